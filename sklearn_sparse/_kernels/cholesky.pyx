@@ -1,0 +1,97 @@
+"""A Cholesky factor that follows its matrix as rows and columns come and go."""
+
+from libc.math cimport hypot, sqrt
+from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy, memmove
+from scipy.linalg.cython_lapack cimport dpotrf
+
+from . cimport simd
+
+
+cdef class Cholesky:
+    """M = LL', with L[i, j] at data[j * capacity + i]."""
+
+    def __dealloc__(self):
+        free(self.data)
+
+    cdef int reserve(self, Index size) except -1 nogil:
+        if size <= self.capacity:
+            return 0
+        # An odd number of cache lines a column keeps a row's entries in different cache sets.
+        cdef Index j, capacity = (size + size // 4 + 16) // 16 * 16 + 8
+        self.spare.resize(capacity)
+        cdef double* data = <double*>malloc(capacity * capacity * sizeof(double))
+        if data == NULL:
+            with gil:
+                raise MemoryError(f"No memory for the factor of {size} active coefficients.")
+        for j in range(self.size):
+            memcpy(
+                data + j * capacity + j, self.data + j * self.capacity + j,
+                (self.size - j) * sizeof(double),
+            )
+        free(self.data)
+        self.data = data
+        self.capacity = capacity
+        return 0
+
+    cdef void solve_lower(self, double* x) noexcept nogil:
+        """x = L^-1 x"""
+        cdef Index j
+        cdef double* column
+        for j in range(self.size):
+            column = self.data + j * self.capacity + j
+            x[j] /= column[0]
+            simd.axpy(self.size - j - 1, -x[j], column + 1, x + j + 1)
+
+    cdef void solve_upper(self, double* x) noexcept nogil:
+        """x = L'^-1 x"""
+        cdef Index j
+        cdef double* column
+        for j in reversed(range(self.size)):
+            column = self.data + j * self.capacity + j
+            x[j] = (x[j] - simd.dot(self.size - j - 1, column + 1, x + j + 1)) / column[0]
+
+    cdef int append(self, const double* row, double pivot) except -1 nogil:
+        """Border M with (m, mu), given row = L^-1 m and pivot = mu - row'row > 0."""
+        cdef Index j
+        self.reserve(self.size + 1)
+        for j in range(self.size):
+            self.data[j * self.capacity + self.size] = row[j]
+        self.data[self.size * self.capacity + self.size] = sqrt(pivot)
+        self.size += 1
+        return 0
+
+    cdef void remove(self, Index position) noexcept nogil:
+        """Delete a row and column of M, by rotating that column of L into those after it."""
+        cdef Index j, count
+        cdef double* column
+        cdef double* lost = self.spare.data()
+        cdef double length
+        self.size -= 1
+        count = self.size - position
+        memcpy(lost, self.data + position * self.capacity + position + 1, count * sizeof(double))
+        for j in range(position):
+            column = self.data + j * self.capacity + position
+            memmove(column, column + 1, count * sizeof(double))
+        for j in range(position, self.size):
+            column = self.data + j * self.capacity + j
+            memcpy(column, column + self.capacity + 1, (self.size - j) * sizeof(double))
+            length = hypot(column[0], lost[0])
+            simd.rotate(self.size - j, column[0] / length, lost[0] / length, column, lost)
+            lost += 1
+
+    cdef int factorize(self, Index size, double smallest_pivot) except -1 nogil:
+        """Factor the matrix written to `data`, up to its first relative pivot that is too small."""
+        cdef int order = size, stride = self.capacity, failed = 0
+        cdef Index j
+        for j in range(size):
+            self.spare[j] = self.data[j * self.capacity + j]
+        dpotrf("L", &order, self.data, &stride, &failed)
+        if failed:
+            size = failed - 1
+        self.size = 0
+        for j in range(size):
+            if not self.data[j * self.capacity + j] ** 2 > smallest_pivot * self.spare[j]:
+                break
+            self.size += 1
+        return 0

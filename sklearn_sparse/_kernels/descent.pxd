@@ -1,0 +1,18 @@
+from .conjugate cimport ConjugateGradient
+from .coordinates cimport CoordinateSet
+from .hessian cimport Hessian
+from .newton cimport ActiveSetNewton
+from .penalty cimport Penalty
+from .simd cimport Index
+
+
+cdef class CoordinateDescent:
+    cdef CoordinateSet active
+    cdef Penalty penalty
+    cdef ActiveSetNewton newton
+    cdef ConjugateGradient conjugate
+    cdef double spent, unchecked
+    cdef readonly Index n_sweeps, n_newton, n_products
+
+    cdef int minimize(self, Hessian hessian, double target, Index first_entrant) except -1 nogil
+    cdef double sweep(self, Hessian hessian, Index start, double target) noexcept nogil

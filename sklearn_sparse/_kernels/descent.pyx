@@ -1,0 +1,116 @@
+"""PICASSO's inner loop: coordinate descent on the active set, with second-order steps."""
+
+from libc.math cimport INFINITY, fabs
+
+from .interrupt cimport allow_interrupt
+from .penalty cimport (
+    Coordinate,
+    Stretch,
+    curvature_on,
+    derivative_on,
+    descent_rate,
+    stretch_ahead,
+    stretch_end,
+)
+
+cdef Index MAX_ROUNDS = 200
+cdef Index ALWAYS_FACTORED = 100  # a factor this small is worth having at once
+cdef Index NEVER_FACTORED = 4000  # a factor this large would take a second, and 200 MB
+
+
+cdef class CoordinateDescent:
+    """Minimises the penalised quadratic model from `coef`, leaving the result in `trial`.
+
+    Sweeps are cheap but crawl on correlated columns. They run until they have cost as much as an
+    exact Newton solve would (`spent`), so the total stays within about twice the better choice.
+    """
+
+    def __init__(self, CoordinateSet active, Penalty penalty):
+        self.active = active
+        self.penalty = penalty
+        self.newton = ActiveSetNewton(active, penalty)
+        self.conjugate = ConjugateGradient(active, penalty)
+
+    cdef int minimize(self, Hessian hessian, double target, Index first_entrant) except -1 nogil:
+        """Go on until no violation exceeds `target` tolerances.
+
+        Slots from `first_entrant` on are tried first, in order, and frozen if they stay at zero.
+        """
+        cdef Index slot, n_products, slow_sweeps = 0, size = self.active.items.size(), _
+        cdef double worst, previous = INFINITY
+        for slot in range(size):
+            self.active.items[slot].trial = self.active.items[slot].coef
+            self.active.items[slot].frozen = False
+        hessian.restart()
+        self.sweep(hessian, first_entrant, target)
+        for slot in range(first_entrant, size):
+            self.active.items[slot].frozen = self.active.items[slot].trial == 0
+
+        for _ in range(MAX_ROUNDS):
+            worst = self.sweep(hessian, 0, target)
+            self.n_sweeps += 1
+            if worst <= target:
+                break
+            self.spent += hessian.sweep_cost()
+            allow_interrupt(&self.unchecked, hessian.sweep_cost())
+            slow_sweeps += worst > 0.6 * previous
+            previous = worst
+            if size <= ALWAYS_FACTORED or (
+                size < NEVER_FACTORED and 2 * self.spent >= self.newton.cost(hessian)
+            ):
+                self.newton.minimize(hessian)
+                self.n_newton += 1
+                self.spent = 0
+                slow_sweeps = 0
+            elif slow_sweeps >= 3:
+                n_products = self.conjugate.improve(hessian, max(target / 2, worst / 30), 100)
+                self.n_products += n_products
+                self.spent += n_products * hessian.sweep_cost()
+                slow_sweeps = 1
+                previous = INFINITY
+        return 0
+
+    cdef double sweep(self, Hessian hessian, Index start, double target) noexcept nogil:
+        """Update each coordinate in turn; return the largest violation met, in tolerances."""
+        cdef Index slot
+        cdef Coordinate* c
+        cdef double gradient, rate, moved, worst = 0
+        for slot in range(start, <Index>self.active.items.size()):
+            c = &self.active.items[slot]
+            if c.frozen:
+                continue
+            gradient = hessian.gradient(slot)
+            rate = descent_rate(self.penalty, c, c.trial, gradient)
+            if fabs(rate) > 0.1 * target * c.tolerance:
+                worst = max(worst, fabs(rate) / c.tolerance)
+                moved = slide(self.penalty, c, gradient, hessian.diagonal[slot], rate)
+                hessian.move(slot, moved - c.trial)
+                c.trial = moved
+        return worst
+
+
+cdef inline double slide(
+    Penalty penalty, const Coordinate* c, double gradient, double curvature, double rate
+) noexcept nogil:
+    """The first local minimum downhill of `trial`, along one coordinate.
+
+    Where the coordinate problem is convex this is the usual thresholding formula. Elsewhere it
+    differs from the global minimiser by leaving zero only when |gradient| > level, which is what
+    the stopping rule tests.
+    """
+    cdef double direction = 1 if rate > 0 else -1
+    cdef double w = c.trial, end, slope, total
+    cdef Stretch stretch
+    while True:
+        stretch = stretch_ahead(penalty, c, w, direction)
+        end = stretch_end(penalty, c, stretch, direction)
+        slope = gradient + derivative_on(penalty, c, stretch, w)
+        if not direction * slope < 0 or not direction * (end - w) > 0:
+            return w
+        total = curvature + curvature_on(penalty, c, stretch)
+        if total > 0 and direction * (end - (w - slope / total)) > 0:
+            return w - slope / total
+        if fabs(end) == INFINITY:
+            return w
+        gradient += curvature * (end - w)
+        w = end

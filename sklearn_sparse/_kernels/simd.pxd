@@ -1,0 +1,40 @@
+from libc.stdint cimport int16_t
+
+ctypedef Py_ssize_t Index
+
+
+cdef extern from "vectors.h" namespace "simd" nogil:
+    cdef struct Column:
+        const void* data
+        double center
+        double factor
+
+    double total "simd::sum"(Index n, const double* x)
+    double dot(Index n, const double* x, const double* y)
+    double centered_dot[T](Index n, const T* x, double center, const double* v)
+    double weighted_dot[T](
+        Index n, const T* x, double center, const double* weight, const double* v
+    )
+    double weighted_square[T](Index n, const T* x, double center, const double* weight)
+    double largest_deviation[T](Index n, const T* x, double center)
+    void axpy(Index n, double a, const double* x, double* out)
+    void weighted_axpy[T](
+        Index n, double a, const T* x, double center, const double* weight, double* out
+    )
+    void weighted_copy[T](
+        Index n, double a, const T* x, double center, const double* weight, double* out
+    )
+    void rotate(Index n, double cosine, double sine, double* x, double* y)
+    void add_columns[T](Index n, const Column* columns, Index count, double* out)
+    void column_products[T](
+        Index first, Index n, const Column* columns, Index count,
+        const double* vectors, Index n_vectors, double* out,
+    )
+
+
+cdef extern from "quantized.h" namespace "simd" nogil:
+    void quantize[T](Index n, const T* x, double center, double step, int16_t* out)
+    void quantized_dots(
+        Index n, const int16_t* matrix, const Index* columns, Index count,
+        const int16_t* v, double* out,
+    )

@@ -1,0 +1,81 @@
+"""Runs independent fits through joblib, with a progress bar and a working Ctrl-C."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from functools import cache
+from numbers import Integral
+from typing import Any, TypeVar
+
+from joblib import cpu_count, effective_n_jobs
+from sklearn.utils.parallel import Parallel, delayed
+from threadpoolctl import ThreadpoolController
+
+Result = TypeVar("Result")
+
+
+class Watch:
+    """Called by a task between its steps.
+
+    Python delivers Ctrl-C to the main thread only; this ends the tasks on the other threads.
+    """
+
+    def __init__(self) -> None:
+        self.is_cancelled = False
+
+    def __call__(self) -> None:
+        if self.is_cancelled:
+            raise InterruptedError("The fit was abandoned.")
+
+
+@contextmanager
+def progress(total: int | None, unit: str, verbose: Any) -> Iterator[Callable[[], Any]]:
+    """Give a function that advances a progress bar, which is shown only if `verbose`."""
+    if not isinstance(verbose, Integral):
+        raise TypeError(f"verbose must be an integer or a boolean; got {verbose!r}.")
+    if not verbose:
+        yield lambda: None
+        return
+    from tqdm.auto import tqdm  # slow to import, and rarely needed
+
+    with tqdm(total=total, unit=unit) as bar:
+        yield bar.update
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def run_tasks(
+    tasks: Sequence[Callable[[Callable[[], None]], Result]], n_jobs: int | None, verbose: Any
+) -> list[Result]:
+    """Call each task with its watch. The bar counts tasks, or the steps of a single task."""
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or a nonzero integer; got {n_jobs!r}.")
+    if len(tasks) == 1:
+        with progress(None, "alpha", verbose) as advance:
+            return [tasks[0](advance)]
+
+    n_workers = min(effective_n_jobs(n_jobs), len(tasks))
+    blas_limit: Any = nullcontext()
+    if n_workers > 1:
+        allowed = [pool["num_threads"] for pool in _thread_pools().info()]
+        blas_limit = _thread_pools().limit(limits=min([max(cpu_count() // n_workers, 1), *allowed]))
+    watch = Watch()
+    results = []
+    try:
+        with blas_limit, progress(len(tasks), "path", verbose) as advance:
+            for result in _results_in_order([delayed(task)(watch) for task in tasks], n_jobs):
+                results.append(result)
+                advance()
+    finally:
+        watch.is_cancelled = True
+    return results
+
+
+def _results_in_order(calls: list[Any], n_jobs: int | None) -> Any:
+    try:
+        parallel = Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator")
+    except ValueError:  # this backend can only return everything at the end
+        parallel = Parallel(n_jobs=n_jobs, prefer="threads")
+    return parallel(calls)

@@ -1,0 +1,1 @@
+"""Algorithms on validated arrays; they know nothing of estimators."""

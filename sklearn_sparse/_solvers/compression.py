@@ -1,0 +1,74 @@
+"""Replaces tall least-squares data by a square matrix with the same moments."""
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.lapack import dpstrf
+
+from .assembly import make_design
+from .problem import Array, Data, Model, weighted_mean
+
+BLOCK_ROWS = 2048
+
+
+def compress_if_tall(data: Data, model: Model, *, whole_path: bool) -> Data:
+    """Compress where the Gram matrix costs less than the passes over X that it saves.
+
+    It costs about n_features / 14 passes. A path takes a hundred or more, one convex fit about ten.
+    """
+    if model.loss != "squared" or sparse.issparse(data.X) or data.x_offset is not None:
+        return data
+    n_samples, n_features = data.X.shape
+    n_targets = data.y.size // n_samples
+    widest = 1500 if whole_path or not model.is_convex else 150 * n_targets
+    if n_features > widest or n_samples < 4 * (n_features + n_targets):
+        return data
+    return compress(data, center=model.fit_intercept)
+
+
+def compress(data: Data, *, center: bool) -> Data:
+    """Rows R with R'R / len(R) = [X y]' W [X y], after centring; W holds the weights."""
+    n_samples, n_features = data.X.shape
+    weight = data.weight / data.weight.sum()
+    Y = data.y.reshape(n_samples, -1)
+    design = make_design(data.X, weight, center=center, standardize=False, sketch=False)
+    x_offset = design.centers[:-1]
+    y_offset = weighted_mean(Y, weight) if center else np.zeros(Y.shape[1])
+
+    width = n_features + Y.shape[1]
+    is_uniform = weight.min() == weight.max()
+    gram = np.zeros((width, width))
+    height = min(BLOCK_ROWS, n_samples // 4)
+    buffer = np.empty((height, width), order="F" if data.X.flags.f_contiguous else "C")
+    with np.errstate(over="ignore", invalid="ignore"):
+        for first in range(0, n_samples, height):
+            rows = slice(first, first + height)
+            block = buffer[: len(weight[rows])]
+            np.subtract(data.X[rows], x_offset, out=block[:, :n_features])
+            np.subtract(Y[rows], y_offset, out=block[:, n_features:])
+            if not is_uniform:
+                block *= np.sqrt(weight[rows] * n_samples)[:, None]
+            gram += block.T @ block
+    if not np.isfinite(gram).all():
+        raise ValueError("X or y has values so large that their squares overflow. Rescale them.")
+    constant = np.flatnonzero(design.multipliers == 0)
+    gram[constant] = gram[:, constant] = 0
+
+    root = _square_root(gram)
+    root *= np.sqrt(len(root) / n_samples)
+    y = root[:, n_features:]
+    if data.y.ndim == 1:
+        y, y_offset = y[:, 0], y_offset[0]
+    return Data(root[:, :n_features], y, np.ones(len(root)), data.size, x_offset, y_offset)
+
+
+def _square_root(gram: Array) -> Array:
+    """R with R'R = gram, of any rank, accurate in each column whatever its units."""
+    scale = np.sqrt(gram.diagonal())
+    divisor = np.where(scale > 0, scale, 1)
+    gram /= divisor
+    gram /= divisor[:, None]
+    factor, pivots, rank, _ = dpstrf(gram.T, overwrite_a=True)
+    root = np.zeros((max(rank, 1), len(gram)), order="F")
+    root[:rank, pivots - 1] = np.triu(factor[:rank])
+    root *= scale
+    return root

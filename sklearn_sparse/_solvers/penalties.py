@@ -1,0 +1,53 @@
+"""The penalties, each given by its derivative P'(t) for t = |w|.
+
+A row (knot, slope, curvature) says that P'(t) = slope * level + curvature * t from
+t = knot * level up to the next knot.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+Pieces = list[tuple[float, float, float]]
+
+
+class Shape(Protocol):
+    def derivative(self) -> Pieces: ...
+
+
+@dataclass(frozen=True)
+class L1:
+    def derivative(self) -> Pieces:
+        return [(0, 1, 0)]
+
+
+@dataclass(frozen=True)
+class MCP:
+    """Zhang (2010), Annals of Statistics 38."""
+
+    gamma: float = 3.0
+    gamma_above: ClassVar[float] = 0.0
+
+    def derivative(self) -> Pieces:
+        return [(0, 1, -1 / self.gamma), (self.gamma, 0, 0)]
+
+
+@dataclass(frozen=True)
+class SCAD:
+    """Fan and Li (2001), Journal of the American Statistical Association 96."""
+
+    gamma: float = 3.7
+    gamma_above: ClassVar[float] = 1.0
+
+    def derivative(self) -> Pieces:
+        fade = 1 / (self.gamma - 1)
+        return [(0, 1, 0), (1, self.gamma * fade, -fade), (self.gamma, 0, 0)]
+
+
+CONCAVE_SHAPES: dict[str, type[MCP] | type[SCAD]] = {"mcp": MCP, "scad": SCAD}
+PENALTIES = (*CONCAVE_SHAPES, "l1")
+
+
+def make_shape(penalty: str, gamma: float | None) -> Shape:
+    if penalty == "l1" or gamma == float("inf"):
+        return L1()
+    return CONCAVE_SHAPES[penalty]() if gamma is None else CONCAVE_SHAPES[penalty](gamma)

@@ -1,0 +1,108 @@
+"""What is to be solved: the observations, and the model to fit to them."""
+
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array: TypeAlias = NDArray[Any]
+Matrix: TypeAlias = Any  # a float32 or float64 array, or a CSC matrix without duplicates
+
+
+@dataclass(frozen=True)
+class Data:
+    """Rows of X with their targets and positive weights.
+
+    `size` is the number of observations that the rows stand for. With `x_offset` set, X has been
+    centred already, and the intercept follows from the offsets alone.
+    """
+
+    X: Matrix
+    y: Array
+    weight: Array
+    size: float
+    x_offset: Array | None = None
+    y_offset: Array | float = 0.0
+
+    def target(self, index: int) -> "Data":
+        """The data of one column of a two-dimensional y."""
+        offset = self.y_offset[index] if isinstance(self.y_offset, np.ndarray) else self.y_offset
+        return replace(self, y=self.y[:, index], y_offset=offset)
+
+    def targets(self) -> list["Data"]:
+        return [self] if self.y.ndim == 1 else [self.target(i) for i in range(self.y.shape[1])]
+
+
+@dataclass(frozen=True)
+class Model:
+    """An objective without its alpha, and how accurately to minimise it."""
+
+    loss: str
+    penalty: str
+    gamma: float | None
+    l1_ratio: float
+    penalty_weights: Array
+    lower: Array
+    upper: Array
+    fit_intercept: bool
+    standardize: bool
+    selection: str
+    tol: float
+    max_iter: int
+    huber_delta: float | None = None
+    n_classes: int = 0
+
+    @property
+    def n_outputs(self) -> int:
+        return self.n_classes if self.n_classes > 2 else 1
+
+    @property
+    def is_convex(self) -> bool:
+        return self.penalty == "l1" or self.l1_ratio == 0 or self.gamma == np.inf
+
+
+def take_rows(X: Matrix, rows: Array) -> Matrix:
+    """X[rows], in the memory order of X."""
+    if sparse.issparse(X):
+        return X[rows]
+    return X.T.take(rows, axis=1).T if X.flags.f_contiguous else X[rows]
+
+
+def weighted_data(
+    X: Matrix, y: Array, sample_weight: Array | None, emphasis: Array | None = None
+) -> Data:
+    """Weight the rows by sample_weight * emphasis, and leave out those of weight zero.
+
+    Whole-number sample weights count as repeated rows. Any other weights are relative, and give
+    Kish's effective sample size.
+    """
+    repeats = np.ones(len(y))
+    relative = repeats if emphasis is None else emphasis
+    if sample_weight is not None:
+        if np.array_equal(sample_weight, np.round(sample_weight)):
+            repeats = sample_weight
+        else:
+            relative = relative * sample_weight
+    if not np.any(repeats * relative):
+        raise ValueError("Every sample has weight zero: check sample_weight and class_weight.")
+    relative = relative / relative.max()
+    weight = repeats * relative
+    size = float(weight.sum() * (weight.sum() / (weight @ relative)))
+    if not weight.all():
+        rows = np.flatnonzero(weight)
+        X, y, weight = take_rows(X, rows), y[rows], weight[rows]
+    return Data(X, y, weight, size)
+
+
+def weighted_mean(values: Array, weight: Array) -> Any:
+    """The mean along the first axis; exact for constant values."""
+    return values[0] + weight @ (values - values[0]) / weight.sum()
+
+
+def weighted_median(values: Array, weight: Array) -> float:
+    """The lower median, which is the same for a weight of two as for a repeated value."""
+    order = np.argsort(values)
+    cumulative = np.cumsum(weight[order])
+    return float(values[order[np.searchsorted(cumulative, cumulative[-1] * (0.5 - 1e-12))]])

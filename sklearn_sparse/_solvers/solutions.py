@@ -1,0 +1,40 @@
+"""The solutions along a path, stored by the features that they use."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .problem import Array, Matrix
+
+
+@dataclass(frozen=True)
+class Solutions:
+    """`values` is (n_outputs, len(support), n_alphas), in the units of X."""
+
+    n_features: int
+    alphas: Array
+    support: Array
+    values: Array
+    intercepts: Array
+    n_iter: Array
+    optimality: Array
+    objectives: Array
+    stop_reason: str | None = None
+
+    @property
+    def n_nonzero(self) -> Array:
+        """How many features each solution uses."""
+        return np.count_nonzero(self.values.any(axis=0), axis=0)
+
+    def coef(self, index: int) -> Array:
+        coef = np.zeros((len(self.values), self.n_features))
+        coef[:, self.support] = self.values[:, :, index]
+        return coef
+
+    def linear_predictors(self, X: Matrix) -> Array:
+        """X w + b, as (n_outputs, n_samples, n_alphas)."""
+        columns = X[:, self.support]
+        if not sparse.issparse(columns):
+            columns = columns.astype(float, copy=False)
+        return np.stack([columns @ values for values in self.values]) + self.intercepts[:, None]

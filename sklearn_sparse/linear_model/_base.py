@@ -1,0 +1,84 @@
+"""What every fitted sparse linear model can do: predict, and select features."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, log_expit, log_softmax, softmax
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._solvers.problem import Array
+from .._validation import FLOATS, check_sparse_structure
+
+
+class SparseLinearModel(SelectorMixin, BaseEstimator):
+    """A linear model that is also a selector of the features with a nonzero coefficient."""
+
+    coef_: Array
+    intercept_: Any
+
+    def _linear_predictor(self, X: Any) -> Array:
+        check_is_fitted(self)
+        check_sparse_structure(X)
+        X = validate_data(self, X, accept_sparse=["csr", "csc"], dtype=FLOATS, reset=False)
+        return X @ self.coef_.T + self.intercept_
+
+    def _set_coefficients(self, coef: Array, intercept: Array, *, is_flat: bool) -> None:
+        """Store arrays with a row for each output; `is_flat` says that y was a vector."""
+        self.coef_, self.intercept_ = coef, intercept
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        return np.atleast_2d(self.coef_).any(axis=0)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+class SparseRegressor(RegressorMixin, SparseLinearModel):
+    def _set_coefficients(self, coef: Array, intercept: Array, *, is_flat: bool) -> None:
+        self.coef_, self.intercept_ = (coef[0], intercept[0]) if is_flat else (coef, intercept)
+
+    def predict(self, X: Any) -> Array:
+        """Predict the targets of the rows of X."""
+        return self._linear_predictor(X)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
+
+
+class SparseClassifier(ClassifierMixin, SparseLinearModel):
+    classes_: Array
+
+    def decision_function(self, X: Any) -> Array:
+        """The log-odds of ``classes_[1]``; with three or more classes, a column for each."""
+        scores = self._linear_predictor(X)
+        return scores[:, 0] if scores.shape[1] == 1 else scores
+
+    def predict(self, X: Any) -> Array:
+        """The most probable class of each row of X."""
+        scores = self.decision_function(X)
+        return self.classes_[
+            (scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)
+        ]
+
+    def predict_proba(self, X: Any) -> Array:
+        """Class probabilities, in the order of ``classes_``."""
+        scores = self.decision_function(X)
+        if scores.ndim == 1:
+            return expit(np.column_stack([-scores, scores]))
+        return softmax(scores, axis=1)
+
+    def predict_log_proba(self, X: Any) -> Array:
+        """Logarithms of the class probabilities, finite even where those underflow."""
+        scores = self.decision_function(X)
+        if scores.ndim == 1:
+            return log_expit(np.column_stack([-scores, scores]))
+        return log_softmax(scores, axis=1)

@@ -1,0 +1,80 @@
+"""The result of a path function."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._solvers.problem import Array
+from .._solvers.solutions import Solutions
+from .._validation import check_memory
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RegularizationPath:
+    """The models along a path, from the largest alpha to the smallest.
+
+    With several targets, or three or more classes, `coefs` and `intercepts` have a leading axis
+    for them.
+
+    Attributes
+    ----------
+    alphas : ndarray of shape (n_alphas,)
+    coefs : ndarray of shape (n_features, n_alphas)
+        In the units and the precision of X.
+    intercepts : ndarray of shape (n_alphas,)
+    n_iter : ndarray of shape (n_alphas,)
+        Newton iterations; with several targets, the most that any took.
+    optimality : ndarray of shape (n_alphas,)
+        The largest violation of the stationarity conditions, as a fraction of alpha.
+    objectives : ndarray of shape (n_alphas,)
+        Loss plus penalty, summed over targets.
+    stop_reason : {"separation", "max_features"} or None
+        Why the path ended before its last alpha, if it did.
+    """
+
+    alphas: Array
+    coefs: Array
+    intercepts: Array
+    n_iter: Array
+    optimality: Array
+    objectives: Array
+    stop_reason: str | None = None
+
+    def __repr__(self) -> str:
+        return (
+            f"RegularizationPath(n_alphas={len(self.alphas)}, n_features={self.coefs.shape[-2]}, "
+            f"stop_reason={self.stop_reason!r})"
+        )
+
+
+def check_path_memory(n_coefs: int, n_alphas: int, dtype: Any) -> None:
+    # A thousand bytes an alpha is about what the records beside the coefficients take.
+    n_bytes = float(n_alphas) * (n_coefs * np.dtype(dtype).itemsize + 1000)
+    what = f"A path of {n_alphas:,} alphas with {n_coefs:,} coefficients each"
+    check_memory(n_bytes, what, "Ask for fewer alphas.")
+
+
+def assemble_path(
+    targets: Sequence[Solutions], dtype: Any, *, keep_axis: bool = False
+) -> RegularizationPath:
+    """Join the targets' solutions, as far as the shortest goes."""
+    shortest = min(targets, key=lambda solutions: len(solutions.alphas))
+    length, n_outputs = len(shortest.alphas), len(shortest.values)
+    coefs = np.zeros((len(targets), n_outputs, shortest.n_features, length), dtype)
+    for block, solutions in zip(coefs, targets, strict=True):
+        block[:, solutions.support] = solutions.values[:, :, :length]
+    coefs = coefs.reshape(len(targets) * n_outputs, shortest.n_features, length)
+    intercepts = np.vstack([solutions.intercepts[:, :length] for solutions in targets])
+    if len(coefs) == 1 and not keep_axis:
+        coefs, intercepts = coefs[0], intercepts[0]
+    return RegularizationPath(
+        shortest.alphas,
+        coefs,
+        intercepts.astype(dtype),
+        np.max([solutions.n_iter[:length] for solutions in targets], axis=0),
+        np.max([solutions.optimality[:length] for solutions in targets], axis=0),
+        np.sum([solutions.objectives[:length] for solutions in targets], axis=0),
+        shortest.stop_reason,
+    )

@@ -1,0 +1,199 @@
+"""Regression with MCP, SCAD or l1 penalties."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
+
+from .._solvers.problem import Array
+from .._validation import check_option
+from ._base import SparseRegressor
+from ._docs import documented
+from ._fitting import Fit, PicassoModel, SingleFit, per_target
+from ._settings import REGRESSION_LOSSES, Sample, read_regression
+from ._tuning import CrossValidatedFit
+
+
+class _PicassoRegression(SparseRegressor, PicassoModel):
+    loss: str
+
+    def _read(self, X: Any, y: Any, sample_weight: Any) -> Sample:
+        loss = check_option(self.loss, "loss", REGRESSION_LOSSES)
+        return read_regression(self, X, y, sample_weight, loss)
+
+    def _store(self, fits: Sequence[Fit], sample: Sample) -> None:
+        super()._store(fits, sample)
+        self.huber_delta_ = None
+        if self.loss == "huber":
+            self.huber_delta_ = per_target([fit.model.huber_delta for fit in fits], sample)
+
+    def predict(self, X: Any) -> Array:
+        """Predict the targets of the rows of X: ``Xw + b``, or its exponential for Poisson."""
+        eta = self._linear_predictor(X)
+        return np.exp(eta) if self.loss == "poisson" else eta
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = self.loss == "poisson"
+        return tags
+
+
+@documented(penalty="mcp")
+class PicassoRegressor(_PicassoRegression, SingleFit):
+    """Sparse linear regression with an MCP, SCAD or l1 penalty.
+
+    {objective}
+
+    With ``eta = x'w + b`` and ``r = y - eta``, the loss of a row is ``r^2 / 2`` (squared);
+    that up to ``|r| = delta`` and ``delta |r| - delta^2 / 2`` beyond (Huber); or
+    ``exp(eta) - y - y (eta - log y)`` (Poisson). Several targets are fitted independently:
+    ``alpha_`` then has a value for each, and ``objective_`` is their sum.
+
+    Parameters
+    ----------
+    {alpha}
+    {model}
+    {regression_loss}
+    {huber_delta}
+    {warm_start}
+    {parallel}
+
+    Attributes
+    ----------
+    {regressor_coef}
+    {fitted}
+
+    References
+    ----------
+    T. Zhao, H. Liu and T. Zhang (2018). Pathwise coordinate optimization for sparse learning:
+    algorithm and theory. Annals of Statistics 46.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_regression
+    >>> X, y = make_regression(100, 1000, n_informative=3, noise=1, random_state=0)
+    >>> int(PicassoRegressor().fit(X, y).get_support().sum())
+    3
+    """
+
+    def __init__(
+        self,
+        alpha: float | str = "auto",
+        *,
+        penalty: str = "mcp",
+        gamma: float | None = None,
+        l1_ratio: float = 1.0,
+        penalty_weights: ArrayLike | None = None,
+        bounds: Any = None,
+        fit_intercept: bool = True,
+        standardize: bool = False,
+        selection: str = "greedy",
+        tol: float = 1e-4,
+        max_iter: int = 1000,
+        loss: str = "squared",
+        huber_delta: float | str = "auto",
+        warm_start: bool = False,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ):
+        self.alpha = alpha
+        self.penalty = penalty
+        self.gamma = gamma
+        self.l1_ratio = l1_ratio
+        self.penalty_weights = penalty_weights
+        self.bounds = bounds
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.selection = selection
+        self.tol = tol
+        self.max_iter = max_iter
+        self.loss = loss
+        self.huber_delta = huber_delta
+        self.warm_start = warm_start
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+
+@documented(penalty="mcp", score="the mean squared error, Huber loss or Poisson deviance")
+class PicassoRegressorCV(_PicassoRegression, CrossValidatedFit):
+    """:class:`PicassoRegressor` with alpha chosen by cross-validation along the path.
+
+    {objective}
+
+    ``penalty``, ``gamma`` and ``l1_ratio`` may be lists, and every combination is tried. If the
+    score is still climbing at the end of the default grid, the search is repeated with ``eps``
+    squared. Several targets are tuned independently: the values chosen then have an entry for
+    each, and ``path_`` and ``cv_results_`` are lists.
+
+    Parameters
+    ----------
+    {cv_alpha}
+    {grid}
+    {model}
+    {regression_loss}
+    {huber_delta}
+    {cv}
+    {parallel}
+
+    Attributes
+    ----------
+    {regressor_coef}
+    {fitted}
+    {cv_fitted}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_regression
+    >>> X, y = make_regression(100, 1000, n_informative=3, noise=1, random_state=0)
+    >>> int(PicassoRegressorCV(gamma=[1.5, 3], rule="1se").fit(X, y).get_support().sum())
+    3
+    """
+
+    _single_fit = PicassoRegressor
+
+    def __init__(
+        self,
+        alpha: ArrayLike | str = "auto",
+        *,
+        alphas: int | ArrayLike = 100,
+        eps: float | None = None,
+        penalty: str | Sequence[str] = "mcp",
+        gamma: float | Sequence[float] | None = None,
+        l1_ratio: float | Sequence[float] = 1.0,
+        penalty_weights: ArrayLike | None = None,
+        bounds: Any = None,
+        fit_intercept: bool = True,
+        standardize: bool = False,
+        selection: str = "greedy",
+        tol: float = 1e-4,
+        max_iter: int = 1000,
+        loss: str = "squared",
+        huber_delta: float | str = "auto",
+        cv: Any = None,
+        scoring: Any = None,
+        rule: str = "best",
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ):
+        self.alpha = alpha
+        self.alphas = alphas
+        self.eps = eps
+        self.penalty = penalty
+        self.gamma = gamma
+        self.l1_ratio = l1_ratio
+        self.penalty_weights = penalty_weights
+        self.bounds = bounds
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.selection = selection
+        self.tol = tol
+        self.max_iter = max_iter
+        self.loss = loss
+        self.huber_delta = huber_delta
+        self.cv = cv
+        self.scoring = scoring
+        self.rule = rule
+        self.n_jobs = n_jobs
+        self.verbose = verbose

@@ -1,0 +1,57 @@
+"""Held-out scores of every model on a path."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.special import huber, logsumexp, xlogy
+
+from .._solvers.problem import Array, Model
+from .._solvers.solutions import Solutions
+from ._base import SparseLinearModel
+from ._settings import Sample
+
+
+def negative_loss(model: Model, solutions: Solutions, test: Sample) -> Array:
+    """Minus the mean squared error, Huber loss, Poisson deviance or log loss."""
+    eta, y = solutions.linear_predictors(test.X), test.y[:, None]
+    with np.errstate(over="ignore"):
+        if model.loss == "squared":
+            losses = (y - eta[0]) ** 2
+        elif model.loss == "huber":
+            losses = huber(model.huber_delta, y - eta[0])
+        elif model.loss == "poisson":
+            losses = 2 * (xlogy(y, y) - y * eta[0] - y + np.exp(eta[0]))
+        elif model.n_classes == 2:
+            losses = np.logaddexp(0, (1 - 2 * y) * eta[0])
+        else:
+            losses = logsumexp(eta, axis=0) - eta[test.y, np.arange(len(y))]
+        return -(test.weight / test.weight.sum()) @ losses
+
+
+def scorer_values(
+    scorer: Callable[..., float], stand_in: SparseLinearModel, solutions: Solutions, test: Sample
+) -> Array:
+    """Call a scikit-learn scorer on `stand_in`, loaded with each model in turn."""
+    y = test.y
+    if test.classes is not None:
+        stand_in.classes_, y = test.classes, test.classes[y]
+    stand_in.n_features_in_ = solutions.n_features
+    options: dict[str, Any] = {}
+    if test.sample_weight is not None:
+        options["sample_weight"] = test.sample_weight
+    scores = np.empty(len(solutions.alphas))
+    for i, alpha in enumerate(solutions.alphas):
+        stand_in._set_coefficients(solutions.coef(i), solutions.intercepts[:, i], is_flat=True)
+        stand_in.alpha = stand_in.alpha_ = alpha
+        try:
+            scores[i] = scorer(stand_in, test.X, y, **options)
+        except TypeError as error:
+            if not options or "sample_weight" not in str(error):
+                raise
+            message = "scoring takes no sample_weight, so the held-out scores are unweighted."
+            warnings.warn(message, UserWarning, stacklevel=2)
+            options = {}
+            scores[i] = scorer(stand_in, test.X, y)
+    return scores

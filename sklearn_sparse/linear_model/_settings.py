@@ -1,0 +1,177 @@
+"""From the user's parameters and labels to the solver's `Model` and `Data`."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.multiclass import check_classification_targets
+
+from .._solvers.homotopy import RULES
+from .._solvers.penalties import CONCAVE_SHAPES, PENALTIES
+from .._solvers.problem import Array, Data, Matrix, Model, take_rows, weighted_data
+from .._validation import (
+    check_count,
+    check_flag,
+    check_numbers,
+    check_option,
+    check_real,
+    check_real_or_auto,
+    check_training_data,
+    check_vector,
+    check_weights,
+)
+
+REGRESSION_LOSSES = ("squared", "huber", "poisson")
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Validated training rows. For a classifier, y indexes `classes`."""
+
+    X: Matrix
+    y: Array
+    sample_weight: Array | None
+    classes: Array | None = None
+    class_weight: Array | None = None
+
+    @property
+    def weight(self) -> Array:
+        weight = np.ones(len(self.y)) if self.sample_weight is None else self.sample_weight
+        return weight if self.class_weight is None else weight * self.class_weight[self.y]
+
+    def take(self, rows: Array) -> "Sample":
+        weight = None if self.sample_weight is None else self.sample_weight[rows]
+        X = take_rows(self.X, rows)
+        return Sample(X, self.y[rows], weight, self.classes, self.class_weight)
+
+    def data(self) -> Data:
+        emphasis = None if self.class_weight is None else self.class_weight[self.y]
+        return weighted_data(self.X, self.y, self.sample_weight, emphasis)
+
+
+def read_regression(
+    estimator: BaseEstimator | None, X: Any, y: Any, sample_weight: Any, loss: str
+) -> Sample:
+    sample = Sample(*check_training_data(estimator, X, y, sample_weight, labels=False))
+    if loss == "poisson" and sample.y.min() < 0:
+        raise ValueError(f"loss='poisson' needs y >= 0; the smallest y is {sample.y.min():g}.")
+    return sample
+
+
+def read_classification(
+    estimator: BaseEstimator | None, X: Any, y: Any, sample_weight: Any, class_weight: Any
+) -> Sample:
+    X, y, sample_weight = check_training_data(estimator, X, y, sample_weight, labels=True)
+    try:
+        # Bytes are labels like any other, though scikit-learn's check refuses them.
+        check_classification_targets(y.astype(str) if y.dtype.kind == "S" else _unboxed(y))
+        classes, codes = np.unique(y, return_inverse=True)
+    except TypeError as error:
+        raise TypeError(
+            f"The labels in y must be of one type, with none missing: {error}"
+        ) from None
+    totals = np.bincount(codes, sample_weight)
+    per_class = _check_class_weight(class_weight, classes, totals)
+    if per_class is not None:
+        totals = totals * per_class
+    if np.count_nonzero(totals) == 1:
+        raise ValueError(
+            "y needs at least two classes with positive weight; "
+            f"it has only one class, {classes[totals > 0].tolist()[0]!r}."
+        )
+    return Sample(X, codes, sample_weight, classes, per_class)
+
+
+def _unboxed(y: Array) -> Array:
+    """Integers and booleans out of an object array, as pandas hands them over."""
+    if y.dtype == object and all(isinstance(label, Integral | np.bool_) for label in y):
+        return np.array(y.tolist())
+    return y
+
+
+def _check_class_weight(class_weight: Any, classes: Array, totals: Array) -> Array | None:
+    if class_weight is None:
+        return None
+    if isinstance(class_weight, str) and class_weight == "balanced":
+        mean = totals.sum() / len(totals)
+        return np.divide(mean, totals, out=np.zeros(len(totals)), where=totals > 0)
+    if not isinstance(class_weight, Mapping):
+        raise ValueError(f"class_weight must be None, 'balanced' or a dict; got {class_weight!r}.")
+    labels = classes.tolist()
+    unknown = [label for label in class_weight if label not in labels]
+    # A fold may lack a class; only together with a class that has no entry does it suggest a typo.
+    if unknown and any(label not in class_weight for label in labels):
+        raise ValueError(f"class_weight names {unknown}, but the classes of y are {labels}.")
+    weights = [class_weight.get(label, 1) for label in labels]
+    return check_weights(weights, "class_weight", len(labels))
+
+
+def make_model(params: Mapping[str, Any], sample: Sample) -> Model:
+    """Validate the parameters that all PICASSO estimators and the path share."""
+    n_features = sample.X.shape[1]
+    penalty = check_option(params["penalty"], "penalty", PENALTIES)
+    gamma = params["gamma"]
+    if gamma is not None:
+        least = CONCAVE_SHAPES[penalty].gamma_above if penalty in CONCAVE_SHAPES else 0
+        gamma = check_real(gamma, "gamma", least, ends="(]")
+    weights = 1 if params["penalty_weights"] is None else params["penalty_weights"]
+    lower, upper = _check_bounds(params["bounds"], n_features)
+    return Model(
+        loss=params["loss"] if sample.classes is None else "logistic",
+        penalty=penalty,
+        gamma=gamma,
+        l1_ratio=check_real(params["l1_ratio"], "l1_ratio", 0, 1, "[]"),
+        penalty_weights=check_weights(weights, "penalty_weights", n_features),
+        lower=lower,
+        upper=upper,
+        fit_intercept=check_flag(params["fit_intercept"], "fit_intercept"),
+        standardize=check_flag(params["standardize"], "standardize"),
+        selection=check_option(params["selection"], "selection", RULES),
+        tol=check_real(params["tol"], "tol", ends="()"),
+        max_iter=check_count(params["max_iter"], "max_iter"),
+        huber_delta=check_real_or_auto(params.get("huber_delta", "auto"), "huber_delta", "()"),
+        n_classes=0 if sample.classes is None else len(sample.classes),
+    )
+
+
+def _check_bounds(bounds: Any, n_features: int) -> tuple[Array, Array]:
+    try:
+        lower, upper = (None, None) if bounds is None else bounds
+    except (TypeError, ValueError):
+        raise ValueError(f"bounds must be a pair (lower, upper); got {bounds!r}.") from None
+    lower = check_vector(-np.inf if lower is None else lower, "bounds[0]", n_features)
+    upper = check_vector(np.inf if upper is None else upper, "bounds[1]", n_features)
+    empty = np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))
+    if len(empty):
+        j = empty[0]
+        raise ValueError(f"bounds leave no value for feature {j}: [{lower[j]:g}, {upper[j]:g}].")
+    return lower, upper
+
+
+def check_grid(alphas: Any, eps: Any, name: str = "alphas") -> tuple[int | Array, float | None]:
+    """A count or a decreasing array of alphas, and the depth of an automatic grid."""
+    if eps is not None:
+        eps = check_real(eps, "eps", 0, 1, "(]")
+    if isinstance(alphas, Integral):
+        return check_count(alphas, name), eps
+    grid = check_numbers(alphas, name)
+    if grid.ndim != 1 or not len(grid) or not np.isfinite(grid).all() or grid.min() < 0:
+        raise ValueError(
+            f"{name} must be a count or a list of finite, nonnegative numbers; got {alphas!r}."
+        )
+    return -np.sort(-grid), eps
+
+
+def warn_if_unconverged(optimality: float, model: Model, stacklevel: int = 3) -> None:
+    if not optimality <= model.tol:
+        warnings.warn(
+            f"The solver stopped at optimality {optimality:.2g}, above tol={model.tol:g}. "
+            f"Raise max_iter (now {model.max_iter}), raise alpha, or set standardize=True.",
+            ConvergenceWarning,
+            stacklevel=stacklevel,
+        )
