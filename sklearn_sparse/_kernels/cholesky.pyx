@@ -40,8 +40,9 @@ cdef class Cholesky:
         cdef double* column
         for j in range(self.size):
             column = self.data + j * self.capacity + j
-            x[j] /= column[0]
-            simd.axpy(self.size - j - 1, -x[j], column + 1, x + j + 1)
+            if x[j] != 0:
+                x[j] /= column[0]
+                simd.axpy(self.size - j - 1, -x[j], column + 1, x + j + 1)
 
     cdef void solve_upper(self, double* x) noexcept nogil:
         """x = L'^-1 x"""

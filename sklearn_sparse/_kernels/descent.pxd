@@ -14,5 +14,6 @@ cdef class CoordinateDescent:
     cdef double spent, unchecked
     cdef readonly Index n_sweeps, n_newton, n_products
 
+    cdef int restart(self, Hessian hessian) except -1 nogil
     cdef int minimize(self, Hessian hessian, double target, Index first_entrant) except -1 nogil
     cdef double sweep(self, Hessian hessian, Index start, double target) noexcept nogil

@@ -31,6 +31,13 @@ cdef class CoordinateDescent:
         self.newton = ActiveSetNewton(active, penalty)
         self.conjugate = ConjugateGradient(active, penalty)
 
+    cdef int restart(self, Hessian hessian) except -1 nogil:
+        cdef size_t slot
+        for slot in range(self.active.items.size()):
+            self.active.items[slot].trial = self.active.items[slot].coef
+            self.active.items[slot].frozen = False
+        return hessian.restart()
+
     cdef int minimize(self, Hessian hessian, double target, Index first_entrant) except -1 nogil:
         """Go on until no violation exceeds `target` tolerances.
 
@@ -38,10 +45,7 @@ cdef class CoordinateDescent:
         """
         cdef Index slot, n_products, slow_sweeps = 0, size = self.active.items.size(), _
         cdef double worst, previous = INFINITY
-        for slot in range(size):
-            self.active.items[slot].trial = self.active.items[slot].coef
-            self.active.items[slot].frozen = False
-        hessian.restart()
+        self.restart(hessian)
         self.sweep(hessian, first_entrant, target)
         for slot in range(first_entrant, size):
             self.active.items[slot].frozen = self.active.items[slot].trial == 0

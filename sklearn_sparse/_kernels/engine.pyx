@@ -5,6 +5,7 @@ from libc.string cimport memset
 
 from .criterion cimport Criterion
 from .design cimport Design
+from .exchange cimport Exchange
 from .interrupt cimport allow_interrupt
 from .iterate cimport Iterate
 from .losses cimport Loss
@@ -25,6 +26,7 @@ cdef class Engine:
     cdef readonly Iterate point
     cdef Criterion criterion
     cdef Selector selector
+    cdef Exchange exchange
     cdef double unchecked
     cdef readonly Index n_iter
     cdef readonly double optimality
@@ -35,6 +37,7 @@ cdef class Engine:
         self.point = Iterate(design, loss, penalty)
         self.criterion = Criterion(design, penalty, score_size)
         self.selector = Selector(self.point, self.criterion, screen, rule)
+        self.exchange = Exchange(self.point)
 
     def start(self, const Index[:] outputs, const Index[:] features, const double[:] coefs):
         """Set the first point. It must be feasible and list every unpenalised coordinate."""
@@ -58,47 +61,64 @@ cdef class Engine:
         self.criterion.alpha = alpha
         self.criterion.tol = tol
         with nogil:
-            self.iterate(max_iter)
+            self.n_iter = 0
+            while self.settle(max_iter) and self.selector.exchanges() and self.try_exchange():
+                pass
+            self.n_iter = max(self.n_iter, 1)
             self.optimality = self.measure_optimality()
 
-    cdef int iterate(self, Index max_iter) except -1 nogil:
+    cdef int settle(self, Index max_iter) except -1 nogil:
+        """Go to a stationary point; return whether it was reached by a change of support."""
         cdef Index n_violators, first_entrant
         cdef double level = self.criterion.alpha * self.point.penalty.l1_ratio
-        cdef double worst = self.assess_active(), before, threshold
+        cdef double worst = self.assess_active(), before
         cdef bint convex = self.point.penalty.is_convex, is_last = False
-        self.n_iter = 1
+        cdef bint has_changed = self.n_iter > 0  # by an exchange
         while True:
+            is_last = is_last or self.n_iter >= max_iter
             n_violators = 0
-            # A nonconvex penalty lets a coordinate in only once the others have settled.
+            # A nonconvex penalty lets a coordinate in only once the others have nearly settled.
             if self.criterion.alpha < INFINITY and (
                 convex or is_last or worst <= max(1, 1e-3 / self.criterion.tol)
             ):
-                threshold = 1 if convex else max(1, 10 * worst if worst > 1 else 1)
-                n_violators = self.selector.count_violators(threshold)
+                n_violators = self.selector.count_violators(
+                    1 if convex or worst <= 1 else 10 * worst
+                )
                 if level < self.selector.cleared_level and (
                     is_last or (n_violators == 0 and worst <= 1)
                 ):
                     n_violators = self.selector.search(level)
             if is_last or (n_violators == 0 and worst <= 1):
-                return 0
+                return has_changed and not is_last
 
             first_entrant = self.point.active.items.size()
             if n_violators:
                 self.selector.admit(n_violators)
                 worst = self.assess_active()
+                has_changed = True
             if convex or self.selector.rule == ALL_VIOLATORS:
                 first_entrant = self.point.active.items.size()
             is_last = not self.point.step(max(0.5, 0.01 * worst), first_entrant)
-            self.selector.point_moved()
-            self.selector.retire_zeros()
+            self.note_move()
             before, worst = worst, self.assess_active()
             self.point.record_progress(worst / before)
-            is_last = is_last or self.n_iter >= max_iter
-            self.n_iter += not is_last
-            allow_interrupt(
-                &self.unchecked,
-                1e5 + self.point.design.column_cost * self.point.design.n_features / 4,
-            )
+
+    cdef int try_exchange(self) except -1 nogil:
+        cdef Index first_entrant = self.point.active.items.size()
+        self.selector.lend_entrants()
+        if not self.exchange.improve(first_entrant):
+            self.selector.retire_zeros()
+            return 0
+        self.note_move()
+        return 1
+
+    cdef int note_move(self) except -1 nogil:
+        self.selector.point_moved()
+        self.selector.retire_zeros()
+        self.n_iter += 1
+        return allow_interrupt(
+            &self.unchecked, 1e5 + self.point.design.column_cost * self.point.design.n_features / 4
+        )
 
     cdef double assess_active(self) noexcept nogil:
         cdef size_t slot

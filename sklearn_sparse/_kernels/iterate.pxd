@@ -31,7 +31,8 @@ cdef class Iterate:
     cdef double penalty_value(self, double length) noexcept nogil
     cdef int prepare_hessian(self) except -1 nogil
     cdef int step(self, double target, Index first_entrant) except -1 nogil
-    cdef double search_line(self) except -1 nogil
+    cdef int jump(self, double least_gain) except -1 nogil
+    cdef double search_line(self, Index n_trials, double least_gain) except -1 nogil
     cdef void record_progress(self, double contraction) noexcept nogil
 
 

@@ -114,7 +114,8 @@ cdef class Iterate:
             self.descent.minimize(self.hessian, target, first_entrant)
             self.n_steps += 1
             was_fresh = self.is_fresh or self.loss.is_quadratic
-            length = self.search_line()
+            # Towards the minimum of a nonconvex model, the first part of the way may be uphill.
+            length = self.search_line(20 if self.penalty.is_convex else 6, 0)
             if length < 1:
                 self.must_measure = True
                 if was_fresh and length < 0.2:
@@ -122,20 +123,25 @@ cdef class Iterate:
             elif self.damping > LEAST_DAMPING:
                 self.damping = max(self.damping / 10, LEAST_DAMPING)
                 self.must_measure = self.must_measure or self.damping > 1e-6
-        self.is_fresh = False
-        self.active.update_gradients(self.score.data())
         return 1
 
-    cdef double search_line(self) except -1 nogil:
-        """Halve the step until the objective does not rise, and take it; 0 if none is found."""
+    cdef int jump(self, double least_gain) except -1 nogil:
+        """Go all the way to the trial values if that gains enough; return whether it did."""
+        if self.search_line(1, least_gain) == 0:
+            return 0
+        self.must_measure = self.must_measure or not self.loss.is_quadratic
+        return 1
+
+    cdef double search_line(self, Index n_trials, double least_gain) except -1 nogil:
+        """Halve the step until it is good enough, and take it; return its length, or 0."""
         cdef Index slot, _, size = self.eta.size()
         cdef double loss_value, length = 1
         cdef double ceiling = self.loss_value + self.penalty_value(0)
-        ceiling += 1e-13 * (fabs(ceiling) + self.loss_scale)  # rounding
+        cdef double rounding = 1e-13 * (fabs(ceiling) + self.loss_scale)
+        ceiling += -max(least_gain, rounding) if least_gain > 0 else rounding
         self.eta_step.assign(size, 0)
         self.active.add_steps(self.eta_step.data())
-        # Towards the minimum of a nonconvex model the first part of the way may be uphill.
-        for _ in range(20 if self.penalty.is_convex else 6):
+        for _ in range(n_trials):
             self.trial_eta = self.eta
             simd.axpy(size, length, self.eta_step.data(), self.trial_eta.data())
             loss_value = self.loss.evaluate(self.trial_eta.data(), self.trial_score.data())
@@ -145,6 +151,8 @@ cdef class Iterate:
                 self.loss_value = loss_value
                 for slot in range(<Index>self.active.items.size()):
                     self.active.items[slot].coef = part_way(&self.active.items[slot], length)
+                self.is_fresh = False
+                self.active.update_gradients(self.score.data())
                 return length
             length /= 2
         return 0

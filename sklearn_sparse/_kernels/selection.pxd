@@ -29,5 +29,8 @@ cdef class Selector:
     cdef Index count_violators(self, double threshold) except -1 nogil
     cdef Index search(self, double level) except -1 nogil
     cdef int admit(self, Index n_violators) except -1 nogil
+    cdef bint exchanges(self) noexcept nogil
+    cdef int lend_entrants(self) except -1 nogil
+    cdef int promote(self, Index count) except -1 nogil
     cdef int retire_zeros(self) except -1 nogil
     cdef double largest_pull(self) except -1 nogil

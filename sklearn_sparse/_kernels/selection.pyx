@@ -7,6 +7,10 @@ from libcpp.algorithm cimport nth_element, partial_sort
 from .iterate cimport key_of
 
 cdef double PRESELECTION_MARGIN = 0.1
+# Exchanges cost the cube of the model's size, and their entrants come from a wider preselection.
+cdef Index EXCHANGE_UP_TO = 64
+cdef Index EXCHANGE_ENTRANTS = 8
+cdef double EXCHANGE_MARGIN = 0.5
 
 
 cdef class Selector:
@@ -78,7 +82,7 @@ cdef class Selector:
 
     cdef Index search(self, double level) except -1 nogil:
         """Preselect afresh among all coordinates; return the number of violators found."""
-        cdef double cut = (1 - PRESELECTION_MARGIN) * level
+        cdef double cut = (1 - (EXCHANGE_MARGIN if self.exchanges() else PRESELECTION_MARGIN)) * level
         cdef Index slot, n_violators
         cdef Index limit = 256 + 2 * self.point.active.items.size()
         cdef vector[Coordinate]* items = &self.candidates.items
@@ -104,7 +108,7 @@ cdef class Selector:
     cdef int admit(self, Index n_violators) except -1 nogil:
         """Activate some of the violators at the front of the candidates, by the rule."""
         cdef vector[Coordinate]* items = &self.candidates.items
-        cdef Index slot, count = n_violators, n_active = self.point.active.items.size()
+        cdef Index count = n_violators, n_active = self.point.active.items.size()
         if self.rule != GREEDY:
             partial_sort(items.begin(), items.begin() + count, items.begin() + count, comes_first)
         else:
@@ -114,6 +118,30 @@ cdef class Selector:
             partial_sort(
                 items.begin(), items.begin() + count, items.begin() + n_violators, more_urgent
             )
+        return self.promote(count)
+
+    cdef bint exchanges(self) noexcept nogil:
+        """Whether the local search applies to the present model."""
+        return (
+            self.rule == GREEDY
+            and not self.point.penalty.is_convex
+            and <Index>self.point.active.items.size() <= EXCHANGE_UP_TO
+        )
+
+    cdef int lend_entrants(self) except -1 nogil:
+        """Activate the candidates that come closest to entering."""
+        cdef vector[Coordinate]* items = &self.candidates.items
+        cdef Index slot, count = min(<Index>items.size(), EXCHANGE_ENTRANTS)
+        cdef Coordinate* c
+        for slot in range(<Index>items.size()):
+            c = &items[0][slot]
+            c.urgency = feasible_pull(self.point, c) / self.point.penalty.weight[c.feature]
+        partial_sort(items.begin(), items.begin() + count, items.end(), more_urgent)
+        return self.promote(count)
+
+    cdef int promote(self, Index count) except -1 nogil:
+        cdef vector[Coordinate]* items = &self.candidates.items
+        cdef Index slot
         for slot in range(count):
             self.point.add(items[0][slot])
         items.erase(items.begin(), items.begin() + count)

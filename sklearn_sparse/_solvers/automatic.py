@@ -39,7 +39,10 @@ def choose_alpha(homotopy: Homotopy) -> Point:
         )
         if best is None or criterion < lowest - 1e-6:
             lowest, best = criterion, point
-        is_hopeless = k > 2 * best.n_nonzero + 30 and point.alpha < best.alpha / 5
+        # With many effects of one size the criterion rises before it falls, so be patient.
+        is_hopeless = k > 5 * best.n_nonzero + 500 or (
+            k > 2 * best.n_nonzero + 100 and point.alpha < best.alpha / 10
+        )
         if is_hopeless or k > budget / 2 or point.is_diverging or point.alpha < last_alpha:
             break
     assert best is not None

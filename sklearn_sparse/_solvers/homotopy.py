@@ -66,10 +66,11 @@ class Homotopy:
         self._start(np.zeros((self.model.n_outputs, self.design.n_features)), self.constant)
         self.trunk.solve(np.inf, 1e-5, max(self.model.max_iter, 100))
         level = self.trunk.entry_level()
-        if level > 1e-13 * self.score_size * self.design.norms[:-1].max():
+        gradient_size = float(self.score_size * self.design.norms[:-1].max())
+        if level > 1e-14 * gradient_size and not self.trunk.is_diverging():
             self.alpha_max = level / max(self.model.l1_ratio, 1e-3)
-        else:  # no signal: every alpha gives the same model
-            self.alpha_max = self.score_size * self.design.norms[:-1].max() or 1.0
+        else:  # nothing is left to explain: every alpha gives the same model
+            self.alpha_max = gradient_size or 1.0
         return self
 
     def start_at(self, coef: Array, intercept: Array | None = None) -> "Homotopy":
