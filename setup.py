@@ -11,7 +11,8 @@ KERNELS = Path("sklearn_sparse", "_kernels")
 if sys.platform == "win32":
     FLAGS = ["/O2", "/std:c++17"]
 else:
-    FLAGS = ["-O3", "-g0", "-std=c++17", "-Wno-psabi"]
+    # Nothing reads errno or traps on floating-point flags; saying so changes no result.
+    FLAGS = ["-O3", "-g0", "-std=c++17", "-fno-math-errno", "-fno-trapping-math", "-Wno-psabi"]
 
 extensions = [
     Extension(

@@ -65,9 +65,10 @@ def check_real_or_auto(value: Any, name: str, ends: str = "[)") -> float | None:
 def check_numbers(values: Any, name: str) -> Array:
     """`values` as float64, without NaN."""
     try:
-        if np.iscomplexobj(values):
+        array = np.asarray(values)
+        if array.dtype.kind == "c":
             raise TypeError("they are complex")
-        array = np.array(values, dtype=float)
+        array = array.astype(float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold real numbers: {error}") from error
     if np.isnan(array).any():

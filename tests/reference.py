@@ -4,6 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit, logsumexp, softmax, xlogy
 
+import sklearn_sparse
+
 LOSSES = ("squared", "huber", "poisson", "logistic", "multinomial")
 PENALTIES = ("l1", "mcp", "scad")
 
@@ -39,13 +41,11 @@ def path_options(loss):
     return {"loss": "logistic" if loss == "multinomial" else loss}
 
 
-def make_estimator(loss, cv=False, **params):
-    import sklearn_sparse as package
-
-    suffix = "CV" if cv else ""
+def make_estimator(loss, tuned=False, **params):
+    suffix = "CV" if tuned else ""
     if loss in ("logistic", "multinomial"):
-        return getattr(package, "SparseLogisticRegression" + suffix)(**params)
-    return getattr(package, "PicassoRegressor" + suffix)(**path_options(loss) | params)
+        return getattr(sklearn_sparse, "SparseLogisticRegression" + suffix)(**params)
+    return getattr(sklearn_sparse, "PicassoRegressor" + suffix)(**path_options(loss) | params)
 
 
 def loss_and_derivative(loss, y, eta, delta):

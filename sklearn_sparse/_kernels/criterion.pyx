@@ -35,7 +35,7 @@ cdef class Criterion:
         for slot in range(point.active.items.size()):
             c = &point.active.items[slot]
             terms += fabs(c.coef) * self.design.norm[c.feature]
-        self.rounding = 32 * DBL_EPSILON * (self.score_size + point.loss.curvature_size * terms)
+        self.rounding = 8 * DBL_EPSILON * (self.score_size + point.loss.curvature_size * terms)
 
     cdef double reference(self, const Coordinate* c) noexcept nogil:
         if 0 < self.alpha < INFINITY:

@@ -2,20 +2,10 @@
 
 from cython cimport floating
 from libc.math cimport fabs, sqrt
-from libc.stdint cimport int32_t, int64_t
-from libcpp.vector cimport vector
 
 from . cimport simd
-from .design cimport Design
-from .simd cimport Index
 
 import numpy as np
-
-
-cdef struct Entries:
-    const int32_t* rows
-    Index first, end
-    double shift
 
 
 cdef class SparseDesign(Design):
@@ -24,13 +14,6 @@ cdef class SparseDesign(Design):
     A column with no implicit zeros is centred entry by entry, through `shift`: only there can the
     mean dwarf the spread, which would make implicit centring cancel.
     """
-
-    cdef object values
-    cdef const void* data
-    cdef const int32_t[::1] rows
-    cdef const int64_t[::1] starts
-    cdef vector[double] shift
-    cdef bint single
 
     def __init__(self, X, const double[::1] weight, bint center, bint standardize):
         Design.__init__(self, X.shape[0], X.shape[1])
@@ -80,6 +63,12 @@ cdef class SparseDesign(Design):
         for e in range(column.first, column.end):
             out[column.rows[e]] += a * (value(self, e) - column.shift) * weight[column.rows[e]]
 
+    cdef void clear(self, Index j, double* out) noexcept nogil:
+        cdef Entries column = entries(self, j)
+        cdef Index e
+        for e in range(column.first, column.end):
+            out[column.rows[e]] = 0
+
     cdef int products(
         self, const Index* features, Index count, const double* v, double* out
     ) except -1 nogil:
@@ -104,16 +93,6 @@ cdef class SparseDesign(Design):
         for e in range(self.n_samples):
             out[e] += constant
         return 0
-
-
-cdef inline Entries entries(SparseDesign design, Index j) noexcept nogil:
-    return Entries(&design.rows[0], design.starts[j], design.starts[j + 1], design.shift[j])
-
-
-cdef inline double value(SparseDesign design, Index e) noexcept nogil:
-    if design.single:
-        return (<const float*>design.data)[e]
-    return (<const double*>design.data)[e]
 
 
 cdef inline double stored_dot(SparseDesign design, Index j, const double* v) noexcept nogil:

@@ -33,6 +33,7 @@ cdef class DenseDesign(Design):
         if self.row_stride != self.item_size:
             self.gathered.resize(self.n_features)
         if sketch:
+            self.has_rough_estimates = True
             self.padded_rows = (self.n_samples + 15) // 16 * 16
             self.sketch_array = np.zeros(self.padded_rows * self.n_features, np.int16)
             self.sketch = <int16_t*><size_t>self.sketch_array.__array_interface__["data"][0]

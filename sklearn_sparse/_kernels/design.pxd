@@ -7,6 +7,7 @@ cdef class Design:
     cdef readonly Index n_samples, n_features
     cdef readonly object centers, multipliers, norms
     cdef readonly bint is_sparse
+    cdef bint has_rough_estimates
     cdef double* center
     cdef double* multiplier
     cdef double* norm
@@ -25,6 +26,7 @@ cdef class Design:
     cdef void weighted_add(
         self, Index j, double a, const double* weight, double* out
     ) noexcept nogil
+    cdef void clear(self, Index j, double* out) noexcept nogil
 
     cdef int products(
         self, const Index* features, Index count, const double* v, double* out

@@ -2,6 +2,7 @@
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, isfinite, sqrt
+from libc.string cimport memset
 
 import numpy as np
 
@@ -69,6 +70,10 @@ cdef class Design:
         self, Index j, double a, const double* weight, double* out
     ) noexcept nogil:
         """out += a weight * stored_j"""
+
+    cdef void clear(self, Index j, double* out) noexcept nogil:
+        """Zero `out` in the rows where column j has stored entries."""
+        memset(out, 0, self.n_samples * sizeof(double))
 
     cdef int products(
         self, const Index* features, Index count, const double* v, double* out

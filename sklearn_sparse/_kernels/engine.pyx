@@ -49,7 +49,7 @@ cdef class Engine:
                 c.feature, c.output, c.trial = features[i], outputs[i], coefs[i]
                 self.point.add(c)
             self.point.evaluate()
-        self.point.loss_scale = self.point.loss_value
+        self.point.loss_scale = self.point.loss_value + self.point.loss.term_size
 
     def follow(self, Engine other):
         """Move to the point that another engine on the same problem has reached."""

@@ -41,7 +41,7 @@ cdef class GramHessian(Hessian):
 
 cdef class ImplicitHessian(Hessian):
     cdef vector[double] with_constant, constant_block
-    cdef vector[double] state, other_state, unit, product, scratch
+    cdef vector[double] state, other_state, unit_state, product, scratch
 
     cdef double read(self, const double* state, Index slot) noexcept nogil
     cdef void write(self, double* state, Index slot, double step) noexcept nogil

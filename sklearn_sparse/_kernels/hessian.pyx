@@ -294,10 +294,19 @@ cdef class ImplicitHessian(Hessian):
         return 0
 
     cdef const double* column(self, Index slot) except NULL nogil:
-        self.unit.assign(self.diagonal.size(), 0)
-        self.unit[slot] = 1
+        # `unit_state` is zero between calls, and only the rows touched are cleared again.
+        cdef Index other, n = self.n_samples, j = self.active.items[slot].feature
+        cdef Index constants = state_rows(self.n_outputs) * n
+        self.unit_state.resize(self.state.size())
         self.product.resize(self.diagonal.size())
-        self.multiply(self.unit.data(), self.product.data())
+        cdef double* state = self.unit_state.data()
+        self.write(state, slot, 1)
+        for other in range(<Index>self.diagonal.size()):
+            self.product[other] = self.read(state, other)
+        self.design.clear(j, state + self.active.items[slot].output * n)
+        self.design.clear(j, state + constants - n)
+        for other in range(2 * self.n_outputs):
+            state[constants + other] = 0
         return self.product.data()
 
     cdef double sweep_cost(self) noexcept nogil:
@@ -305,7 +314,7 @@ cdef class ImplicitHessian(Hessian):
         return self.diagonal.size() * (100 + passes * self.design.column_cost)
 
     cdef double column_cost(self) noexcept nogil:
-        return self.sweep_cost() / 2 + self.state.size()
+        return self.sweep_cost() / 2
 
     cdef double measure_cost(self) noexcept nogil:
         return self.diagonal.size() * (1 + self.n_outputs) * self.design.column_cost

@@ -8,6 +8,7 @@ from .penalty cimport penalty_at
 
 cdef double LEAST_DAMPING = 1e-12
 cdef double MOST_DAMPING = 1e8
+cdef Index ALWAYS_RENEWED = 48  # a Hessian this small costs about as much as a step
 
 
 cdef class Iterate:
@@ -170,7 +171,11 @@ cdef class Iterate:
         )
         # A step with a new Hessian gains about a factor of a hundred.
         self.wasted += step_cost * min(max(1 - log(contraction) / log(0.01), 0), 1)
-        if self.wasted >= renewal_cost / 2 or (contraction > 0.7 and self.wasted > 8 * step_cost):
+        if (
+            size <= ALWAYS_RENEWED
+            or renewal_cost < 2 * self.wasted
+            or (contraction > 0.7 and self.wasted > 8 * step_cost)
+        ):
             self.must_measure = True
 
 

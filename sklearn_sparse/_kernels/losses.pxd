@@ -1,3 +1,5 @@
+from libcpp.vector cimport vector
+
 from .simd cimport Index
 
 
@@ -6,7 +8,8 @@ cdef class Loss:
     cdef const double[::1] target
     cdef const double[::1] weight
     cdef bint is_quadratic
-    cdef double curvature_size
+    cdef double curvature_size, term_size
+    cdef vector[double] scratch
 
     cdef double evaluate(self, const double* eta, double* score) noexcept nogil
     cdef void curvature(

@@ -1,6 +1,6 @@
 """PICASSO's preselection and its rules for choosing which coordinates become active."""
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY
 from libcpp cimport bool
 from libcpp.algorithm cimport nth_element, partial_sort
 
@@ -55,7 +55,7 @@ cdef class Selector:
                 if self.point.is_active[key_of(self.point, c.feature, output)]:
                     continue
                 c.gradient = self.screen.estimates[i]
-                error = self.screen.reach[i] - fabs(c.gradient)
+                error = self.point.design.estimate_error[c.feature] * self.screen.amplitude
                 pull = feasible_pull(self.point, &c) + error
                 if pull > cut * weight[c.feature]:
                     c.urgency = pull / weight[c.feature]
@@ -95,7 +95,7 @@ cdef class Selector:
                 if items[0][slot].urgency > level:
                     self.reserve.items.push_back(items[0][slot])
             items.resize(limit)
-        self.is_current = False
+        self.is_current = not self.point.design.has_rough_estimates
         n_violators = self.count_violators(1)
         if n_violators == 0 and not self.reserve.items.empty():
             items.insert(items.end(), self.reserve.items.begin(), self.reserve.items.end())

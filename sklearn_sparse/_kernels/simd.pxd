@@ -38,3 +38,8 @@ cdef extern from "quantized.h" namespace "simd" nogil:
         Index n, const int16_t* matrix, const Index* columns, Index count,
         const int16_t* v, double* out,
     )
+
+
+cdef extern from "elementary.h" namespace "simd" nogil:
+    void exponentiate(Index n, double* x)
+    void log_one_plus(Index n, const double* x, double* out)

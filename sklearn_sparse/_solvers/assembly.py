@@ -5,10 +5,13 @@ from scipy import sparse
 from sklearn.utils import assert_all_finite
 
 from .._kernels import losses
+from .._kernels.anchor_screening import AnchorScreen
 from .._kernels.csc import SparseDesign
 from .._kernels.dense import DenseDesign
 from .._kernels.design import Design
 from .._kernels.penalty import Penalty
+from .._kernels.row_screening import RowScreen
+from .._kernels.screening import Screen
 from .penalties import make_shape
 from .problem import Array, Matrix, Model, weighted_mean, weighted_median
 
@@ -31,6 +34,12 @@ def make_design(
         assert_all_finite(X, input_name="X")
         raise ValueError("X has values so large that their squares overflow. Rescale X.")
     return design
+
+
+def make_screen(model: Model, design: Design) -> Screen:
+    if isinstance(design, SparseDesign) and not model.is_convex and design.n_features < 2**31:
+        return RowScreen(design, model.n_outputs)
+    return AnchorScreen(design, model.n_outputs)
 
 
 def make_penalty(model: Model, design: Design) -> tuple[Penalty, Array, Array]:

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.engine import Engine
-from .._kernels.screening import Screen
 from .._kernels.selection import Rule
-from .assembly import make_design, make_loss, make_penalty
+from .assembly import make_design, make_loss, make_penalty, make_screen
 from .problem import Array, Data, Model
 from .solutions import Solutions
 
@@ -55,15 +54,14 @@ class Homotopy:
         self.y_offset = shift + data.y_offset
         self.centers = self.design.centers[:-1] if data.x_offset is None else data.x_offset
         penalty, self.lower, self.upper = make_penalty(model, self.design)
-        screen = Screen(self.design, model.n_outputs)
+        screen = make_screen(model, self.design)
         self.parts = (self.design, loss, penalty, screen, RULES[model.selection], self.score_size)
-        self.trunk = Engine(*self.parts)
         self.default_eps = 1e-2 if data.size < self.design.n_features else 1e-3
         self.alpha_max = np.inf
 
     def start_at_null(self) -> "Homotopy":
         """Fit the unpenalised coefficients alone, and find the alpha at which others enter."""
-        self._start(np.zeros((self.model.n_outputs, self.design.n_features)), self.constant)
+        self.trunk = self._engine_at(0.0, self.constant)
         self.trunk.solve(np.inf, 1e-5, max(self.model.max_iter, 100))
         level = self.trunk.entry_level()
         gradient_size = float(self.score_size * self.design.norms[:-1].max())
@@ -80,22 +78,22 @@ class Homotopy:
         constant = self.constant
         if intercept is not None:
             constant = intercept + coef @ self.centers - self.y_offset
-        self._start(scaled, constant)
-        null = Engine(*self.parts)
-        self.trunk, warm = null, self.trunk
-        self._start(np.zeros_like(scaled), self.constant)
+        self.trunk, null = self._engine_at(scaled, constant), self._engine_at(0.0, self.constant)
         # Coefficients from other data can overflow the Poisson mean, or leave no curvature at all.
-        if not warm.summary()[0] <= 1e6 * null.summary()[0]:
+        if not self.trunk.summary()[0] <= 1e6 * null.summary()[0]:
             return self.start_at_null()
-        self.trunk = warm
         return self
 
-    def _start(self, coef: Array, intercept: Array) -> None:
-        coef = np.clip(np.column_stack([coef, intercept]), self.lower, self.upper)
-        is_active = coef != 0
+    def _engine_at(self, coef: Array | float, intercept: Array) -> Engine:
+        start = np.empty((self.model.n_outputs, self.design.n_features + 1))
+        start[:, :-1], start[:, -1] = coef, intercept
+        np.clip(start, self.lower, self.upper, out=start)
+        is_active = start != 0
         is_active[:, :-1] |= (self.model.penalty_weights == 0) & (self.design.multipliers[:-1] > 0)
         is_active[:, -1] = self.has_intercept
-        self.trunk.start(*np.nonzero(is_active), coef[is_active])
+        engine = Engine(*self.parts)
+        engine.start(*np.nonzero(is_active), start[is_active])
+        return engine
 
     def grid(self, length: int = DEFAULT_LENGTH, eps: float | None = None) -> Array:
         exponents = np.arange(length) / max(length - 1, 1)

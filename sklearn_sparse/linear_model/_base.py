@@ -29,6 +29,11 @@ class SparseLinearModel(SelectorMixin, BaseEstimator):
         """Store arrays with a row for each output; `is_flat` says that y was a vector."""
         self.coef_, self.intercept_ = coef, intercept
 
+    def transform(self, X: Any) -> Any:
+        """Keep the columns of X that the model uses."""
+        check_sparse_structure(X)
+        return super().transform(X)
+
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
         return np.atleast_2d(self.coef_).any(axis=0)

@@ -1,0 +1,1 @@
+"""Speed, memory and recovery measurements; see doc/benchmarks.rst."""

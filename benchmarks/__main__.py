@@ -1,0 +1,92 @@
+"""Runs the benchmarks, and writes a report and a plot."""
+
+import argparse
+import os
+from pathlib import Path
+
+# One thread for every library, R's included; this must precede their import.
+for variable in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
+    os.environ[f"{variable}_NUM_THREADS"] = "1"
+
+from . import quality, resources  # noqa: E402
+from .race import Case, Outcome, race  # noqa: E402
+from .real_data import Unavailable  # noqa: E402
+from .report import objective_table, plot_ratios, speed_table  # noqa: E402
+
+RACES = {
+    "paths": [
+        *(Case(name, "mcp", "skglm") for name in ("zhao", "gasoline", "sparse", "tall")),
+        *(Case(name, "l1", "lars_path") for name in ("zhao", "tall")),
+        *(Case(name, "l1", "glmnet") for name in ("sparse", "leukemia", "logistic")),
+    ],
+    "other-paths": [
+        *(Case(name, "mcp", "skglm") for name in ("autoregressive", "independent")),
+        *(Case(name, "l1", "glmnet") for name in ("autoregressive", "independent", "documents")),
+        *(
+            Case(name, "l1", peer)
+            for name in ("multinomial", "digits")
+            for peer in ("glmnet", "scikit-learn")
+        ),
+    ],
+    "single": [
+        Case(name, "l1", peer, is_single=True)
+        for name in ("zhao", "tall", "sparse", "independent", "leukemia", "logistic", "digits")
+        for peer in ("glmnet", "scikit-learn")
+    ],
+}
+STUDIES = {
+    "recovery": quality.zhao_table,
+    "minima": quality.gasoline_minima,
+    "held-out": quality.held_out,
+    "scaling": resources.scaling,
+    "parallel": resources.parallel,
+}
+
+
+def run_races(cases: list[Case], options: argparse.Namespace) -> list[Outcome]:
+    outcomes = []
+    for case in cases:
+        if options.problems and case.problem not in options.problems:
+            continue
+        try:
+            outcomes.append(race(case, options.seed, options.repeats, options.limit))
+        except Unavailable as advice:
+            print(f"Skipped {case.problem} against {case.peer}: needs `{advice}`.")
+    return outcomes
+
+
+def main() -> None:
+    names = [*RACES, *STUDIES]
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=names, default=names, help="sections to run")
+    parser.add_argument("--problems", nargs="+", help="race on these problems only")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--limit", type=float, default=60, help="seconds for one run of a peer")
+    parser.add_argument("--output", type=Path, default=Path(__file__).with_name("results"))
+    options = parser.parse_args()
+
+    options.output.mkdir(parents=True, exist_ok=True)
+    sections, outcomes = [], []
+    for name in options.only:
+        if name in RACES:
+            finished = run_races(RACES[name], options)
+            outcomes += finished
+            body = f"{speed_table(finished)}\n\n{objective_table(finished)}".strip()
+        else:
+            try:
+                body = STUDIES[name](options.seed, options.repeats)
+            except Unavailable as advice:
+                body = f"Skipped: needs ``{advice}``."
+        sections.append(f"{name}\n{'-' * len(name)}\n\n{body}\n")
+        print(sections[-1], flush=True)
+        (options.output / "report.rst").write_text("\n".join(sections), encoding="utf-8")
+    if outcomes:
+        try:
+            plot_ratios(outcomes, options.output / "speed.png")
+        except ImportError:
+            print("Skipped the plot: needs `pip install matplotlib`.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,64 @@
+"""Statistical results: support recovery, local minima and held-out scores."""
+
+from time import perf_counter
+
+import numpy as np
+from sklearn.base import is_classifier
+from sklearn.model_selection import RepeatedKFold, RepeatedStratifiedKFold, cross_validate
+
+from sklearn_sparse import PicassoRegressorCV, SparseLogisticRegressionCV, picasso_path
+from sklearn_sparse.datasets import make_equicorrelated_regression
+
+from .problems import mean_mcp_objective, pose
+from .real_data import load_real
+from .report import table
+from .solvers import ours
+
+
+def zhao_table(seed: int, repeats: int) -> str:
+    """Table 2.1 of Zhao (2016), over 100 draws."""
+    records: dict[str, list[list[float]]] = {"greedy": [], "cyclic": [], "all": []}
+    for draw in range(100 * seed, 100 * seed + 100):
+        data = make_equicorrelated_regression(random_state=draw)
+        n, p = data.X.shape
+        alphas = np.geomspace(abs(data.X.T @ data.y).max() / n, 0.5 * np.sqrt(np.log(p) / n), 71)
+        for selection, rows in records.items():
+            start = perf_counter()
+            path = picasso_path(
+                data.X, data.y, alphas=alphas, gamma=1.25, fit_intercept=False, selection=selection
+            )
+            seconds = perf_counter() - start
+            errors = np.linalg.norm(data.X @ path.coefs - data.y_validation[:, None], axis=0)
+            coef = path.coefs[:, errors.argmin()]
+            found, true = coef != 0, data.coef != 0
+            error = np.linalg.norm(coef - data.coef)
+            is_exact = np.array_equal(found, true)
+            rows.append([error, sum(found & true), sum(found & ~true), 100 * is_exact, seconds])
+    formats = ("{:.3f}", "{:.2f}", "{:.2f}", "{:.0f}%", "{:.3f}")
+    return table(
+        ["Selection", "Error", "True", "False", "Exact", "Seconds"],
+        [[name, *map(str.format, formats, np.mean(rows, axis=0))] for name, rows in records.items()],
+    )
+
+
+def gasoline_minima(seed: int, repeats: int) -> str:
+    problem = pose(*load_real("gasoline"), "squared", 0.01)
+    objective = mean_mcp_objective(problem, ours(problem, "mcp"))
+    return f"Mean MCP objective on gasoline, down to 0.01 of the largest alpha: {objective:.5f}"
+
+
+def held_out(seed: int, repeats: int) -> str:
+    """The cross-validated classes with default settings, on raw data, in an outer 5-fold loop."""
+    rows = []
+    for name in ("gasoline", "golub", "leukemia"):
+        X, y = load_real(name)
+        estimator = PicassoRegressorCV() if name == "gasoline" else SparseLogisticRegressionCV()
+        splitter = RepeatedStratifiedKFold if is_classifier(estimator) else RepeatedKFold
+        folds = splitter(n_splits=5, n_repeats=repeats, random_state=seed)
+        outer = cross_validate(estimator, X, y, cv=folds)
+        start = perf_counter()
+        n_used = estimator.fit(X, y).get_support().sum()
+        seconds = perf_counter() - start
+        score = f"{'accuracy' if is_classifier(estimator) else 'R²'} {outer['test_score'].mean():.3f}"
+        rows.append([name, "{} x {}".format(*X.shape), f"{seconds:.2g}", str(n_used), score])
+    return table(["Data", "Shape", "Seconds", "Features", "Held-out score"], rows)

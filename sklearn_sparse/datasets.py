@@ -1,0 +1,52 @@
+"""Generators for the published experiments."""
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from ._validation import check_count, check_real
+
+__all__ = ["make_equicorrelated_regression"]
+
+
+def make_equicorrelated_regression(
+    n_samples: int = 300,
+    n_features: int = 18000,
+    *,
+    correlation: float = 0.75,
+    noise: float = 2.0,
+    random_state: int | np.random.Generator | None = None,
+) -> Bunch:
+    """Sparse regression on equally correlated columns; by default Table 2.1 of Zhao (2016).
+
+    The columns are Gaussian, scaled to mean square one. Eighteen evenly spaced coefficients take
+    the values 3, 2, 1.5, -3, -2, -1.5 in turn.
+
+    Parameters
+    ----------
+    n_samples : int, default=300
+    n_features : int, default=18000
+        At least 18.
+    correlation : float in [0, 1), default=0.75
+    noise : float, default=2.0
+        The standard deviation of the noise.
+    random_state : int or numpy.random.Generator, default=None
+
+    Returns
+    -------
+    Bunch
+        ``X``, ``y``, the true ``coef``, and ``y_validation``: the same signal with new noise.
+    """
+    n_samples = check_count(n_samples, "n_samples")
+    n_features = check_count(n_features, "n_features", least=18)
+    correlation = check_real(correlation, "correlation", 0, 1)
+    noise = check_real(noise, "noise")
+    rng = np.random.default_rng(random_state)
+
+    common = rng.normal(scale=np.sqrt(correlation), size=n_samples)
+    X = np.asfortranarray(rng.normal(scale=np.sqrt(1 - correlation), size=(n_samples, n_features)))
+    X += common[:, None]
+    X *= np.sqrt(n_samples) / np.linalg.norm(X, axis=0)
+    coef = np.zeros(n_features)
+    coef[np.arange(1, 19) * (n_features // 18) - 1] = np.tile([3, 2, 1.5, -3, -2, -1.5], 3)
+    y, y_validation = rng.normal(X @ coef, noise, size=(2, n_samples))
+    return Bunch(X=X, y=y, coef=coef, y_validation=y_validation)

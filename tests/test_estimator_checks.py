@@ -1,0 +1,92 @@
+import inspect
+import pickle
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import BaseEstimator, clone
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import estimator_checks_generator, parametrize_with_checks
+
+import sklearn_sparse
+from sklearn_sparse import (
+    PicassoRegressor,
+    PicassoRegressorCV,
+    SparseLogisticRegression,
+    SparseLogisticRegressionCV,
+)
+
+from reference import make_estimator, make_problem
+
+PUBLIC = [getattr(sklearn_sparse, name) for name in sklearn_sparse.__all__]
+ESTIMATORS = [each for each in PUBLIC if inspect.isclass(each) and issubclass(each, BaseEstimator)]
+
+
+# The checks fit pure noise, from which nothing is selected, and classes of a single row.
+@pytest.mark.filterwarnings("ignore:No features were selected", "ignore:The least populated class")
+@parametrize_with_checks(
+    [
+        *(estimator() for estimator in ESTIMATORS),
+        PicassoRegressor(loss="huber", penalty="scad", standardize=True),
+        PicassoRegressor(0.01, penalty="l1", bounds=(-50, None)),
+        SparseLogisticRegression(penalty="mcp", l1_ratio=0.9),
+        PicassoRegressorCV(alphas=8, gamma=[2, 5], rule="1se"),
+        SparseLogisticRegressionCV(alphas=8, l1_ratio=[0.5, 1], cv=3),
+    ]
+)
+def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.filterwarnings("ignore:No features were selected")
+def test_scikit_learn_checks_with_the_poisson_loss():
+    for estimator, check in estimator_checks_generator(PicassoRegressor(loss="poisson")):
+        if check.func.__name__ == "check_regressor_multioutput":
+            # This one check ignores the tag that asks for nonnegative targets.
+            with pytest.raises(ValueError, match="y >= 0"):
+                check(estimator)
+        else:
+            check(estimator)
+
+
+@pytest.mark.parametrize("loss", ["squared", "logistic", "multinomial"])
+def test_grid_search_over_a_pipeline_in_two_processes(loss):
+    X, y = make_problem(loss, 90)
+    pipeline = make_pipeline(StandardScaler(), make_estimator(loss, l1_ratio=0.9))
+    step = pipeline.steps[-1][0]
+    grid = {f"{step}__alpha": [0.05, 50], f"{step}__penalty": ["l1", "mcp"]}
+    serial, parallel = (GridSearchCV(pipeline, grid, n_jobs=n).fit(X, y) for n in (1, 2))
+    assert parallel.best_params_[f"{step}__alpha"] == 0.05
+    np.testing.assert_array_equal(parallel.predict(X), serial.predict(X))
+
+
+@pytest.mark.parametrize("cv", [False, True])
+@pytest.mark.parametrize("loss", ["poisson", "multinomial"])
+def test_pickle_holds_everything_and_no_kernel(loss, cv):
+    X, y = make_problem(loss)
+    model = make_estimator(loss, cv).fit(X, y)
+    stored = pickle.dumps(model)
+    assert b"_kernels" not in stored and b"_solvers" not in stored
+    loaded = pickle.loads(stored)
+    assert vars(loaded).keys() == vars(model).keys()
+    np.testing.assert_array_equal(loaded.predict(X), model.predict(X))
+    np.testing.assert_array_equal(clone(loaded).fit(X, y).coef_, model.coef_)
+
+
+def test_selects_named_features_inside_a_pipeline():
+    X, y = make_problem(n=200)
+    frame = pd.DataFrame(X).add_prefix("gene")
+    pipeline = make_pipeline(PicassoRegressor(), Ridge()).set_output(transform="pandas")
+    selected = pipeline.fit(frame, y)[0].transform(frame)
+    pd.testing.assert_frame_equal(selected, frame.iloc[:, :4])
+    assert list(pipeline[0].get_feature_names_out()) == list(selected)
+
+
+@pytest.mark.parametrize("documented", [*ESTIMATORS, sklearn_sparse.picasso_path])
+def test_docstring_lists_the_parameters_in_order(documented):
+    section = re.split(r"\n\w+\n-+\n", inspect.getdoc(documented))[1]
+    assert re.findall(r"^(\w+) :", section, re.M) == list(inspect.signature(documented).parameters)
