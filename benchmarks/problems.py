@@ -151,7 +151,7 @@ def stationarity(problem: Problem, penalty: str, result: Result) -> float:
             shrinkage = np.clip(problem.alphas - abs(coefs) / GAMMA, 0, None)
         excess = abs(gradient + np.sign(coefs) * shrinkage) - (coefs == 0) * problem.alphas
         excess = np.vstack([excess, abs(errors.mean(axis=0))])
-        worst = max(worst, (excess / problem.alphas).max())
+        worst = max(worst, float((excess / problem.alphas).max()))
     return worst
 
 

@@ -13,4 +13,4 @@ cdef class Cholesky:
     cdef void solve_upper(self, double* x) noexcept nogil
     cdef int append(self, const double* row, double pivot) except -1 nogil
     cdef void remove(self, Index position) noexcept nogil
-    cdef int factorize(self, Index size, double smallest_pivot) except -1 nogil
+    cdef void append_block(self, Index count, double smallest_pivot) noexcept nogil

@@ -3,6 +3,7 @@
 from libc.math cimport hypot, sqrt
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memmove
+from scipy.linalg.cython_blas cimport dsyrk, dtrsm
 from scipy.linalg.cython_lapack cimport dpotrf
 
 from . cimport simd
@@ -36,21 +37,11 @@ cdef class Cholesky:
 
     cdef void solve_lower(self, double* x) noexcept nogil:
         """x = L^-1 x"""
-        cdef Index j
-        cdef double* column
-        for j in range(self.size):
-            column = self.data + j * self.capacity + j
-            if x[j] != 0:
-                x[j] /= column[0]
-                simd.axpy(self.size - j - 1, -x[j], column + 1, x + j + 1)
+        simd.solve_lower(self.size, self.data, self.capacity, x)
 
     cdef void solve_upper(self, double* x) noexcept nogil:
         """x = L'^-1 x"""
-        cdef Index j
-        cdef double* column
-        for j in reversed(range(self.size)):
-            column = self.data + j * self.capacity + j
-            x[j] = (x[j] - simd.dot(self.size - j - 1, column + 1, x + j + 1)) / column[0]
+        simd.solve_upper(self.size, self.data, self.capacity, x)
 
     cdef int append(self, const double* row, double pivot) except -1 nogil:
         """Border M with (m, mu), given row = L^-1 m and pivot = mu - row'row > 0."""
@@ -81,18 +72,21 @@ cdef class Cholesky:
             simd.rotate(self.size - j, column[0] / length, lost[0] / length, column, lost)
             lost += 1
 
-    cdef int factorize(self, Index size, double smallest_pivot) except -1 nogil:
-        """Factor the matrix written to `data`, up to its first relative pivot that is too small."""
-        cdef int order = size, stride = self.capacity, failed = 0
+    cdef void append_block(self, Index count, double smallest_pivot) noexcept nogil:
+        """Take in the `count` rows of M written below L, up to the first with too small a pivot."""
+        cdef int old = self.size, new = count, stride = self.capacity, failed = 0
+        cdef double one = 1, minus_one = -1
+        cdef double* border = self.data + old
+        cdef double* corner = border + old * self.capacity
         cdef Index j
-        for j in range(size):
-            self.spare[j] = self.data[j * self.capacity + j]
-        dpotrf("L", &order, self.data, &stride, &failed)
-        if failed:
-            size = failed - 1
-        self.size = 0
-        for j in range(size):
-            if not self.data[j * self.capacity + j] ** 2 > smallest_pivot * self.spare[j]:
+        for j in range(count):
+            self.spare[j] = corner[j * self.capacity + j]
+        if old:
+            # border = border L'^-1, then corner -= border border'
+            dtrsm("R", "L", "T", "N", &new, &old, &one, self.data, &stride, border, &stride)
+            dsyrk("L", "N", &new, &old, &minus_one, border, &stride, &one, corner, &stride)
+        dpotrf("L", &new, corner, &stride, &failed)
+        for j in range(failed - 1 if failed else count):
+            if not corner[j * self.capacity + j] ** 2 > smallest_pivot * self.spare[j]:
                 break
             self.size += 1
-        return 0

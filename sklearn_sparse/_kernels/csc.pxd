@@ -1,27 +1,22 @@
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t
 from libcpp.vector cimport vector
 
 from .design cimport Design
 from .simd cimport Index
 
 
+# All that a product needs of one column, side by side: scattered columns cost a cache miss each.
 cdef struct Entries:
-    const int32_t* rows
     Index first, end
-    double shift
+    double shift, multiplier
 
 
 cdef class SparseDesign(Design):
-    cdef object values
+    cdef object values, indices
     cdef const void* data
-    cdef const int32_t[::1] rows
-    cdef const int64_t[::1] starts
-    cdef vector[double] shift
+    cdef const int32_t* rows
+    cdef vector[Entries] columns
     cdef bint single
-
-
-cdef inline Entries entries(SparseDesign design, Index j) noexcept nogil:
-    return Entries(&design.rows[0], design.starts[j], design.starts[j + 1], design.shift[j])
 
 
 cdef inline double value(SparseDesign design, Index e) noexcept nogil:

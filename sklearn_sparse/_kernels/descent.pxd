@@ -16,4 +16,6 @@ cdef class CoordinateDescent:
 
     cdef int restart(self, Hessian hessian) except -1 nogil
     cdef int minimize(self, Hessian hessian, double target, Index first_entrant) except -1 nogil
+    cdef bint prefers_newton(self, Hessian hessian, bint is_nearly_done) noexcept nogil
+    cdef void forget(self) noexcept nogil
     cdef double sweep(self, Hessian hessian, Index start, double target) noexcept nogil

@@ -14,7 +14,8 @@ from .penalty cimport (
 )
 
 cdef Index MAX_ROUNDS = 200
-cdef Index ALWAYS_FACTORED = 100  # a factor this small is worth having at once
+cdef Index SMALL = 100  # a factor this small is made at once, if it costs less than
+cdef double CHEAP = 5e6  # this many multiply-adds, or about a millisecond
 cdef Index NEVER_FACTORED = 4000  # a factor this large would take a second, and 200 MB
 
 
@@ -43,25 +44,24 @@ cdef class CoordinateDescent:
 
         Slots from `first_entrant` on are tried first, in order, and frozen if they stay at zero.
         """
-        cdef Index slot, n_products, slow_sweeps = 0, size = self.active.items.size(), _
-        cdef double worst, previous = INFINITY
+        cdef Index slot, n_products, slow_sweeps = 0, size = self.active.items.size(), n_rounds
+        cdef double worst, rate, previous = INFINITY
         self.restart(hessian)
         self.sweep(hessian, first_entrant, target)
         for slot in range(first_entrant, size):
             self.active.items[slot].frozen = self.active.items[slot].trial == 0
 
-        for _ in range(MAX_ROUNDS):
+        for n_rounds in range(MAX_ROUNDS):
             worst = self.sweep(hessian, 0, target)
             self.n_sweeps += 1
             if worst <= target:
                 break
-            self.spent += hessian.sweep_cost()
             allow_interrupt(&self.unchecked, hessian.sweep_cost())
-            slow_sweeps += worst > 0.6 * previous
-            previous = worst
-            if size <= ALWAYS_FACTORED or (
-                size < NEVER_FACTORED and 2 * self.spent >= self.newton.cost(hessian)
-            ):
+            rate, previous = worst / previous, worst
+            slow_sweeps += rate > 0.6
+            if n_rounds >= 2:  # Newton's method needs the first sweeps too
+                self.spent += hessian.sweep_cost()
+            if self.prefers_newton(hessian, 0 < worst * rate * rate <= target):
                 self.newton.minimize(hessian)
                 self.n_newton += 1
                 self.spent = 0
@@ -73,6 +73,20 @@ cdef class CoordinateDescent:
                 slow_sweeps = 1
                 previous = INFINITY
         return 0
+
+    cdef bint prefers_newton(self, Hessian hessian, bint is_nearly_done) noexcept nogil:
+        cdef Index size = self.active.items.size()
+        if size >= NEVER_FACTORED:
+            return False
+        cdef double cost = self.newton.cost(hessian)
+        if size <= SMALL and cost <= CHEAP:
+            return True
+        return not is_nearly_done and cost <= 2 * (self.spent + 2 * hessian.sweep_cost())
+
+    cdef void forget(self) noexcept nogil:
+        """Start afresh with a new Hessian."""
+        self.newton.forget()
+        self.spent = 0
 
     cdef double sweep(self, Hessian hessian, Index start, double target) noexcept nogil:
         """Update each coordinate in turn; return the largest violation met, in tolerances."""

@@ -41,7 +41,7 @@ cdef class Iterate:
             self.descent.newton.remove_slot(slot, self.active.items.size() - 1)
         else:
             self.hessian.diagonal.clear()
-            self.descent.newton.forget()
+            self.descent.forget()
         self.is_active[key_of(self, c.feature, c.output)] = False
         c[0] = self.active.items.back()
         self.active.items.pop_back()
@@ -96,7 +96,7 @@ cdef class Iterate:
             self.is_implicit = self.must_measure = True
         if self.must_measure:
             self.hessian.measure(self.loss, self.eta.data(), self.damping)
-            self.descent.newton.forget()
+            self.descent.forget()
             self.must_measure = False
             self.is_fresh = True
             self.wasted = 0

@@ -11,6 +11,7 @@ cdef struct Member:
     Index slot
     Stretch stretch
     double curvature  # of the penalty, as it stands in the factor
+    double slope  # of the objective
 
 
 cdef class ActiveSetNewton:
@@ -18,7 +19,7 @@ cdef class ActiveSetNewton:
     cdef Penalty penalty
     cdef Cholesky factor
     cdef vector[Member] members, waiting
-    cdef vector[double] direction
+    cdef vector[double] direction, unapplied
     cdef vector[char] is_member
     cdef double unchecked
 
@@ -28,8 +29,8 @@ cdef class ActiveSetNewton:
     cdef double cost(self, Hessian hessian) noexcept nogil
     cdef int minimize(self, Hessian hessian) except -1 nogil
     cdef int take_stock(self) except -1 nogil
-    cdef int factorize_waiting(self, Hessian hessian) except -1 nogil
+    cdef int admit_block(self, Hessian hessian) except -1 nogil
     cdef int admit(self, Hessian hessian) except -1 nogil
-    cdef double slope(self, Hessian hessian, Member* member) noexcept nogil
-    cdef Index advance(self, Hessian hessian, double length) noexcept nogil
+    cdef double slope(self, Hessian hessian, Member member) noexcept nogil
+    cdef Index advance(self, double* length) noexcept nogil
     cdef int pass_boundary(self, Member member, double direction) except -1 nogil

@@ -21,11 +21,15 @@ from .penalty cimport (
 )
 
 cdef double SMALLEST_PIVOT = 1e-13  # relative to the diagonal
-cdef Index BULK = 48  # from this size on, LAPACK beats one row at a time
+cdef Index BLOCK = 6  # from this many new rows on, LAPACK beats one row at a time
 
 
 cdef class ActiveSetNewton:
-    """`members` are the factor's rows; `waiting` are the free coordinates that it lacks."""
+    """`members` are the factor's rows; `waiting` are the free coordinates that it lacks.
+
+    The members' slopes follow from the steps alone, so the Hessian learns of the moves only at the
+    end; until then they add up in `unapplied`.
+    """
 
     def __init__(self, CoordinateSet active, Penalty penalty):
         self.active = active
@@ -60,17 +64,21 @@ cdef class ActiveSetNewton:
         cdef double solve = n_free * <double>n_free
         cdef double afresh = n_free * (hessian.column_cost() + solve / 24)
         cdef double updated = (
-            (n_free - kept) * (hessian.column_cost() + solve / 2)
+            (n_free - kept) * hessian.column_cost()
+            + min(n_free - kept, BLOCK + (n_free - kept) / 6.0) * solve / 2
             + (self.factor.size - kept) * solve / 2
         )
         return min(afresh, updated) + solve + hessian.sweep_cost()
 
     cdef int minimize(self, Hessian hessian) except -1 nogil:
-        cdef Index position, blocked, _
+        cdef Index position, slot, blocked, _
         cdef Member member
+        cdef double length
         self.take_stock()
-        if self.members.empty() and <Index>self.waiting.size() >= BULK:
-            self.factorize_waiting(hessian)
+        if <Index>self.waiting.size() >= BLOCK:
+            self.admit_block(hessian)
+        for position in range(self.factor.size):
+            self.members[position].slope = self.slope(hessian, self.members[position])
         # The limit only matters if rounding makes steps of length zero go round in a circle.
         for _ in range(100 + 8 * <Index>self.active.items.size()):
             allow_interrupt(&self.unchecked, self.factor.size ** 2 + hessian.column_cost())
@@ -78,15 +86,21 @@ cdef class ActiveSetNewton:
                 self.admit(hessian)
                 continue
             for position in range(self.factor.size):
-                self.direction[position] = -self.slope(hessian, &self.members[position])
+                self.direction[position] = -self.members[position].slope
             self.factor.solve_lower(self.direction.data())
             self.factor.solve_upper(self.direction.data())
-            blocked = self.advance(hessian, 1)
+            length = 1
+            blocked = self.advance(&length)
             if blocked < 0:
                 break
+            for position in range(self.factor.size):
+                self.members[position].slope *= 1 - length
             member = self.members[blocked]
             self.release(blocked)
             self.pass_boundary(member, self.direction[blocked])
+        for slot in range(<Index>self.active.items.size()):
+            if self.unapplied[slot] != 0:
+                hessian.move(slot, self.unapplied[slot])
         return 0
 
     cdef int take_stock(self) except -1 nogil:
@@ -95,6 +109,7 @@ cdef class ActiveSetNewton:
         cdef Coordinate* c
         cdef Member member
         self.direction.resize(size + 1)
+        self.unapplied.assign(size, 0)
         for position in range(self.factor.size):
             stale += not still_fits(self.penalty, self.active, self.members[position])
         if stale > 2 + self.factor.size // 16:
@@ -118,23 +133,25 @@ cdef class ActiveSetNewton:
                 self.waiting.push_back(member)
         return 0
 
-    cdef int factorize_waiting(self, Hessian hessian) except -1 nogil:
-        cdef Index i, j, size = self.waiting.size()
-        cdef Member* queue = &self.waiting.back()
+    cdef int admit_block(self, Hessian hessian) except -1 nogil:
+        """Add the waiting coordinates to the factor together, as far as it stays definite."""
+        cdef Index i, j, old = self.factor.size, size = old + self.waiting.size()
         cdef const double* column
-        cdef double* target
+        cdef double* row
         self.factor.reserve(size)
-        for j in range(size):
-            column = hessian.column((queue - j).slot)
-            target = self.factor.data + j * self.factor.capacity
-            for i in range(j, size):
-                target[i] = column[(queue - i).slot]
-            target[j] += (queue - j).curvature
-            allow_interrupt(&self.unchecked, hessian.column_cost())
-        self.factor.factorize(size, SMALLEST_PIVOT)
-        for j in range(self.factor.size):
+        for i in range(old, size):
             self.members.push_back(self.waiting.back())
             self.waiting.pop_back()
+            column = hessian.column(self.members[i].slot)
+            row = self.factor.data + i
+            for j in range(i + 1):
+                row[j * self.factor.capacity] = column[self.members[j].slot]
+            row[i * self.factor.capacity] += self.members[i].curvature
+            allow_interrupt(&self.unchecked, hessian.column_cost())
+        self.factor.append_block(size - old, SMALLEST_PIVOT)
+        for i in range(self.factor.size, size):
+            self.waiting.push_back(self.members.back())
+            self.members.pop_back()
         return 0
 
     cdef int admit(self, Hessian hessian) except -1 nogil:
@@ -145,6 +162,9 @@ cdef class ActiveSetNewton:
         cdef const double* column = hessian.column(entrant.slot)
         cdef double noise = SMALLEST_PIVOT * column[entrant.slot]
         self.waiting.pop_back()
+        entrant.slope = self.slope(hessian, entrant) + simd.dot(
+            self.unapplied.size(), column, self.unapplied.data()
+        )
         for position in range(size):
             direction[position] = column[self.members[position].slot]
         self.factor.solve_lower(direction)
@@ -155,20 +175,19 @@ cdef class ActiveSetNewton:
         if pivot > noise:
             return self.factor.append(direction, pivot)
 
-        # Along (M^-1 m, -1) the curvature is `pivot`.
+        # Along (M^-1 m, -1) the curvature is `pivot`, and the other members' slopes do not change.
         self.factor.solve_upper(direction)
         direction[size] = -1
         cdef double slope = 0
         for position in range(size + 1):
-            slope += direction[position] * self.slope(hessian, &self.members[position])
+            slope += direction[position] * self.members[position].slope
         if slope > 0:
             for position in range(size + 1):
                 direction[position] = -direction[position]
+        cdef double length = INFINITY if pivot < -1e3 * noise else fabs(slope) / noise
         blocked = -1
-        if pivot < -1e3 * noise:
-            blocked = self.advance(hessian, INFINITY)
-        elif fabs(slope) > 0.1 * self.active.items[entrant.slot].tolerance:
-            blocked = self.advance(hessian, fabs(slope) / noise)
+        if length == INFINITY or fabs(slope) > 0.1 * self.active.items[entrant.slot].tolerance:
+            blocked = self.advance(&length)
         self.members.pop_back()
         # Where nothing blocks, the direction is flat, and the coordinate sits this round out.
         if blocked == size:
@@ -179,14 +198,14 @@ cdef class ActiveSetNewton:
             self.waiting.push_back(entrant)
         return 0
 
-    cdef double slope(self, Hessian hessian, Member* member) noexcept nogil:
+    cdef double slope(self, Hessian hessian, Member member) noexcept nogil:
         cdef Coordinate* c = &self.active.items[member.slot]
         return hessian.gradient(member.slot) + derivative_on(
             self.penalty, c, member.stretch, c.trial
         )
 
-    cdef Index advance(self, Hessian hessian, double length) noexcept nogil:
-        """Move the members along `direction`; return which one cut the step short, or -1."""
+    cdef Index advance(self, double* length) noexcept nogil:
+        """Move the members along `direction`; return which one cut `length` short, or -1."""
         cdef Index position, blocked = -1
         cdef Coordinate* c
         cdef double rate, end, target
@@ -195,20 +214,20 @@ cdef class ActiveSetNewton:
             if rate != 0:
                 c = &self.active.items[self.members[position].slot]
                 end = stretch_end(self.penalty, c, self.members[position].stretch, sign(rate))
-                if (end - c.trial) / rate < length:
-                    length = max((end - c.trial) / rate, 0)
+                if (end - c.trial) / rate < length[0]:
+                    length[0] = max((end - c.trial) / rate, 0)
                     blocked = position
-        if not length < INFINITY:
+        if not length[0] < INFINITY:
             return -1
         for position in range(<Index>self.members.size()):
             rate = self.direction[position]
             if rate != 0:
                 c = &self.active.items[self.members[position].slot]
                 end = stretch_end(self.penalty, c, self.members[position].stretch, sign(rate))
-                target = c.trial + length * rate
+                target = c.trial + length[0] * rate
                 if position == blocked or (target > end if rate > 0 else target < end):
                     target = end
-                hessian.move(self.members[position].slot, target - c.trial)
+                self.unapplied[self.members[position].slot] += target - c.trial
                 c.trial = target
         return blocked
 

@@ -36,8 +36,10 @@ inline Pack load(const double* x) {
 inline double total(Pack pack) { return (pack[0] + pack[2]) + (pack[1] + pack[3]); }
 
 #ifdef __GNUC__
+inline void prefetch(const void* address) { __builtin_prefetch(address); }
 inline Pack larger(Pack a, Pack b) { return a > b ? a : b; }
 #else
+inline void prefetch(const void*) {}
 inline Pack larger(Pack a, Pack b) {
     for (int i = 0; i < 4; ++i) a.lane[i] = a[i] > b[i] ? a[i] : b[i];
     return a;

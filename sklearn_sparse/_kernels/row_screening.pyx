@@ -10,11 +10,11 @@ from libc.stdint cimport int32_t
 from libcpp.vector cimport vector
 
 from . cimport simd
-from .csc cimport Entries, SparseDesign, entries, value
+from .csc cimport Entries, SparseDesign, value
 from .screening cimport Screen
 from .simd cimport Index
 
-cdef double SLACK = 0.1  # the bound's share of the cut, for an average column
+cdef double SLACK = 0.15  # the bound's share of the cut, for an average column
 
 
 cdef struct RowEntry:
@@ -25,8 +25,8 @@ cdef struct RowEntry:
 cdef class RowScreen(Screen):
     cdef vector[RowEntry] row_entries
     cdef vector[Index] row_starts
-    cdef vector[double] stored_sum, lagging_score, lagging_gradient
-    cdef double mean_sum
+    cdef vector[double] stored_sum, unit_cut, lagging_score, lagging_gradient
+    cdef double mean_sum, offset_share
 
     def __init__(self, SparseDesign design, Index n_outputs):
         Screen.__init__(self, design)
@@ -41,21 +41,25 @@ cdef class RowScreen(Screen):
         cdef double total, scale
         self.row_starts.resize(n + 1)
         self.stored_sum.resize(p)
-        self.row_entries.resize(design.starts[p])
-        for e in range(design.starts[p]):
+        self.row_entries.resize(design.columns[p].end)
+        for e in range(design.columns[p].end):
             self.row_starts[design.rows[e] + 1] += 1
         for i in range(n):
             self.row_starts[i + 1] += self.row_starts[i]
         cdef vector[Index] ends = self.row_starts
         for j in range(p):
-            column = entries(design, j)
+            column = design.columns[j]
             total = 0
             for e in range(column.first, column.end):
                 total += fabs(value(design, e) - column.shift)
             self.stored_sum[j] = total * design.multiplier[j]
+            if self.stored_sum[j] > 0:
+                self.offset_share = max(
+                    self.offset_share, fabs(design.offset[j]) / self.stored_sum[j]
+                )
             scale = 1 / total if total > 1e-300 else 0
             for e in range(column.first, column.end):
-                i = column.rows[e]
+                i = design.rows[e]
                 self.row_entries[ends[i]] = RowEntry(j, (value(design, e) - column.shift) * scale)
                 ends[i] += 1
         self.mean_sum = simd.total(p, self.stored_sum.data()) / p
@@ -77,15 +81,15 @@ cdef class RowScreen(Screen):
                     gradient[entry[e].feature] += lag * entry[e].share
 
         slack += 1e-7 * simd.largest_deviation(n, lagging, 0)  # the shares are single precision
-        cdef double score_sum = fabs(simd.total(n, score))
-        cdef const double* stored_sum = self.stored_sum.data()
-        cdef const double* offset = self.design.offset.data()
+        slack += self.offset_share * fabs(simd.total(n, score))
+        if self.unit_cut.empty():  # the weights are the same in every scan
+            for j in range(p):
+                self.unit_cut.push_back(weight[j] / max(self.stored_sum[j], 1e-300))
+        cdef const double* unit_cut = self.unit_cut.data()
         cdef Index* features = self.features.data()
         for j in range(p):
-            features[count] = j
-            count += (
-                (fabs(gradient[j]) + slack) * stored_sum[j] + fabs(offset[j]) * score_sum
-                > cut * weight[j]
-            )
+            if fabs(gradient[j]) + slack > cut * unit_cut[j]:
+                features[count] = j
+                count += 1
         self.design.estimate_products(features, count, score, self.estimates.data())
         return count

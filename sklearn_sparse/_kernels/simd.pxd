@@ -9,6 +9,7 @@ cdef extern from "vectors.h" namespace "simd" nogil:
         double center
         double factor
 
+    void prefetch(const void* address)
     double total "simd::sum"(Index n, const double* x)
     double dot(Index n, const double* x, const double* y)
     double centered_dot[T](Index n, const T* x, double center, const double* v)
@@ -43,3 +44,8 @@ cdef extern from "quantized.h" namespace "simd" nogil:
 cdef extern from "elementary.h" namespace "simd" nogil:
     void exponentiate(Index n, double* x)
     void log_one_plus(Index n, const double* x, double* out)
+
+
+cdef extern from "triangular.h" namespace "simd" nogil:
+    void solve_lower(Index n, const double* data, Index stride, double* x)
+    void solve_upper(Index n, const double* data, Index stride, double* x)

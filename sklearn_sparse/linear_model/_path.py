@@ -1,5 +1,6 @@
 """The result of a path function."""
 
+import mmap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -56,13 +57,21 @@ def check_path_memory(n_coefs: int, n_alphas: int, dtype: Any) -> None:
     check_memory(n_bytes, what, "Ask for fewer alphas.")
 
 
+def _untouched_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
+    """Zeros that take memory only where written. NumPy's huge pages would all be touched."""
+    n_bytes = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    if n_bytes < 2**22:
+        return np.zeros(shape, dtype)
+    return np.frombuffer(mmap.mmap(-1, n_bytes, access=mmap.ACCESS_COPY), dtype).reshape(shape)
+
+
 def assemble_path(
     targets: Sequence[Solutions], dtype: Any, *, keep_axis: bool = False
 ) -> RegularizationPath:
     """Join the targets' solutions, as far as the shortest goes."""
     shortest = min(targets, key=lambda solutions: len(solutions.alphas))
     length, n_outputs = len(shortest.alphas), len(shortest.values)
-    coefs = np.zeros((len(targets), n_outputs, shortest.n_features, length), dtype)
+    coefs = _untouched_zeros((len(targets), n_outputs, shortest.n_features, length), dtype)
     for block, solutions in zip(coefs, targets, strict=True):
         block[:, solutions.support] = solutions.values[:, :, :length]
     coefs = coefs.reshape(len(targets) * n_outputs, shortest.n_features, length)
