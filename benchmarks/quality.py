@@ -37,7 +37,10 @@ def zhao_table(seed: int, repeats: int) -> str:
     formats = ("{:.3f}", "{:.2f}", "{:.2f}", "{:.0f}%", "{:.3f}")
     return table(
         ["Selection", "Error", "True", "False", "Exact", "Seconds"],
-        [[name, *map(str.format, formats, np.mean(rows, axis=0))] for name, rows in records.items()],
+        [
+            [name, *map(str.format, formats, np.mean(rows, axis=0))]
+            for name, rows in records.items()
+        ],
     )
 
 
@@ -59,6 +62,8 @@ def held_out(seed: int, repeats: int) -> str:
         start = perf_counter()
         n_used = estimator.fit(X, y).get_support().sum()
         seconds = perf_counter() - start
-        score = f"{'accuracy' if is_classifier(estimator) else 'R²'} {outer['test_score'].mean():.3f}"
+        score = (
+            f"{'accuracy' if is_classifier(estimator) else 'R²'} {outer['test_score'].mean():.3f}"
+        )
         rows.append([name, "{} x {}".format(*X.shape), f"{seconds:.2g}", str(n_used), score])
     return table(["Data", "Shape", "Seconds", "Features", "Held-out score"], rows)

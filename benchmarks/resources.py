@@ -29,15 +29,19 @@ def _kilobytes(field: str) -> int:
     return next(int(line.split()[1]) for line in lines if line.startswith(field))
 
 
-def _measure(problem: problems.Problem, penalty: str, repeats: int) -> tuple[float, ...]:
-    """Seconds; peak extra bytes; the result's bytes; the most coefficients in use."""
+def _measure(problem: problems.Problem, penalty: str, size: int | None) -> tuple[float, ...]:
+    """Seconds for the path, and up to `size` features; extra and result bytes; features used."""
     ours(problems.zhao(0, 100, 400), penalty)  # loads the libraries' own buffers
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before = _kilobytes("VmRSS")
     result = ours(problem, penalty)
     extra = 1024 * (_kilobytes("VmHWM") - before)
-    seconds = median(ours(problem, penalty).seconds for _ in range(repeats))
-    return seconds, extra, result.coefs.nbytes, np.count_nonzero(result.coefs, axis=1).max()
+    times = [result.seconds]
+    while len(times) < 5 and sum(times) < 5:
+        times.append(ours(problem, penalty).seconds)
+    capped = ours(problem, penalty, max_features=size).seconds
+    n_used = np.count_nonzero(result.coefs, axis=1).max()
+    return median(times), capped, extra, result.coefs.nbytes, n_used
 
 
 def _bytes(X: Any) -> int:
@@ -47,14 +51,20 @@ def _bytes(X: Any) -> int:
 def scaling(seed: int, repeats: int) -> str:
     rows = []
     for name, (generate, penalty, n, p) in GROWING.items():
+        size = None
         for shape in ((n, p), (10 * n, p), (n, 10 * p)):
             problem = generate(seed, *shape)
             # A new process, so that memory freed earlier cannot hide an allocation.
             with multiprocessing.get_context("spawn").Pool(1) as pool:
-                seconds, extra, result, n_active = pool.apply(_measure, (problem, penalty, repeats))
-            megabytes = [f"{size / 1e6:.0f}" for size in (_bytes(problem.X), result, extra)]
-            rows.append([name, "{} x {}".format(*shape), str(n_active), f"{seconds:.3g}", *megabytes])
-    return table(["Problem", "Shape", "Nonzeros", "Seconds", "X, MB", "Result, MB", "Extra, MB"], rows)
+                *seconds, extra, result, n_used = pool.apply(_measure, (problem, penalty, size))
+            size = size or int(n_used)
+            cells = [name, "{} x {}".format(*shape), str(n_used)]
+            cells += [f"{each:.3g}" for each in seconds]
+            rows.append(
+                cells + [f"{each / 1e6:.0f}" for each in (_bytes(problem.X), result, extra)]
+            )
+    header = ["Problem", "Shape", "Features", "Path, s", "Capped, s"]
+    return table([*header, "X, MB", "Result, MB", "Extra, MB"], rows)
 
 
 def parallel(seed: int, repeats: int) -> str:

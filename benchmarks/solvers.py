@@ -31,13 +31,19 @@ def fit_once(estimator: Any, problem: Problem) -> Result:
     return shaped(perf_counter() - start, estimator.coef_, estimator.intercept_, problem)
 
 
-def ours(problem: Problem, penalty: str) -> Result:
+def ours(problem: Problem, penalty: str, max_features: int | None = None) -> Result:
     if len(problem.alphas) == 1:
         estimator = PicassoRegressor if problem.loss == "squared" else SparseLogisticRegression
         return fit_once(estimator(problem.alphas[0], penalty=penalty, gamma=GAMMA), problem)
     start = perf_counter()
     path = picasso_path(
-        problem.X, problem.y, alphas=problem.alphas, loss=problem.loss, penalty=penalty, gamma=GAMMA
+        problem.X,
+        problem.y,
+        alphas=problem.alphas,
+        loss=problem.loss,
+        penalty=penalty,
+        gamma=GAMMA,
+        max_features=max_features,
     )
     return shaped(perf_counter() - start, path.coefs, path.intercepts, problem)
 

@@ -16,7 +16,7 @@ Split = tuple[Array, Array]
 
 
 class Candidate(Protocol):
-    """One setting of the parameters, with a grid of models from the simplest to the most complex."""
+    """One setting of the parameters, with a grid of models that starts at the simplest."""
 
     def fit(self, rows: Array | None, watch: Callable[[], None]) -> Any:
         """The path on these rows, or on all. The latter may end before the grid does."""

@@ -82,12 +82,13 @@ cdef class ConjugateGradient:
 
     cdef Index projected_search(self, Hessian hessian) except -1 nogil:
         """Shorten `step` until it lowers the model, halting coordinates at zero and at bounds."""
-        cdef Index slot, attempt, size = self.active.items.size()
+        cdef Index slot, n_trials = 0, size = self.active.items.size()
         cdef Coordinate* c
         cdef double change, length = 1
         cdef double* moves = self.search.data()
         cdef double* targets = self.residual.data()
-        for attempt in range(1, 11):
+        while n_trials < 10:
+            n_trials += 1
             change = 0
             for slot in range(size):
                 c = &self.active.items[slot]
@@ -109,4 +110,4 @@ cdef class ConjugateGradient:
                         self.active.items[slot].trial = targets[slot]
                 break
             length /= 3
-        return attempt
+        return n_trials

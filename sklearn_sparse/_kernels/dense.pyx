@@ -9,29 +9,37 @@ from .interrupt cimport allow_interrupt
 import numpy as np
 
 cdef enum:
-    PANEL = 16  # columns transposed at a time, so that whole cache lines are used
+    PANEL = 16  # columns copied at a time, so that whole cache lines are used
     LEVELS = 32767
 
 
 cdef class DenseDesign(Design):
-    """A dense design. Columns that are not contiguous are copied when first needed.
+    """The `rows` (None: all) of an array. Columns that are not contiguous are copied when needed.
 
     With `sketch`, a 16-bit copy of the matrix answers `estimate_products`.
     """
 
-    def __init__(self, X, const double[::1] weight, bint center, bint standardize, bint sketch):
-        Design.__init__(self, X.shape[0], X.shape[1])
+    def __init__(
+        self, X, const Index[:] rows, const double[::1] weight, bint center, bint standardize,
+        bint sketch,
+    ):
+        Design.__init__(self, weight.shape[0], X.shape[1])
         self.matrix = X
         self.data = <const char*><size_t>X.__array_interface__["data"][0]
-        self.row_stride, self.column_stride = X.strides
+        cdef Index i, row_stride = X.strides[0]
+        self.column_stride = X.strides[1]
+        self.is_by_rows = abs(row_stride) > abs(self.column_stride)
+        self.is_in_place = rows is None and row_stride == X.itemsize
         self.item_size = X.itemsize
         self.single = X.dtype == np.float32
         self.column_cost = self.n_samples
         self.ones = np.ones(self.n_samples, X.dtype)
         self.column.resize(self.n_features + 1)
         self.column[self.n_features] = <void*><size_t>self.ones.__array_interface__["data"][0]
-        if self.row_stride != self.item_size:
+        if not self.is_in_place:
             self.gathered.resize(self.n_features)
+            for i in range(self.n_samples):
+                self.row_offset.push_back(row_stride * (i if rows is None else rows[i]))
         if sketch:
             self.has_rough_estimates = True
             self.padded_rows = (self.n_samples + 15) // 16 * 16
@@ -42,18 +50,30 @@ cdef class DenseDesign(Design):
         with nogil:
             survey(self, &weight[0], center, standardize)
 
-    cdef void gather(self, Index first, Index count, char* out) noexcept nogil:
-        """Copy `count` columns to `out`, one after the other."""
+    cdef void gather(self, const Index* features, Index count, char** out) noexcept nogil:
+        """Copy each of `count` columns to its address in `out`."""
         if self.single:
-            transpose(self, first, count, <float*>out)
+            copy_columns(self, features, count, <float**>out)
         else:
-            transpose(self, first, count, <double*>out)
+            copy_columns(self, features, count, <double**>out)
 
     cdef int prepare(self, Index j) except -1 nogil:
-        if self.column[j] == NULL:
-            self.gathered[j].resize(self.n_samples * self.item_size)
-            self.gather(j, 1, self.gathered[j].data())
-            self.column[j] = self.gathered[j].data()
+        return self.prepare_all(&j, 1)
+
+    cdef int prepare_all(self, const Index* features, Index count) except -1 nogil:
+        cdef Index missing[PANEL]
+        cdef char* targets[PANEL]
+        cdef Index c, j, n_missing = 0
+        for c in range(0 if self.is_in_place else count):
+            j = features[c]
+            if self.column[j] == NULL:
+                self.gathered[j].resize(self.n_samples * self.item_size)
+                self.column[j] = targets[n_missing] = self.gathered[j].data()
+                missing[n_missing] = j
+                n_missing += 1
+            if n_missing == PANEL or (n_missing and c == count - 1):
+                self.gather(missing, n_missing, targets)
+                n_missing = 0
         return 0
 
     cdef double dot(self, Index j, const double* v) noexcept nogil:
@@ -99,10 +119,10 @@ cdef class DenseDesign(Design):
 
     cdef int select(self, const Index* features, Index count) except -1 nogil:
         cdef Index c, j
+        self.prepare_all(features, count)
         self.selection.resize(count)
         for c in range(count):
             j = features[c]
-            self.prepare(j)
             self.selection[c].data = self.column[j]
             self.selection[c].center = self.center[j]
             self.selection[c].factor = self.multiplier[j]
@@ -155,37 +175,53 @@ cdef class DenseDesign(Design):
         return 0
 
 
-cdef void transpose(DenseDesign design, Index first, Index count, floating* out) noexcept nogil:
-    cdef Index i, c, n = design.n_samples
-    cdef Index row_stride = design.row_stride, column_stride = design.column_stride
-    cdef const char* row = design.data + first * column_stride
-    for i in range(n):
+cdef void copy_columns(
+    DenseDesign design, const Index* features, Index count, floating** out
+) noexcept nogil:
+    cdef Index i, c, first = 0, end, n = design.n_samples
+    cdef const Index* offset = design.row_offset.data()
+    cdef const char* column
+    # By rows, a few at a time, so that neighbouring columns find their cache lines still there.
+    cdef Index height = 8 if design.is_by_rows else n
+    while first < n:
+        end = min(first + height, n)
         for c in range(count):
-            out[c * n + i] = (<const floating*>(row + c * column_stride))[0]
-        row += row_stride
+            column = design.data + features[c] * design.column_stride
+            if end + height <= n and (c % 8 == 0 or features[c] != features[c - 1] + 1):
+                for i in range(end, end + height):
+                    simd.prefetch(column + offset[i])
+            for i in range(first, end):
+                out[c][i] = (<const floating*>(column + offset[i]))[0]
+        first = end
 
 
 cdef int survey(
     DenseDesign design, const double* weight, bint center, bint standardize
 ) except -1 nogil:
     """Measure and sketch every column, in one pass over the matrix."""
-    cdef Index j, n = design.n_samples
-    cdef Index width = min(<Index>PANEL, design.n_features)
+    cdef Index c, j, n = design.n_samples
+    # The panel stays well below the size of the matrix.
+    cdef Index width = min(<Index>PANEL, (design.n_features + 3) // 4)
+    cdef Index features[PANEL]
+    cdef char* targets[PANEL]
     cdef const char* x
     cdef vector[char] panel
     cdef double unchecked = 0, lightest = weight[0]
     for j in range(n):
         lightest = min(lightest, weight[j])
-    if design.row_stride != design.item_size:
+    if not design.is_in_place:
         panel.resize(width * n * design.item_size)
     for j in range(design.n_features):
-        if panel.empty():
+        if design.is_in_place:
             x = design.data + j * design.column_stride
             design.column[j] = x
         else:
             if j % width == 0:
-                design.gather(j, min(width, design.n_features - j), panel.data())
-            x = panel.data() + j % width * n * design.item_size
+                for c in range(width):
+                    features[c] = j + c
+                    targets[c] = panel.data() + c * n * design.item_size
+                design.gather(features, min(width, design.n_features - j), targets)
+            x = targets[j % width]
         if design.single:
             survey_column(design, j, <float*>x, weight, lightest, center, standardize)
         else:

@@ -12,7 +12,6 @@ cdef class CoordinateDescent:
     cdef ActiveSetNewton newton
     cdef ConjugateGradient conjugate
     cdef double spent, unchecked
-    cdef readonly Index n_sweeps, n_newton, n_products
 
     cdef int restart(self, Hessian hessian) except -1 nogil
     cdef int minimize(self, Hessian hessian, double target, Index first_entrant) except -1 nogil

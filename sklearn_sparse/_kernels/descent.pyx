@@ -53,7 +53,6 @@ cdef class CoordinateDescent:
 
         for n_rounds in range(MAX_ROUNDS):
             worst = self.sweep(hessian, 0, target)
-            self.n_sweeps += 1
             if worst <= target:
                 break
             allow_interrupt(&self.unchecked, hessian.sweep_cost())
@@ -63,12 +62,10 @@ cdef class CoordinateDescent:
                 self.spent += hessian.sweep_cost()
             if self.prefers_newton(hessian, 0 < worst * rate * rate <= target):
                 self.newton.minimize(hessian)
-                self.n_newton += 1
                 self.spent = 0
                 slow_sweeps = 0
             elif slow_sweeps >= 3:
                 n_products = self.conjugate.improve(hessian, max(target / 2, worst / 30), 100)
-                self.n_products += n_products
                 self.spent += n_products * hessian.sweep_cost()
                 slow_sweeps = 1
                 previous = INFINITY

@@ -23,7 +23,7 @@ cdef class Engine:
     Coefficients refer to the design's columns z_j, the last of which is the intercept.
     """
 
-    cdef readonly Iterate point
+    cdef Iterate point
     cdef Criterion criterion
     cdef Selector selector
     cdef Exchange exchange
@@ -172,23 +172,23 @@ cdef class Engine:
         return keys, values
 
     def summary(self):
-        """The loss, the objective, the number of nonzero coefficients, and their `freedom`.
+        """The loss, the objective, the degrees of freedom, and how many coefficients are unshrunk.
 
-        A penalised coefficient's freedom is 1 - P'(|w|) / level: zero under l1, and one where the
-        penalty is flat. Their sum is returned.
+        A nonzero coefficient is one degree of freedom, or v / (v + ridge) under a ridge. It counts
+        as unshrunk by 1 - P'(|w|) / level: zero under l1, and one where the penalty is flat.
         """
-        cdef Index n_nonzero = 0
         cdef size_t slot
         cdef Coordinate* c
-        cdef double freedom = 0
+        cdef double curvature, freedom = 0, unshrunk = 0
         for slot in range(self.point.active.items.size()):
             c = &self.point.active.items[slot]
             if c.coef != 0 and c.feature < self.point.design.n_features:
-                n_nonzero += 1
+                curvature = self.point.loss.curvature_size * self.point.design.norm[c.feature] ** 2
+                freedom += curvature / (curvature + c.ridge) if c.ridge > 0 else 1
                 if c.level > 0:
-                    freedom += max(1 - self.shrinkage(c) / c.level, 0)
+                    unshrunk += max(1 - self.shrinkage(c) / c.level, 0)
         loss = self.point.loss_value
-        return loss, loss + self.point.penalty_value(0), n_nonzero, freedom
+        return loss, loss + self.point.penalty_value(0), freedom, unshrunk
 
     cdef double shrinkage(self, const Coordinate* c) noexcept nogil:
         return fabs(derivative_on(

@@ -23,7 +23,7 @@ cdef class Exchange:
         """
         cdef Index slot, position
         cdef Swap swap, best
-        cdef double schur, gradient, share, cost
+        cdef double schur, gradient, share, cost, leaver
         cdef Coordinate* items = self.point.active.items.data()
         self.point.prepare_hessian()
         self.point.descent.restart(self.point.hessian)
@@ -41,9 +41,9 @@ cdef class Exchange:
             gradient = self.point.hessian.gradient(slot)
             for position in range(self.point.descent.newton.factor.size):
                 share = self.response[position] / self.inverse_diagonal[position]
+                leaver = items[self.point.descent.newton.members[position].slot].trial
                 swap = best_entry(
-                    self.point.penalty, items + slot,
-                    gradient - share * items[self.point.descent.newton.members[position].slot].trial,
+                    self.point.penalty, items + slot, gradient - share * leaver,
                     schur + share * self.response[position],
                 )
                 swap.change += self.leaving_cost(position)

@@ -15,14 +15,13 @@ cdef class Iterate:
     cdef Penalty penalty
     cdef CoordinateSet active
     cdef Hessian hessian
-    cdef readonly CoordinateDescent descent
+    cdef CoordinateDescent descent
     cdef vector[char] is_active
     cdef vector[double] eta, score, eta_step, trial_eta, trial_score
-    cdef readonly double loss_value
+    cdef double loss_value
     cdef double loss_scale
     cdef double damping, wasted
     cdef bint is_implicit, must_measure, is_fresh
-    cdef readonly Index n_steps, n_measures
 
     cdef int add(self, Coordinate c) except -1 nogil
     cdef void remove(self, Index slot) noexcept nogil

@@ -89,8 +89,12 @@ cdef class Iterate:
         return total
 
     cdef int prepare_hessian(self) except -1 nogil:
-        # Only a ridge term keeps far more coordinates active than there are observations.
-        if not self.is_implicit and self.active.items.size() > 256 + 2 * self.eta.size():
+        # Written out, H must neither dwarf X nor be much wider than its rank, as under a ridge.
+        cdef double size = self.active.items.size()
+        if not self.is_implicit and (
+            size > 256 + 2 * self.eta.size()
+            or size * size > 2e7 + self.design.column_cost * self.design.n_features
+        ):
             with gil:
                 self.hessian = ImplicitHessian(self.active)
             self.is_implicit = self.must_measure = True
@@ -100,7 +104,6 @@ cdef class Iterate:
             self.must_measure = False
             self.is_fresh = True
             self.wasted = 0
-            self.n_measures += 1
         return self.hessian.extend()
 
     cdef int step(self, double target, Index first_entrant) except -1 nogil:
@@ -113,7 +116,6 @@ cdef class Iterate:
                 return 0
             self.prepare_hessian()
             self.descent.minimize(self.hessian, target, first_entrant)
-            self.n_steps += 1
             was_fresh = self.is_fresh or self.loss.is_quadratic
             # Towards the minimum of a nonconvex model, the first part of the way may be uphill.
             length = self.search_line(20 if self.penalty.is_convex else 6, 0)

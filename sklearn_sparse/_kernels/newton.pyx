@@ -149,7 +149,7 @@ cdef class ActiveSetNewton:
             row[i * self.factor.capacity] += self.members[i].curvature
             allow_interrupt(&self.unchecked, hessian.column_cost())
         self.factor.append_block(size - old, SMALLEST_PIVOT)
-        for i in range(self.factor.size, size):
+        while <Index>self.members.size() > self.factor.size:
             self.waiting.push_back(self.members.back())
             self.members.pop_back()
         return 0

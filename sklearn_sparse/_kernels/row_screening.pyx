@@ -25,22 +25,20 @@ cdef struct RowEntry:
 cdef class RowScreen(Screen):
     cdef vector[RowEntry] row_entries
     cdef vector[Index] row_starts
-    cdef vector[double] stored_sum, unit_cut, lagging_score, lagging_gradient
+    cdef vector[double] unit_cut, lagging_score, lagging_gradient
     cdef double mean_sum, offset_share
 
     def __init__(self, SparseDesign design, Index n_outputs):
         Screen.__init__(self, design)
         self.lagging_score.resize(n_outputs * design.n_samples)
         self.lagging_gradient.resize(n_outputs * design.n_features)
-        with nogil:
-            self.transpose(design)
 
-    cdef int transpose(self, SparseDesign design) except -1 nogil:
+    cdef int transpose(self, SparseDesign design, const double* weight) except -1 nogil:
+        """Copy the matrix row by row. The weights are the same in every scan."""
         cdef Index e, i, j, n = design.n_samples, p = design.n_features
         cdef Entries column
-        cdef double total, scale
+        cdef double total, stored_sum, scale
         self.row_starts.resize(n + 1)
-        self.stored_sum.resize(p)
         self.row_entries.resize(design.columns[p].end)
         for e in range(design.columns[p].end):
             self.row_starts[design.rows[e] + 1] += 1
@@ -52,22 +50,25 @@ cdef class RowScreen(Screen):
             total = 0
             for e in range(column.first, column.end):
                 total += fabs(value(design, e) - column.shift)
-            self.stored_sum[j] = total * design.multiplier[j]
-            if self.stored_sum[j] > 0:
-                self.offset_share = max(
-                    self.offset_share, fabs(design.offset[j]) / self.stored_sum[j]
-                )
+            stored_sum = total * design.multiplier[j]
+            self.unit_cut.push_back(weight[j] / max(stored_sum, 1e-300))
+            self.mean_sum += stored_sum / p
+            if stored_sum > 0:
+                self.offset_share = max(self.offset_share, fabs(design.offset[j]) / stored_sum)
             scale = 1 / total if total > 1e-300 else 0
             for e in range(column.first, column.end):
                 i = design.rows[e]
                 self.row_entries[ends[i]] = RowEntry(j, (value(design, e) - column.shift) * scale)
                 ends[i] += 1
-        self.mean_sum = simd.total(p, self.stored_sum.data()) / p
         return 0
 
     cdef Index narrow(
         self, Index output, const double* score, const double* weight, double cut
     ) except -1 nogil:
+        if cut == 0:  # no bound can exclude anything
+            return Screen.narrow(self, output, score, weight, cut)
+        if self.row_starts.empty():
+            self.transpose(<SparseDesign>self.design, weight)
         cdef Index e, i, j, count = 0, n = self.design.n_samples, p = self.design.n_features
         cdef double* lagging = &self.lagging_score[output * n]
         cdef double* gradient = &self.lagging_gradient[output * p]
@@ -82,9 +83,6 @@ cdef class RowScreen(Screen):
 
         slack += 1e-7 * simd.largest_deviation(n, lagging, 0)  # the shares are single precision
         slack += self.offset_share * fabs(simd.total(n, score))
-        if self.unit_cut.empty():  # the weights are the same in every scan
-            for j in range(p):
-                self.unit_cut.push_back(weight[j] / max(self.stored_sum[j], 1e-300))
         cdef const double* unit_cut = self.unit_cut.data()
         cdef Index* features = self.features.data()
         for j in range(p):

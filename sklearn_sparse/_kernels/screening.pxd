@@ -9,7 +9,6 @@ cdef class Screen:
     cdef vector[Index] features
     cdef vector[double] estimates
     cdef double amplitude
-    cdef readonly double n_passes
 
     cdef Index scan(
         self, Index output, const double* score, const double* weight, double cut

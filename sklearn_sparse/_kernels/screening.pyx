@@ -6,8 +6,6 @@ from . cimport simd
 
 
 cdef class Screen:
-    """`n_passes` counts the columns read, in passes over the whole matrix."""
-
     def __init__(self, Design design):
         self.design = design
         self.estimates.resize(design.n_features)
@@ -27,7 +25,6 @@ cdef class Screen:
         cdef double amplitude = simd.largest_deviation(self.design.n_samples, <double*>score, 0)
         self.amplitude = amplitude
         cdef Index count = self.narrow(output, score, weight, cut)
-        self.n_passes += count / <double>self.design.n_features
         for c in range(count):
             j = features[c]
             if fabs(estimates[c]) + error[j] * amplitude > cut * weight[j]:

@@ -82,7 +82,8 @@ cdef class Selector:
 
     cdef Index search(self, double level) except -1 nogil:
         """Preselect afresh among all coordinates; return the number of violators found."""
-        cdef double cut = (1 - (EXCHANGE_MARGIN if self.exchanges() else PRESELECTION_MARGIN)) * level
+        cdef double margin = EXCHANGE_MARGIN if self.exchanges() else PRESELECTION_MARGIN
+        cdef double cut = (1 - margin) * level
         cdef Index slot, n_violators
         cdef Index limit = 256 + 2 * self.point.active.items.size()
         cdef vector[Coordinate]* items = &self.candidates.items

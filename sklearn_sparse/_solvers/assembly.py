@@ -14,6 +14,7 @@ from .._kernels.row_screening import RowScreen
 from .._kernels.screening import Screen
 from .penalties import make_shape
 from .problem import Array, Matrix, Model, weighted_mean, weighted_median
+from .rows import RowSubset, materialize
 
 # Below this many bytes a matrix stays in cache, and a 16-bit copy would gain nothing.
 SKETCH_FROM = 2**18
@@ -29,9 +30,11 @@ def make_design(
     if sparse.issparse(X):
         design = SparseDesign(X, weight, center, standardize)
     else:
-        design = DenseDesign(X, weight, center, standardize, sketch and X.nbytes > SKETCH_FROM)
+        array, rows = (X.array, X.rows) if isinstance(X, RowSubset) else (X, None)
+        sketch = sketch and array.nbytes > SKETCH_FROM
+        design = DenseDesign(array, rows, weight, center, standardize, sketch)
     if not np.isfinite(design.norms).all():
-        assert_all_finite(X, input_name="X")
+        assert_all_finite(materialize(X), input_name="X")
         raise ValueError("X has values so large that their squares overflow. Rescale X.")
     return design
 
@@ -45,12 +48,15 @@ def make_screen(model: Model, design: Design) -> Screen:
 def make_penalty(model: Model, design: Design) -> tuple[Penalty, Array, Array]:
     """The penalty, with its lower and upper bounds, for the design's columns."""
     lower, upper = np.append(model.lower, -np.inf), np.append(model.upper, np.inf)
-    varies = design.multipliers > 0
-    for bound in (lower, upper):
-        np.divide(bound, design.multipliers, out=bound, where=varies)
-        bound[~varies] = 0
     weights = np.append(model.penalty_weights, 0.0)
-    weights[~varies] = 1
+    # A constant column stays as near zero as its bounds allow, and pays the penalty there.
+    constant = np.flatnonzero(design.multipliers == 0)
+    lower[constant] = upper[constant] = np.clip(0, lower[constant], upper[constant])
+    if not model.standardize:
+        design.multipliers[constant] = lower[constant] != 0
+    for bound in (lower, upper):
+        bound /= np.where(design.multipliers > 0, design.multipliers, np.inf)
+    weights[design.multipliers == 0] = 1
     derivative = make_shape(model.penalty, model.gamma).derivative()
     return Penalty(derivative, model.l1_ratio, weights, lower, upper), lower, upper
 

@@ -15,9 +15,9 @@ HUBER_EFFICIENT = 1.345  # in standard deviations: 95% efficiency under Gaussian
 def choose_alpha(homotopy: Homotopy) -> Point:
     """The point on the default ladder with the lowest extended BIC.
 
-    criterion = deviance + k log(n) n / (n - k - 1) + 2 log(p) freedom
+    criterion = deviance + k log(n) n / (n - k - 1) + 2 log(p) unshrunk
 
-    The middle term grows without bound as the k nonzero coefficients saturate the n observations.
+    The middle term grows without bound as the k degrees of freedom saturate the n observations.
     The last is the price of searching among p features (Chen and Chen, Biometrika 2008); shrinkage
     has paid it already, so it is charged only so far as the penalty leaves a coefficient free.
     """
@@ -28,20 +28,22 @@ def choose_alpha(homotopy: Homotopy) -> Point:
     norms = norms[norms > 0] if norms.any() else np.ones(1)
     # Columns in small units enter late.
     last_alpha = 1e-4 * homotopy.alpha_max * norms.min() / norms.max()
+    if model.l1_ratio < 1:  # a ridge fades only once alpha is well below the columns' variances
+        last_alpha = min(last_alpha, 1e-3 * norms.min() ** 2)
     deviance = _deviance_meter(homotopy, size)
     lowest, best = np.inf, None
     for point in homotopy.walk(homotopy.rungs()):
-        k = point.n_nonzero
+        k = point.freedom
         criterion = (
             deviance(point)
             + k * np.log(size) * budget / max(budget - k - 1, 1e-9)
-            + 2 * np.log(n_features * model.n_outputs) * point.freedom
+            + 2 * np.log(n_features * model.n_outputs) * point.unshrunk
         )
         if best is None or criterion < lowest - 1e-6:
             lowest, best = criterion, point
         # With many effects of one size the criterion rises before it falls, so be patient.
-        is_hopeless = k > 5 * best.n_nonzero + 500 or (
-            k > 2 * best.n_nonzero + 100 and point.alpha < best.alpha / 10
+        is_hopeless = k > 5 * best.freedom + 500 or (
+            k > 2 * best.freedom + 100 and point.alpha < best.alpha / 10
         )
         if is_hopeless or k > budget / 2 or point.is_diverging or point.alpha < last_alpha:
             break
@@ -65,7 +67,7 @@ def _deviance_meter(homotopy: Homotopy, size: float) -> Callable[[Point], float]
     def huber_deviance(point: Point) -> float:
         nonlocal total, last_loss
         sigma = robust_scale(_residuals(homotopy), data.weight)
-        sigma *= size / max(size - point.n_nonzero, 1)
+        sigma *= size / max(size - point.freedom, 1)
         total += 2 * size * (point.loss - last_loss) / max(sigma * min(sigma, delta), floor)
         last_loss = point.loss
         return total
@@ -95,7 +97,7 @@ def with_huber_delta(data: Data, model: Model, on_solve: Callable[[], None] | No
         pilot = Homotopy(data, replace(model, huber_delta=HUBER_EFFICIENT * scale), on_solve)
         point = choose_alpha(pilot.start_at_null())
         residuals = data.y - pilot.collect([point]).linear_predictors(data.X).ravel()
-        inflation = data.size / max(data.size - point.n_nonzero, 1)
+        inflation = data.size / max(data.size - point.freedom, 1)
         previous, scale = scale, inflation * robust_scale(residuals, data.weight)
         scale = max(scale, 1e-4 * spread)
         if scale > 0.7 * previous:

@@ -6,6 +6,7 @@ from scipy.linalg.lapack import dpstrf
 
 from .assembly import make_design
 from .problem import Array, Data, Model, weighted_mean
+from .rows import materialize
 
 BLOCK_ROWS = 2048
 
@@ -38,12 +39,13 @@ def compress(data: Data, *, center: bool) -> Data:
     is_uniform = weight.min() == weight.max()
     gram = np.zeros((width, width))
     height = min(BLOCK_ROWS, n_samples // 4)
-    buffer = np.empty((height, width), order="F" if data.X.flags.f_contiguous else "C")
+    row_stride, column_stride = materialize(data.X, slice(2)).strides
+    buffer = np.empty((height, width), order="F" if row_stride < column_stride else "C")
     with np.errstate(over="ignore", invalid="ignore"):
         for first in range(0, n_samples, height):
             rows = slice(first, first + height)
             block = buffer[: len(weight[rows])]
-            np.subtract(data.X[rows], x_offset, out=block[:, :n_features])
+            np.subtract(materialize(data.X, rows), x_offset, out=block[:, :n_features])
             np.subtract(Y[rows], y_offset, out=block[:, n_features:])
             if not is_uniform:
                 block *= np.sqrt(weight[rows] * n_samples)[:, None]

@@ -26,8 +26,8 @@ class Point(NamedTuple):
     optimality: float
     loss: float
     objective: float
-    n_nonzero: int
     freedom: float
+    unshrunk: float
     is_diverging: bool
 
 
@@ -89,10 +89,11 @@ class Homotopy:
         start[:, :-1], start[:, -1] = coef, intercept
         np.clip(start, self.lower, self.upper, out=start)
         is_active = start != 0
-        is_active[:, :-1] |= (self.model.penalty_weights == 0) & (self.design.multipliers[:-1] > 0)
+        is_active[:, :-1] |= (self.model.penalty_weights == 0) & (self.design.norms[:-1] > 0)
         is_active[:, -1] = self.has_intercept
         engine = Engine(*self.parts)
-        engine.start(*np.nonzero(is_active), start[is_active])
+        outputs, features = np.nonzero(is_active)
+        engine.start(outputs, features, start[is_active])
         return engine
 
     def grid(self, length: int = DEFAULT_LENGTH, eps: float | None = None) -> Array:
@@ -112,7 +113,7 @@ class Homotopy:
         return self._walk_convex(alphas) if self.model.is_convex else self._walk_ladder(alphas)
 
     def _walk_convex(self, alphas: Iterable[float]) -> Iterator[Point]:
-        # Any route leads to the same minimum; rough stops on the way only keep the active set small.
+        # Any route leads to the same minimum; rough stops on the way keep the active set small.
         reached = self.alpha_max
         for alpha in alphas:
             while max(alpha, 1e-4 * self.alpha_max) < reached / 3:
@@ -182,10 +183,10 @@ class Homotopy:
     def _unscale(self, values: Array, support: Array) -> None:
         """Return to the units of X, in place; a coefficient on a bound stays exactly on it."""
         lower, upper = self.model.lower[support, None], self.model.upper[support, None]
-        multipliers = self.design.multipliers[support, None]
-        at_lower = (values == self.lower[support, None]) & (multipliers > 0)
-        at_upper = (values == self.upper[support, None]) & (multipliers > 0)
-        values *= multipliers
+        varies = self.design.norms[support, None] > 0
+        at_lower = (values == self.lower[support, None]) & varies
+        at_upper = (values == self.upper[support, None]) & varies
+        values *= self.design.multipliers[support, None]
         np.copyto(values, lower, where=at_lower | (values < lower))
         np.copyto(values, upper, where=at_upper | (values > upper))
 

@@ -5,10 +5,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
+
+from .rows import take_rows
 
 Array: TypeAlias = NDArray[Any]
-Matrix: TypeAlias = Any  # a float32 or float64 array, or a CSC matrix without duplicates
+Matrix: TypeAlias = Any  # a float array, a RowSubset of one, or a CSC matrix without duplicates
 
 
 @dataclass(frozen=True)
@@ -61,13 +62,6 @@ class Model:
     @property
     def is_convex(self) -> bool:
         return self.penalty == "l1" or self.l1_ratio == 0 or self.gamma == np.inf
-
-
-def take_rows(X: Matrix, rows: Array) -> Matrix:
-    """X[rows], in the memory order of X."""
-    if sparse.issparse(X):
-        return X[rows]
-    return X.T.take(rows, axis=1).T if X.flags.f_contiguous else X[rows]
 
 
 def weighted_data(

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .problem import Array, Matrix
+from .rows import take_columns
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Solutions:
 
     def linear_predictors(self, X: Matrix) -> Array:
         """X w + b, as (n_outputs, n_samples, n_alphas)."""
-        columns = X[:, self.support]
+        columns = take_columns(X, self.support)
         if not sparse.issparse(columns):
             columns = columns.astype(float, copy=False)
         return np.stack([columns @ values for values in self.values]) + self.intercepts[:, None]

@@ -36,7 +36,7 @@ class SparseLinearModel(SelectorMixin, BaseEstimator):
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
-        return np.atleast_2d(self.coef_).any(axis=0)
+        return np.count_nonzero(np.atleast_2d(self.coef_), axis=0) > 0
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import huber, logsumexp, xlogy
 
 from .._solvers.problem import Array, Model
+from .._solvers.rows import materialize
 from .._solvers.solutions import Solutions
 from ._base import SparseLinearModel
 from ._settings import Sample
@@ -34,7 +35,7 @@ def scorer_values(
     scorer: Callable[..., float], stand_in: SparseLinearModel, solutions: Solutions, test: Sample
 ) -> Array:
     """Call a scikit-learn scorer on `stand_in`, loaded with each model in turn."""
-    y = test.y
+    X, y = materialize(test.X), test.y
     if test.classes is not None:
         stand_in.classes_, y = test.classes, test.classes[y]
     stand_in.n_features_in_ = solutions.n_features
@@ -46,12 +47,12 @@ def scorer_values(
         stand_in._set_coefficients(solutions.coef(i), solutions.intercepts[:, i], is_flat=True)
         stand_in.alpha = stand_in.alpha_ = alpha
         try:
-            scores[i] = scorer(stand_in, test.X, y, **options)
+            scores[i] = scorer(stand_in, X, y, **options)
         except TypeError as error:
             if not options or "sample_weight" not in str(error):
                 raise
             message = "scoring takes no sample_weight, so the held-out scores are unweighted."
             warnings.warn(message, UserWarning, stacklevel=2)
             options = {}
-            scores[i] = scorer(stand_in, test.X, y)
+            scores[i] = scorer(stand_in, X, y)
     return scores

@@ -13,7 +13,8 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from .._solvers.homotopy import RULES
 from .._solvers.penalties import CONCAVE_SHAPES, PENALTIES
-from .._solvers.problem import Array, Data, Matrix, Model, take_rows, weighted_data
+from .._solvers.problem import Array, Data, Matrix, Model, weighted_data
+from .._solvers.rows import take_rows
 from .._validation import (
     check_count,
     check_flag,

@@ -151,7 +151,10 @@ class CrossValidatedFit(PicassoModel):
         splitter = check_cv(self.cv, sample.y, classifier=is_classifier(self))
         if labels.dtype.kind in "OS":  # which scikit-learn's splitters may refuse
             labels = sample.y
-        return weighted_splits(splitter.split(sample.X, labels, groups), sample.weight)
+        X = sample.X
+        if type(splitter).__module__.startswith("sklearn."):
+            X = np.empty((X.shape[0], 0))  # they only count the rows, but convert sparse X first
+        return weighted_splits(splitter.split(X, labels, groups), sample.weight)
 
     def _candidates(
         self, sample: Sample, models: list[Model], grid: int | Array, eps: float | None

@@ -29,7 +29,9 @@ def test_equals_grid_search(loss, ours, theirs):
     if loss == "multinomial":
         y = np.array(["c", "a", "b"])[y]
     grid = {"penalty": ["l1", "mcp"], "l1_ratio": [0.5, 0.9]}
-    model = make_estimator(loss, True, alphas=ALPHAS, scoring=ours, cv=3, tol=1e-8, **grid).fit(X, y)
+    model = make_estimator(loss, True, alphas=ALPHAS, scoring=ours, cv=3, tol=1e-8, **grid).fit(
+        X, y
+    )
     search = GridSearchCV(make_estimator(loss, tol=1e-8), grid | {"alpha": ALPHAS}, cv=3)
     search.set_params(scoring=theirs).fit(X, y)
     for row, params in enumerate(model.cv_results_["params"]):
@@ -48,7 +50,9 @@ def test_equals_grid_search(loss, ours, theirs):
 def test_groups_weights_and_scaling_within_each_fold(scoring, n):
     X, y = make_problem(n=n)
     groups, weight = np.arange(n) % 7, np.random.default_rng(0).random(n)
-    model = PicassoRegressorCV(ALPHAS, cv=GroupKFold(3), scoring=scoring, standardize=True, tol=1e-8)
+    model = PicassoRegressorCV(
+        ALPHAS, cv=GroupKFold(3), scoring=scoring, standardize=True, tol=1e-8
+    )
     results = model.fit(X, y, weight, groups=groups).cv_results_
     for fold, (train, test) in enumerate(GroupKFold(3).split(X, y, groups)):
         for row, alpha in enumerate(ALPHAS):
@@ -72,7 +76,9 @@ def test_default_huber_score_is_its_loss():
 
 def test_one_standard_error_rule():
     X, y = make_problem(n=50, p=60)
-    best, simple = (PicassoRegressorCV(penalty="l1", rule=rule).fit(X, y) for rule in ("best", "1se"))
+    best, simple = (
+        PicassoRegressorCV(penalty="l1", rule=rule).fit(X, y) for rule in ("best", "1se")
+    )
     folds = np.array([best.cv_results_[f"split{i}_test_score"] for i in range(5)])
     means = folds.mean(axis=0)
     threshold = means.max() - folds[:, means.argmax()].std(ddof=1) / np.sqrt(5)
@@ -93,7 +99,12 @@ def test_one_standard_error_rule_prefers_the_sparser_path():
 @pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
 def test_result_does_not_depend_on_the_backend(loss, backend):
     X, y = make_problem(loss)
-    params = {"alphas": 10, "penalty": "mcp", "gamma": [2, 4], "cv": ShuffleSplit(3, random_state=0)}
+    params = {
+        "alphas": 10,
+        "penalty": "mcp",
+        "gamma": [2, 4],
+        "cv": ShuffleSplit(3, random_state=0),
+    }
     serial = make_estimator(loss, True, **params).fit(X, y)
     with joblib.parallel_config(backend):
         parallel = make_estimator(loss, True, n_jobs=2, **params).fit(X, y)

@@ -39,6 +39,13 @@ def test_pure_noise_selects_next_to_nothing(loss):
     assert np.mean(sizes) <= 1.5
 
 
+@pytest.mark.parametrize("l1_ratio", [0, 0.1])
+@pytest.mark.parametrize("unit", [1e-3, 1e5])
+def test_a_ridge_does_not_swamp_the_automatic_fit(l1_ratio, unit):
+    X, y = make_problem(n=400)
+    assert PicassoRegressor(l1_ratio=l1_ratio).fit(X, unit * y).score(X, unit * y) > 0.85
+
+
 def test_many_equal_effects_are_not_mistaken_for_noise():
     rng = np.random.default_rng(0)
     X = rng.standard_normal((400, 1000))

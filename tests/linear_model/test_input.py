@@ -216,7 +216,9 @@ def test_bad_path_arguments_are_named(options, message):
         picasso_path(*make_problem(), **options)
 
 
-@pytest.mark.parametrize(("value", "message"), [(np.nan, "NaN"), (-np.inf, "inf"), (1e200, "large")])
+@pytest.mark.parametrize(
+    ("value", "message"), [(np.nan, "NaN"), (-np.inf, "inf"), (1e200, "large")]
+)
 @pytest.mark.parametrize("store", [np.asarray, np.asfortranarray, sparse.csr_array])
 @pytest.mark.parametrize("estimator", [PicassoRegressor, PicassoRegressorCV])
 @pytest.mark.parametrize("n", [30, 300])
@@ -231,7 +233,9 @@ def test_unusable_values_are_named(value, message, store, estimator, n):
 
 
 @pytest.mark.parametrize("layout", [sparse.csr_array, sparse.csc_array, sparse.bsr_array])
-@pytest.mark.parametrize(("part", "value"), [("indices", 10**6), ("indices", -1), ("indptr", 10**6)])
+@pytest.mark.parametrize(
+    ("part", "value"), [("indices", 10**6), ("indices", -1), ("indptr", 10**6)]
+)
 def test_malformed_sparse_input_is_refused(layout, part, value):
     X, y = make_problem(density=0.3)
     model, broken = PicassoRegressor().fit(X, y), layout(X)

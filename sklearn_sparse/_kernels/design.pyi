@@ -1,0 +1,10 @@
+import numpy as np
+from numpy.typing import NDArray
+
+class Design:
+    n_samples: int
+    n_features: int
+    is_sparse: bool
+    centers: NDArray[np.float64]
+    multipliers: NDArray[np.float64]
+    norms: NDArray[np.float64]

@@ -1,0 +1,6 @@
+from enum import IntEnum
+
+class Rule(IntEnum):
+    GREEDY = 0
+    CYCLIC = 1
+    ALL_VIOLATORS = 2
