@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
-from sklearn.utils import assert_all_finite, check_X_y
+from sklearn.utils import assert_all_finite, check_random_state, check_X_y
 from sklearn.utils.validation import validate_data
 
 from ._solvers.problem import Array, Matrix
@@ -60,6 +60,17 @@ def check_real_or_auto(value: Any, name: str, ends: str = "[)") -> float | None:
             raise ValueError(f"{name} must be a number or 'auto'; got {value!r}.")
         return None
     return check_real(value, name, ends=ends)
+
+
+def draw_seed(random_state: Any, *, is_needed: bool) -> int:
+    """A seed that every task can share; no random numbers are used up unless it `is_needed`."""
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31)) if is_needed else 0
+    try:
+        state = check_random_state(random_state)
+    except ValueError as error:
+        raise ValueError(f"random_state is invalid: {error}") from None
+    return int(state.randint(2**31 - 1)) if is_needed else 0
 
 
 def check_numbers(values: Any, name: str) -> Array:

@@ -5,7 +5,7 @@ from sklearn.utils import Bunch
 
 from ._validation import check_count, check_real
 
-__all__ = ["make_equicorrelated_regression"]
+__all__ = ["make_compressed_sensing", "make_equicorrelated_regression"]
 
 
 def make_equicorrelated_regression(
@@ -50,3 +50,43 @@ def make_equicorrelated_regression(
     coef[np.arange(1, 19) * (n_features // 18) - 1] = np.tile([3, 2, 1.5, -3, -2, -1.5], 3)
     y, y_validation = rng.normal(X @ coef, noise, size=(2, n_samples))
     return Bunch(X=X, y=y, coef=coef, y_validation=y_validation)
+
+
+def make_compressed_sensing(
+    n_samples: int = 250,
+    n_features: int = 800,
+    n_nonzero_coefs: int = 93,
+    *,
+    noise: float = 0.0,
+    random_state: int | np.random.Generator | None = None,
+) -> Bunch:
+    """Gaussian measurements of a sparse unit vector; by default as in Kyrillidis (2014).
+
+    The entries of X have variance ``1 / n_samples``, and the nonzero coefficients are Gaussian.
+
+    Parameters
+    ----------
+    n_samples : int, default=250
+    n_features : int, default=800
+    n_nonzero_coefs : int, default=93
+    noise : float, default=0.0
+        The Euclidean norm of the whole noise vector.
+    random_state : int or numpy.random.Generator, default=None
+
+    Returns
+    -------
+    Bunch
+        ``X``, ``y`` and the true ``coef``.
+    """
+    n_samples = check_count(n_samples, "n_samples")
+    size = check_count(n_nonzero_coefs, "n_nonzero_coefs")
+    n_features = check_count(n_features, "n_features", least=size)
+    noise = check_real(noise, "noise")
+    rng = np.random.default_rng(random_state)
+
+    X = rng.normal(scale=n_samples**-0.5, size=(n_samples, n_features))
+    coef = np.zeros(n_features)
+    coef[rng.choice(n_features, size, replace=False)] = rng.standard_normal(size)
+    coef /= np.linalg.norm(coef)
+    errors = rng.standard_normal(n_samples)
+    return Bunch(X=X, y=X @ coef + noise * errors / np.linalg.norm(errors), coef=coef)

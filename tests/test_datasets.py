@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sklearn_sparse.datasets import make_equicorrelated_regression
+from sklearn_sparse.datasets import make_compressed_sensing, make_equicorrelated_regression
 
 
 def test_equicorrelated_regression_has_the_stated_moments():
@@ -17,3 +17,11 @@ def test_equicorrelated_regression_has_the_stated_moments():
 def test_too_few_features_are_refused():
     with pytest.raises(ValueError, match="n_features must be at least 18"):
         make_equicorrelated_regression(n_features=5)
+
+
+def test_compressed_sensing_has_the_stated_norms():
+    data = make_compressed_sensing(200, 300, 7, noise=0.25, random_state=0)
+    assert np.count_nonzero(data.coef) == 7
+    assert np.linalg.norm(data.coef) == pytest.approx(1)
+    assert np.linalg.norm(data.y - data.X @ data.coef) == pytest.approx(0.25)
+    assert data.X.var() == pytest.approx(1 / 200, rel=0.03)

@@ -86,7 +86,7 @@ def test_selects_named_features_inside_a_pipeline():
     assert list(pipeline[0].get_feature_names_out()) == list(selected)
 
 
-@pytest.mark.parametrize("documented", [*ESTIMATORS, sklearn_sparse.picasso_path])
+@pytest.mark.parametrize("documented", [*ESTIMATORS, *filter(inspect.isfunction, PUBLIC)])
 def test_docstring_lists_the_parameters_in_order(documented):
     section = re.split(r"\n\w+\n-+\n", inspect.getdoc(documented))[1]
     assert re.findall(r"^(\w+) :", section, re.M) == list(inspect.signature(documented).parameters)

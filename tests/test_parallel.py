@@ -49,7 +49,7 @@ def test_signals_are_handled_inside_one_solve():
 
     def handler(signum, frame):
         frames.append(frame.f_code.co_name)
-        if frames.count("_solve") == 2:  # a kernel that never looked would give one at most
+        if frames.count("solve") == 2:  # a kernel that never looked would give one at most
             raise KeyboardInterrupt
 
     previous = signal.signal(signal.SIGALRM, handler)

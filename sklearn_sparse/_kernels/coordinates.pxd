@@ -15,4 +15,5 @@ cdef class CoordinateSet:
     cdef Index select_output(self, Index output, Index end) except -1 nogil
     cdef int update_gradients(self, const double* score) except -1 nogil
     cdef int add_steps(self, double* eta) except -1 nogil
+    cdef tuple export(self)
     cdef int copy_values(self, CoordinateSet other) except -1 nogil

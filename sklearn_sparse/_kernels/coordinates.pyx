@@ -1,5 +1,7 @@
 """A list of coordinates, and its products with the design."""
 
+import numpy as np
+
 
 cdef class CoordinateSet:
     """Coordinates in no particular order; a position in `items` is called a slot."""
@@ -49,6 +51,18 @@ cdef class CoordinateSet:
                 eta + output * self.design.n_samples,
             )
         return 0
+
+    cdef tuple export(self):
+        cdef Index slot, size = self.items.size()
+        keys, values = np.empty(size, np.intp), np.empty(size)
+        cdef Index[::1] key = keys
+        cdef double[::1] value = values
+        for slot in range(size):
+            key[slot] = (
+                self.items[slot].output * (self.design.n_features + 1) + self.items[slot].feature
+            )
+            value[slot] = self.items[slot].coef
+        return keys, values
 
     cdef int copy_values(self, CoordinateSet other) except -1 nogil:
         """Copy from a set that has the same coordinates in another order."""

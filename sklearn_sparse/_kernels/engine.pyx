@@ -56,6 +56,16 @@ cdef class Engine:
         self.point.copy_point(other.point)
         self.selector.copy_state(other.selector)
 
+    def note_new_weights(self):
+        """To be called after the penalty's weights have been changed in place."""
+        self.selector.point_moved()
+
+    def pulls(self):
+        """Roughly, the size of every feature's gradient. One output only."""
+        cdef Screen screen = self.selector.screen
+        Screen.narrow(screen, 0, self.point.score.data(), NULL, 0)
+        return np.abs(<double[:screen.estimates.size()]>screen.estimates.data())
+
     def solve(self, double alpha, double tol, Index max_iter):
         """Solve at alpha; infinity fits the unpenalised coordinates alone."""
         self.criterion.alpha = alpha
@@ -160,16 +170,7 @@ cdef class Engine:
 
     def coefficients(self):
         """The active coordinates, as output * (n_features + 1) + feature, and their values."""
-        cdef Index slot, size = self.point.active.items.size()
-        cdef Coordinate* c
-        keys, values = np.empty(size, np.intp), np.empty(size)
-        cdef Index[::1] key = keys
-        cdef double[::1] value = values
-        for slot in range(size):
-            c = &self.point.active.items[slot]
-            key[slot] = c.output * (self.point.design.n_features + 1) + c.feature
-            value[slot] = c.coef
-        return keys, values
+        return self.point.active.export()
 
     def summary(self):
         """The loss, the objective, the degrees of freedom, and how many coefficients are unshrunk.

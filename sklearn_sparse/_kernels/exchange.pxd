@@ -11,9 +11,10 @@ cdef struct Swap:
 
 cdef class Exchange:
     cdef Iterate point
-    cdef vector[double] inverse_diagonal, response, column
+    cdef vector[double] inverse_diagonal, response, column, schur
 
     cdef int improve(self, Index first_entrant) except -1 nogil
+    cdef int prepare(self, Index first_entrant) except -1 nogil
     cdef int invert_diagonal(self) except -1 nogil
     cdef double respond(self, Index slot) except? -1 nogil
     cdef double leaving_cost(self, Index position) noexcept nogil

@@ -20,24 +20,27 @@ cdef class Exchange:
         """Make the best exchange if it lowers the true objective, and return whether it did.
 
         The point must be stationary; the slots from `first_entrant` on are the zero entrants.
+        Their curvatures given the rest are left in `schur`.
         """
         cdef Index slot, position
         cdef Swap swap, best
         cdef double schur, gradient, share, cost, leaver
         cdef Coordinate* items = self.point.active.items.data()
-        self.point.prepare_hessian()
-        self.point.descent.restart(self.point.hessian)
-        self.point.descent.newton.minimize(self.point.hessian)
+        self.prepare(first_entrant)
         self.invert_diagonal()
+        self.schur.clear()
 
         best.position = -1
-        best.change = -1e-9 * (self.point.loss_value + self.point.penalty_value(0))
+        best.change = -1e-9 * (self.point.loss_value + self.point.penalty_value(0)) - (
+            1e-13 * self.point.loss_scale
+        )
         for position in range(self.point.descent.newton.factor.size):
             cost = self.leaving_cost(position)
             if cost < best.change:
                 best = Swap(position, -1, 0, cost)
         for slot in range(first_entrant, <Index>self.point.active.items.size()):
             schur = self.respond(slot)
+            self.schur.push_back(schur)
             gradient = self.point.hessian.gradient(slot)
             for position in range(self.point.descent.newton.factor.size):
                 share = self.response[position] / self.inverse_diagonal[position]
@@ -47,9 +50,18 @@ cdef class Exchange:
                     schur + share * self.response[position],
                 )
                 swap.change += self.leaving_cost(position)
-                if swap.change < best.change:
+                if swap.change < best.change * (1 + 1e-6):  # ties are not left to rounding
                     best = Swap(position, slot, swap.value, swap.change)
         return self.apply(best) if best.position >= 0 else 0
+
+    cdef int prepare(self, Index first_entrant) except -1 nogil:
+        """Bring the Hessian and the factor up to date, leaving the entrants out of the latter."""
+        cdef Index slot
+        self.point.prepare_hessian()
+        self.point.descent.restart(self.point.hessian)
+        for slot in range(first_entrant, <Index>self.point.active.items.size()):
+            self.point.active.items[slot].frozen = True
+        return self.point.descent.newton.minimize(self.point.hessian)
 
     cdef int invert_diagonal(self) except -1 nogil:
         cdef Index position, size = self.point.descent.newton.factor.size
@@ -80,7 +92,7 @@ cdef class Exchange:
             self.point.descent.newton.members[position].slot
         ]
         cdef int piece = self.point.descent.newton.members[position].stretch.piece
-        if c.level == 0 or c.lower > 0 or c.upper < 0:
+        if self.point.penalty.weight[c.feature] == 0 or c.lower > 0 or c.upper < 0:
             return INFINITY
         return (
             c.trial * c.trial / (2 * self.inverse_diagonal[position])

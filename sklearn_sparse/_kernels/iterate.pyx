@@ -39,7 +39,7 @@ cdef class Iterate:
         if self.hessian.diagonal.size() == self.active.items.size():
             self.hessian.remove(slot)
             self.descent.newton.remove_slot(slot, self.active.items.size() - 1)
-        else:
+        elif slot < <Index>self.hessian.diagonal.size():
             self.hessian.diagonal.clear()
             self.descent.forget()
         self.is_active[key_of(self, c.feature, c.output)] = False

@@ -19,7 +19,7 @@ cdef struct Coordinate:
     double level, ridge, lower, upper
     double tolerance
     double urgency  # for a candidate: how far it is past the point of entering
-    bint frozen  # passed over by the selection rule
+    bint frozen  # held at zero for now
 
 
 # A stretch of a coordinate's axis on which the penalty is one quadratic.
@@ -104,4 +104,4 @@ cdef inline double descent_rate(
 
 cdef inline bint is_free(const Coordinate* c) noexcept nogil:
     """Whether the objective is smooth around the trial value."""
-    return c.lower < c.trial < c.upper and (c.trial != 0 or c.level == 0)
+    return c.lower < c.trial < c.upper and (c.trial != 0 or (c.level == 0 and not c.frozen))

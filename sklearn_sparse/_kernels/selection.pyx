@@ -164,7 +164,7 @@ cdef class Selector:
         cdef vector[Coordinate]* items = &self.candidates.items
         cdef Index slot, first = 0, end
         cdef Coordinate* c
-        cdef double largest = 0
+        cdef double weight, largest = 0
         self.collect(0)
         # Exact gradients in order of their bounds, until the next bound is too low to matter.
         while first < <Index>items.size():
@@ -174,9 +174,9 @@ cdef class Selector:
             self.reserve.update_gradients(self.point.score.data())
             for slot in range(end - first):
                 c = &self.reserve.items[slot]
-                largest = max(
-                    largest, feasible_pull(self.point, c) / self.point.penalty.weight[c.feature]
-                )
+                weight = self.point.penalty.weight[c.feature]
+                if weight > 0:
+                    largest = max(largest, feasible_pull(self.point, c) / weight)
             if items[0][end - 1].urgency <= largest:
                 break
             first = end

@@ -45,8 +45,8 @@ def make_screen(model: Model, design: Design) -> Screen:
     return AnchorScreen(design, model.n_outputs)
 
 
-def make_penalty(model: Model, design: Design) -> tuple[Penalty, Array, Array]:
-    """The penalty, with its lower and upper bounds, for the design's columns."""
+def make_penalty(model: Model, design: Design) -> tuple[Penalty, Array, Array, Array]:
+    """The penalty, with its weights and its bounds, for the design's columns."""
     lower, upper = np.append(model.lower, -np.inf), np.append(model.upper, np.inf)
     weights = np.append(model.penalty_weights, 0.0)
     # A constant column stays as near zero as its bounds allow, and pays the penalty there.
@@ -58,7 +58,7 @@ def make_penalty(model: Model, design: Design) -> tuple[Penalty, Array, Array]:
         bound /= np.where(design.multipliers > 0, design.multipliers, np.inf)
     weights[design.multipliers == 0] = 1
     derivative = make_shape(model.penalty, model.gamma).derivative()
-    return Penalty(derivative, model.l1_ratio, weights, lower, upper), lower, upper
+    return Penalty(derivative, model.l1_ratio, weights, lower, upper), weights, lower, upper
 
 
 def make_loss(

@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from .homotopy import Homotopy, Point
+from .frame import Point
+from .homotopy import Homotopy
 from .problem import Array, Data, Model, weighted_median
 
 MAD_TO_SIGMA = 1.4826
 HUBER_EFFICIENT = 1.345  # in standard deviations: 95% efficiency under Gaussian noise
 
 
-def choose_alpha(homotopy: Homotopy) -> Point:
-    """The point on the default ladder with the lowest extended BIC.
+class Judge:
+    """Keeps the model with the lowest extended BIC, among ever larger ones.
 
     criterion = deviance + k log(n) n / (n - k - 1) + 2 log(p) unshrunk
 
@@ -21,58 +22,69 @@ def choose_alpha(homotopy: Homotopy) -> Point:
     The last is the price of searching among p features (Chen and Chen, Biometrika 2008); shrinkage
     has paid it already, so it is charged only so far as the penalty leaves a coefficient free.
     """
-    model, n_features = homotopy.model, homotopy.design.n_features
-    size = max(homotopy.data.size, 2)
-    budget = size * max(model.n_outputs - 1, 1)
+
+    def __init__(self, data: Data, model: Model, null_loss: float, n_choices: int | None = None):
+        self.size = max(data.size, 2)
+        self.budget = self.size * max(model.n_outputs - 1, 1)
+        self.search_price = 2 * np.log((n_choices or data.X.shape[1]) * model.n_outputs)
+        self.has_known_noise = model.loss == "logistic"
+        self.floor = 1e-12 * null_loss + 1e-300  # below this, what is left of the loss is rounding
+        self.lowest = np.inf
+
+    def consider(self, point: Point, deviance: float | None = None) -> None:
+        if deviance is None and self.has_known_noise:
+            deviance = 2 * self.size * point.loss
+        elif deviance is None:
+            deviance = self.size * np.log(max(point.loss, self.floor))
+        k = point.freedom
+        criterion = (
+            deviance
+            + k * np.log(self.size) * self.budget / max(self.budget - k - 1, 1e-9)
+            + self.search_price * point.unshrunk
+        )
+        if self.lowest == np.inf or criterion < self.lowest - 1e-6:
+            self.lowest, self.best = criterion, point
+
+    def has_seen_enough(self, point: Point, is_far_past_best: bool = True) -> bool:
+        # With many effects of one size the criterion rises before it falls, so be patient.
+        k, best = point.freedom, self.best.freedom
+        is_hopeless = k > 5 * best + 500 or (k > 2 * best + 100 and is_far_past_best)
+        return is_hopeless or k > self.budget / 2 or point.is_diverging
+
+
+def choose_alpha(homotopy: Homotopy) -> Point:
+    """The best point of the default ladder, by the `Judge`."""
+    model = homotopy.model
     norms = homotopy.design.norms[:-1]
     norms = norms[norms > 0] if norms.any() else np.ones(1)
     # Columns in small units enter late.
     last_alpha = 1e-4 * homotopy.alpha_max * norms.min() / norms.max()
     if model.l1_ratio < 1:  # a ridge fades only once alpha is well below the columns' variances
         last_alpha = min(last_alpha, 1e-3 * norms.min() ** 2)
-    deviance = _deviance_meter(homotopy, size)
-    lowest, best = np.inf, None
+    judge = Judge(homotopy.data, model, homotopy.trunk.summary()[0])
+    deviance = _huber_deviance(homotopy, judge) if model.loss == "huber" else lambda point: None
     for point in homotopy.walk(homotopy.rungs()):
-        k = point.freedom
-        criterion = (
-            deviance(point)
-            + k * np.log(size) * budget / max(budget - k - 1, 1e-9)
-            + 2 * np.log(n_features * model.n_outputs) * point.unshrunk
-        )
-        if best is None or criterion < lowest - 1e-6:
-            lowest, best = criterion, point
-        # With many effects of one size the criterion rises before it falls, so be patient.
-        is_hopeless = k > 5 * best.freedom + 500 or (
-            k > 2 * best.freedom + 100 and point.alpha < best.alpha / 10
-        )
-        if is_hopeless or k > budget / 2 or point.is_diverging or point.alpha < last_alpha:
+        judge.consider(point, deviance(point))
+        is_far_past_best = point.alpha < judge.best.alpha / 10
+        if judge.has_seen_enough(point, is_far_past_best) or point.alpha < last_alpha:
             break
-    assert best is not None
-    return best
+    return judge.best
 
 
-def _deviance_meter(homotopy: Homotopy, size: float) -> Callable[[Point], float]:
-    """Twice the negative log-likelihood, up to a constant, of successive points of the trunk."""
-    model, data = homotopy.model, homotopy.data
-    if model.loss == "logistic":
-        return lambda point: 2 * size * point.loss
-    # The noise level is unknown; below this floor, what is left of the loss is rounding.
-    floor = 1e-12 * homotopy.trunk.summary()[0] + 1e-300
-    if model.loss != "huber":
-        return lambda point: size * np.log(max(point.loss, floor))
+def _huber_deviance(homotopy: Homotopy, judge: Judge) -> Callable[[Point], float | None]:
+    """Outliers swell Huber's loss, so each decrease is weighed by a robust dispersion instead."""
+    delta, size = homotopy.model.huber_delta or np.inf, judge.size
+    total, last_loss = 0.0, homotopy.trunk.summary()[0]
 
-    # Outliers swell Huber's loss, so each decrease is weighed by a robust dispersion instead.
-    delta, total, last_loss = model.huber_delta or np.inf, 0.0, homotopy.trunk.summary()[0]
-
-    def huber_deviance(point: Point) -> float:
+    def deviance(point: Point) -> float:
         nonlocal total, last_loss
-        sigma = robust_scale(_residuals(homotopy), data.weight)
+        sigma = robust_scale(_residuals(homotopy), homotopy.data.weight)
         sigma *= size / max(size - point.freedom, 1)
-        total += 2 * size * (point.loss - last_loss) / max(sigma * min(sigma, delta), floor)
+        total += 2 * size * (point.loss - last_loss) / max(sigma * min(sigma, delta), judge.floor)
         last_loss = point.loss
         return total
 
-    return huber_deviance
+    return deviance
 
 
 def _residuals(homotopy: Homotopy) -> Array:

@@ -1,13 +1,13 @@
 """PICASSO's outer loop: warm-started solutions for decreasing alphas."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels.engine import Engine
 from .._kernels.selection import Rule
-from .assembly import make_design, make_loss, make_penalty, make_screen
+from .assembly import make_screen
+from .frame import Frame, Point
 from .problem import Array, Data, Model
 from .solutions import Solutions
 
@@ -16,22 +16,11 @@ DEFAULT_LENGTH = 100
 DEEPEST_RUNG = 1e-12  # as a fraction of alpha_max
 
 
-class Point(NamedTuple):
-    """The engine's solution at one alpha; `keys` and `values` are as in `Engine.coefficients`."""
-
-    alpha: float
-    keys: Array
-    values: Array
-    n_iter: int
-    optimality: float
-    loss: float
-    objective: float
-    freedom: float
-    unshrunk: float
-    is_diverging: bool
+def default_eps(data: Data) -> float:
+    return 1e-2 if data.size < data.X.shape[1] else 1e-3
 
 
-class Homotopy:
+class Homotopy(Frame):
     """One problem, solved for ever smaller alphas.
 
     A nonconvex solution depends on the route taken. So that it does not depend on the alphas asked
@@ -42,21 +31,11 @@ class Homotopy:
     """
 
     def __init__(self, data: Data, model: Model, on_solve: Callable[[], None] | None = None):
-        self.data, self.model, self.on_solve = data, model, on_solve
-        self.has_intercept = model.fit_intercept and data.x_offset is None
-        weight = data.weight / data.weight.sum()
-        self.design = make_design(
-            data.X, weight, center=self.has_intercept, standardize=model.standardize
-        )
-        loss, shift, self.constant, self.score_size = make_loss(
-            model, data.y, weight, self.has_intercept
-        )
-        self.y_offset = shift + data.y_offset
-        self.centers = self.design.centers[:-1] if data.x_offset is None else data.x_offset
-        penalty, self.lower, self.upper = make_penalty(model, self.design)
-        screen = make_screen(model, self.design)
-        self.parts = (self.design, loss, penalty, screen, RULES[model.selection], self.score_size)
-        self.default_eps = 1e-2 if data.size < self.design.n_features else 1e-3
+        super().__init__(data, model)
+        self.on_solve = on_solve
+        screen, rule = make_screen(model, self.design), RULES[model.selection]
+        self.parts = (self.design, self.loss, self.penalty, screen, rule, self.score_size)
+        self.default_eps = default_eps(data)
         self.alpha_max = np.inf
 
     def start_at_null(self) -> "Homotopy":
@@ -118,10 +97,10 @@ class Homotopy:
         for alpha in alphas:
             while max(alpha, 1e-4 * self.alpha_max) < reached / 3:
                 reached /= 2
-                self._solve(self.trunk, reached, max(self.model.tol, 0.1))
+                self.solve(self.trunk, reached, max(self.model.tol, 0.1))
             reached = min(alpha, reached)
-            self._solve(self.trunk, alpha, self.model.tol)
-            yield _read(self.trunk, alpha)
+            self.solve(self.trunk, alpha, self.model.tol)
+            yield read_point(self.trunk, alpha)
 
     def _walk_ladder(self, alphas: Iterable[float]) -> Iterator[Point]:
         rungs = self.rungs()
@@ -129,7 +108,7 @@ class Homotopy:
         branch = None
         for alpha in alphas:
             while rung is not None and rung > alpha * (1 + 1e-9) > 0:
-                self._solve(self.trunk, rung, self.model.tol)
+                self.solve(self.trunk, rung, self.model.tol)
                 rung = next(rungs, None)
             engine = self.trunk
             if rung is not None and rung >= alpha * (1 - 1e-9) > 0:
@@ -137,61 +116,16 @@ class Homotopy:
             elif rung is not None:
                 engine = branch = branch or Engine(*self.parts)
                 branch.follow(self.trunk)
-            self._solve(engine, alpha, self.model.tol)
-            yield _read(engine, alpha)
+            self.solve(engine, alpha, self.model.tol)
+            yield read_point(engine, alpha)
 
-    def _solve(self, engine: Engine, alpha: float, tol: float) -> None:
+    def solve(self, engine: Engine, alpha: float, tol: float) -> None:
         engine.solve(alpha, tol, self.model.max_iter)
         if self.on_solve is not None:
             self.on_solve()
 
-    def count_features(self, point: Point) -> int:
-        features = point.keys[point.values != 0] % (self.design.n_features + 1)
-        return len(np.unique(features[features < self.design.n_features]))
 
-    def collect(self, points: list[Point], stop_reason: str | None = None) -> Solutions:
-        """The points in the units of X and y."""
-        model, n_features = self.model, self.design.n_features
-        keys = np.concatenate([np.empty(0, np.intp), *(point.keys for point in points)])
-        outputs, features = np.divmod(keys, n_features + 1)
-        # The intercept goes last. A bound can keep even a constant column from zero.
-        is_used = np.append((model.lower > 0) | (model.upper < 0), True)
-        is_used[features] = True
-        support = np.flatnonzero(is_used)
-        table = np.zeros((model.n_outputs, len(support), len(points)))
-        columns = np.repeat(np.arange(len(points)), [len(point.keys) for point in points])
-        table[outputs, (np.cumsum(is_used) - 1)[features], columns] = np.concatenate(
-            [np.empty(0), *(point.values for point in points)]
-        )
-        support, values = support[:-1], table[:, :-1]
-        self._unscale(values, support)
-        intercepts = table[:, -1] + self.y_offset - self.centers[support] @ values
-        if model.n_outputs > 1:  # only differences between classes matter
-            intercepts -= intercepts.mean(axis=0)
-        return Solutions(
-            n_features,
-            np.array([point.alpha for point in points]),
-            support,
-            values,
-            intercepts,
-            np.array([point.n_iter for point in points], dtype=int),
-            np.array([point.optimality for point in points]),
-            np.array([point.objective for point in points]),
-            stop_reason,
-        )
-
-    def _unscale(self, values: Array, support: Array) -> None:
-        """Return to the units of X, in place; a coefficient on a bound stays exactly on it."""
-        lower, upper = self.model.lower[support, None], self.model.upper[support, None]
-        varies = self.design.norms[support, None] > 0
-        at_lower = (values == self.lower[support, None]) & varies
-        at_upper = (values == self.upper[support, None]) & varies
-        values *= self.design.multipliers[support, None]
-        np.copyto(values, lower, where=at_lower | (values < lower))
-        np.copyto(values, upper, where=at_upper | (values > upper))
-
-
-def _read(engine: Engine, alpha: float) -> Point:
+def read_point(engine: Engine, alpha: float) -> Point:
     return Point(
         alpha,
         *engine.coefficients(),
@@ -200,21 +134,3 @@ def _read(engine: Engine, alpha: float) -> Point:
         *engine.summary(),
         engine.is_diverging(),
     )
-
-
-def trace_path(
-    homotopy: Homotopy,
-    alphas: Array,
-    *,
-    max_features: int | None = None,
-    stop_on_separation: bool = True,
-) -> Solutions:
-    """Solve at `alphas`, ending before `max_features` is exceeded or after classes separate."""
-    points: list[Point] = []
-    for point in homotopy.walk(alphas.tolist()):
-        if max_features is not None and homotopy.count_features(point) > max_features:
-            return homotopy.collect(points, "max_features")
-        points.append(point)
-        if stop_on_separation and point.is_diverging and len(points) < len(alphas):
-            return homotopy.collect(points, "separation")
-    return homotopy.collect(points)

@@ -1,5 +1,6 @@
 """What is to be solved: the observations, and the model to fit to them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -10,6 +11,7 @@ from .rows import take_rows
 
 Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # a float array, a RowSubset of one, or a CSC matrix without duplicates
+Selector: TypeAlias = Callable[[Array, int], Array]  # the best admissible support of a size
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The solutions along a path, stored by the features that they use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +11,11 @@ from .rows import take_columns
 
 @dataclass(frozen=True)
 class Solutions:
-    """`values` is (n_outputs, len(support), n_alphas), in the units of X."""
+    """`values` is (n_outputs, len(support), n_alphas), in the units of X.
+
+    `alphas` is the grid, whatever its parameter. `extras` holds further results of a method, each
+    with the grid as its last axis. `is_diverging` says that the last model separates the classes.
+    """
 
     n_features: int
     alphas: Array
@@ -22,6 +26,8 @@ class Solutions:
     optimality: Array
     objectives: Array
     stop_reason: str | None = None
+    is_diverging: bool = False
+    extras: dict[str, Array] = field(default_factory=dict)
 
     @property
     def n_nonzero(self) -> Array:

@@ -1,15 +1,40 @@
 """Sparse linear models."""
 
+from ._clash import ClashRegressor, ClashRegressorCV, clash_path
+from ._hard_thresholding import (
+    HardThresholdingClassifier,
+    HardThresholdingClassifierCV,
+    HardThresholdingRegressor,
+    HardThresholdingRegressorCV,
+    hard_thresholding_path,
+)
 from ._logistic import SparseLogisticRegression, SparseLogisticRegressionCV
-from ._path import RegularizationPath
+from ._path import RegularizationPath, SR3Path
 from ._picasso import PicassoRegressor, PicassoRegressorCV
 from ._picasso_path import picasso_path
+from ._sr3 import SR3Regressor, SR3RegressorCV, sr3_path
+from ._trimmed import TrimmedLasso, TrimmedLassoCV, trimmed_lasso_path
 
 __all__ = [
+    "ClashRegressor",
+    "ClashRegressorCV",
+    "HardThresholdingClassifier",
+    "HardThresholdingClassifierCV",
+    "HardThresholdingRegressor",
+    "HardThresholdingRegressorCV",
     "PicassoRegressor",
     "PicassoRegressorCV",
     "RegularizationPath",
+    "SR3Path",
+    "SR3Regressor",
+    "SR3RegressorCV",
     "SparseLogisticRegression",
     "SparseLogisticRegressionCV",
+    "TrimmedLasso",
+    "TrimmedLassoCV",
+    "clash_path",
+    "hard_thresholding_path",
     "picasso_path",
+    "sr3_path",
+    "trimmed_lasso_path",
 ]

@@ -47,10 +47,7 @@ PASSAGES = {
         bounds : (lower, upper), default=None
             Limits on the coefficients, in the units of X. Each is None, a number or one number
             for each feature; ``(0, None)`` asks for nonnegative coefficients.
-        fit_intercept : bool, default=True
-        standardize : bool, default=False
-            Penalise the coefficients of columns scaled to unit variance (to unit mean square
-            without an intercept). Coefficients are returned in the units of X.
+        {scaling}
         selection : {"greedy", "cyclic", "all"}, default="greedy"
             How features that violate their optimality condition become active: the worst first,
             one by one in column order, or all together. With MCP or SCAD this decides which
@@ -59,6 +56,25 @@ PASSAGES = {
             The largest violation of the stationarity conditions, as a fraction of alpha.
         max_iter : int, default=1000
             The most Newton iterations at one alpha.
+        """,
+    "scaling": """
+        fit_intercept : bool, default=True
+        standardize : bool, default=False
+            Penalise or limit the coefficients of columns scaled to unit variance (to unit mean
+            square without an intercept). Coefficients are returned in the units of X.
+        """,
+    "path_data": """
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            Several targets are fitted independently, on one grid.
+        """,
+    "sample_weight": """
+        sample_weight : array-like of shape (n_samples,), default=None
+            Whole numbers are the same as repeated rows.
+        """,
+    "structure": """
+        structure : Structure, default=None
+            Which features may be used together; see :mod:`sklearn_sparse.projections`.
         """,
     "regression_loss": """
         loss : {"squared", "huber", "poisson"}, default="squared"
@@ -84,7 +100,7 @@ PASSAGES = {
         scoring : str or callable, default=None
             A scikit-learn scorer. None is minus <score>.
         rule : {"best", "1se"}, default="best"
-            Take the best mean score, or the largest alpha within one standard error of it.
+            Take the best mean score, or the simplest model within one standard error of it.
             Between several paths, "1se" prefers the one with fewer features there.
         """,
     "parallel": """
@@ -97,31 +113,29 @@ PASSAGES = {
     "regressor_coef": """
         coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
         intercept_ : float or ndarray of shape (n_targets,)
-        huber_delta_ : float, ndarray of shape (n_targets,) or None
-            The threshold used, with ``loss="huber"``.
         """,
     "classifier_coef": """
         classes_ : ndarray of shape (n_classes,)
         coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
         intercept_ : ndarray of shape (1,) or (n_classes,)
         """,
+    "picasso_fitted": """
+        alpha_, penalty_, gamma_, l1_ratio_ : float, str, float or None, float
+            The values used.
+        {fitted}
+        """,
     "fitted": """
-        alpha_ : float
-            The alpha used.
         objective_ : float
-            The objective at the solution.
+            The objective at the solution, summed over targets.
         optimality_ : float
-            The largest violation of the stationarity conditions, as a fraction of alpha.
+            The measure that ``tol`` bounds.
         n_iter_ : int
-            Newton iterations at the last alpha.
+            Iterations of the last solve.
         n_features_in_ : int
         feature_names_in_ : ndarray of shape (n_features,)
             Present when X has column names.
         """,
     "cv_fitted": """
-        penalty_, gamma_, l1_ratio_ : str, float or None, float
-            The values chosen.
-        alphas_ : ndarray of shape (n_alphas,)
         path_ : RegularizationPath
             The path on all rows, at the values chosen.
         cv_results_ : dict
@@ -135,16 +149,22 @@ PASSAGES = {
 }
 
 
-def documented(**values: str) -> Callable[[Documented], Documented]:
+def documented(
+    passages: dict[str, str] | None = None, **values: str
+) -> Callable[[Documented], Documented]:
     """Replace each docstring line ``{name}`` by that passage, and ``<key>`` in it by a value."""
+    known = PASSAGES | (passages or {})
 
     def passage(match: re.Match[str]) -> str:
-        text = indent(dedent(PASSAGES[match[2]]).strip(), match[1])
+        text = indent(expand(dedent(known[match[2]]).strip()), match[1])
         return re.sub(r"<(\w+)>", lambda key: values[key[1]], text)
+
+    def expand(text: str) -> str:
+        return re.sub(r"^( *)\{(\w+)\}$", passage, text, flags=re.MULTILINE)
 
     def decorate(target: Documented) -> Documented:
         if target.__doc__:  # absent under python -OO
-            target.__doc__ = re.sub(r"^( *)\{(\w+)\}$", passage, target.__doc__, flags=re.MULTILINE)
+            target.__doc__ = expand(target.__doc__)
         return target
 
     return decorate

@@ -1,32 +1,30 @@
-"""Fitting at one alpha, for the regressor and the classifier alike."""
+"""Fitting one model for each target, whatever the method."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
 from .._parallel import run_tasks
-from .._solvers.automatic import choose_alpha, with_huber_delta
-from .._solvers.compression import compress_if_tall
-from .._solvers.homotopy import Homotopy
-from .._solvers.problem import Array, Data, Model
+from .._solvers.method import Method, Watch
+from .._solvers.problem import Data
 from .._solvers.solutions import Solutions
-from .._validation import all_or_nothing, check_flag, check_real_or_auto
-from ._base import SparseLinearModel
-from ._settings import Sample, make_model, warn_if_unconverged
+from .._validation import all_or_nothing
+from ._axes import ALPHA, Axis
+from ._base import SparseClassifier, SparseLinearModel, SparseRegressor
+from ._settings import Sample, read_classification, read_regression, warn_if_unconverged
 
 
 class Fit(NamedTuple):
     """One target's model: number `position` of `solutions`."""
 
-    model: Model
+    method: Method
     solutions: Solutions
     position: int = 0
-    is_diverging: bool = False
 
 
 def per_target(values: Sequence[Any], sample: Sample) -> Any:
@@ -34,37 +32,61 @@ def per_target(values: Sequence[Any], sample: Sample) -> Any:
     return values[0] if sample.y.ndim == 1 else np.array(values)
 
 
-class PicassoModel(SparseLinearModel):
-    """An estimator whose coefficients come from the PICASSO engine."""
+class PathModel(SparseLinearModel):
+    """An estimator whose model is a point on a `Method`'s path."""
 
-    alpha: Any
+    _axis: ClassVar[Axis] = ALPHA
     n_jobs: int | None
     verbose: int
 
     def _read(self, X: Any, y: Any, sample_weight: Any) -> Sample:
         raise NotImplementedError
 
+    def _method(self, params: Mapping[str, Any], sample: Sample) -> Method:
+        """Validate the parameters, other than the axis's."""
+        raise NotImplementedError
+
     def _store(self, fits: Sequence[Fit], sample: Sample) -> None:
+        coef = np.vstack([fit.solutions.coef(fit.position) for fit in fits])
+        intercept = np.hstack([fit.solutions.intercepts[:, fit.position] for fit in fits])
+        dtype = sample.X.dtype
         self._set_coefficients(
-            np.vstack([fit.solutions.coef(fit.position) for fit in fits]).astype(sample.X.dtype),
-            np.hstack([fit.solutions.intercepts[:, fit.position] for fit in fits]).astype(
-                sample.X.dtype
-            ),
-            is_flat=sample.y.ndim == 1,
+            coef.astype(dtype), intercept.astype(dtype), is_flat=sample.y.ndim == 1
         )
 
         def each(field: str) -> list[Any]:
             return [getattr(fit.solutions, field)[fit.position].item() for fit in fits]
 
-        self.alpha_ = per_target(each("alphas"), sample)
+        setattr(self, f"{self._axis.name}_", per_target(each("alphas"), sample))
+        for name in fits[0].method.setting:
+            setattr(
+                self, f"{name}_", per_target([fit.method.setting[name] for fit in fits], sample)
+            )
+        for name in fits[0].solutions.extras:
+            values = [fit.solutions.extras[name][:, fit.position].astype(dtype) for fit in fits]
+            setattr(self, f"{name}_", per_target(values, sample))
         self.objective_ = sum(each("objectives"))
         self.optimality_ = max(each("optimality"))
         self.n_iter_ = max(each("n_iter"))
 
 
-class SingleFit(PicassoModel):
-    warm_start: bool
+class PathRegressor(SparseRegressor, PathModel):
+    def _read(self, X: Any, y: Any, sample_weight: Any) -> Sample:
+        return read_regression(self, X, y, sample_weight, "squared")
 
+
+class PathClassifier(SparseClassifier, PathModel):
+    _separation_remedy: ClassVar[str]
+    class_weight: Mapping[Any, float] | str | None
+
+    def _read(self, X: Any, y: Any, sample_weight: Any) -> Sample:
+        sample = read_classification(self, X, y, sample_weight, self.class_weight)
+        assert sample.classes is not None
+        self.classes_ = sample.classes
+        return sample
+
+
+class SingleFit(PathModel):
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model.
 
@@ -81,55 +103,39 @@ class SingleFit(PicassoModel):
         self
         """
         with all_or_nothing(self):
-            alpha = check_real_or_auto(self.alpha, "alpha")
+            value = self._axis.check_value(getattr(self, self._axis.name))
             sample = self._read(X, y, sample_weight)
-            model = make_model(vars(self), sample)
-            targets = compress_if_tall(sample.data(), model, whole_path=alpha is None).targets()
-            starts = self._starts(len(targets), model.n_outputs, sample.X.shape[1])
+            method = self._method(vars(self), sample)
+            targets = method.prepare(sample.data(), whole_path=value is None).targets()
             tasks = [
-                partial(_fit_target, data, model, alpha, start)
-                for data, start in zip(targets, starts, strict=True)
+                partial(_fit_target, own_method, data, value)
+                for own_method, data in zip(
+                    self._for_targets(method, targets), targets, strict=True
+                )
             ]
             fits = run_tasks(tasks, self.n_jobs, self.verbose)
             self._store(fits, sample)
-        warn_if_unconverged(self.optimality_, model)
-        if alpha is not None and any(fit.is_diverging for fit in fits):
+        warn_if_unconverged(self.optimality_, method.model)
+        if (
+            isinstance(self, PathClassifier)
+            and value is not None
+            and fits[0].solutions.is_diverging
+        ):
             warnings.warn(
-                "The classes are separated and the penalty does not limit the coefficients, so no "
-                "minimum exists: the fit stopped once the gradient met tol, and its probabilities "
-                "are overconfident. Use l1_ratio < 1, penalty='l1' or a larger alpha.",
+                "The classes are separated and nothing limits the coefficients, so no minimum "
+                "exists: the fit stopped once the gradient met tol, and its probabilities are "
+                f"overconfident. {self._separation_remedy}",
                 ConvergenceWarning,
                 stacklevel=2,
             )
         return self
 
-    def _starts(
-        self, n_targets: int, n_outputs: int, n_features: int
-    ) -> list[tuple[Array, Array] | None]:
-        if not check_flag(self.warm_start, "warm_start") or not hasattr(self, "coef_"):
-            return [None] * n_targets
-        coef = np.atleast_2d(self.coef_).astype(float)
-        if coef.shape != (n_targets * n_outputs, n_features):
-            raise ValueError(
-                f"warm_start needs data like the last fit's: coef_ has shape {coef.shape}, "
-                f"and this fit needs {(n_targets * n_outputs, n_features)}."
-            )
-        intercept = np.reshape(self.intercept_, (n_targets, n_outputs)).astype(float)
-        return list(zip(coef.reshape(n_targets, n_outputs, -1), intercept, strict=True))
+    def _for_targets(self, method: Method, targets: list[Data]) -> list[Method]:
+        return [method] * len(targets)
 
 
-def _fit_target(
-    data: Data,
-    model: Model,
-    alpha: float | None,
-    start: tuple[Array, Array] | None,
-    watch: Callable[[], None],
-) -> Fit:
-    model = with_huber_delta(data, model, watch)
-    homotopy = Homotopy(data, model, watch)
-    if alpha is None:
-        point = choose_alpha(homotopy.start_at_null())
-    else:
-        homotopy = homotopy.start_at_null() if start is None else homotopy.start_at(*start)
-        point = next(homotopy.walk([alpha]))
-    return Fit(model, homotopy.collect([point]), is_diverging=point.is_diverging)
+def _fit_target(method: Method, data: Data, value: float | None, watch: Watch) -> Fit:
+    method = method.resolve(data, watch)
+    if value is None:
+        return Fit(method, method.choose(data, watch))
+    return Fit(method, method.path(data, np.array([value]), watch))

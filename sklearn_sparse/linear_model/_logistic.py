@@ -5,25 +5,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._base import SparseClassifier
 from ._docs import documented
-from ._fitting import PicassoModel, SingleFit
-from ._settings import Sample, read_classification
+from ._fitting import PathClassifier
+from ._picasso_options import PicassoOptions, WarmStarted
 from ._tuning import CrossValidatedFit
 
 
-class _PicassoClassification(SparseClassifier, PicassoModel):
-    class_weight: Mapping[Any, float] | str | None
-
-    def _read(self, X: Any, y: Any, sample_weight: Any) -> Sample:
-        sample = read_classification(self, X, y, sample_weight, self.class_weight)
-        assert sample.classes is not None
-        self.classes_ = sample.classes
-        return sample
-
-
 @documented(penalty="l1")
-class SparseLogisticRegression(_PicassoClassification, SingleFit):
+class SparseLogisticRegression(PathClassifier, PicassoOptions, WarmStarted):
     """Logistic regression with an l1, MCP or SCAD penalty.
 
     {objective}
@@ -46,7 +35,7 @@ class SparseLogisticRegression(_PicassoClassification, SingleFit):
     Attributes
     ----------
     {classifier_coef}
-    {fitted}
+    {picasso_fitted}
 
     Examples
     --------
@@ -55,6 +44,8 @@ class SparseLogisticRegression(_PicassoClassification, SingleFit):
     >>> SparseLogisticRegression(standardize=True).fit(X, y).score(X, y) > 0.97
     True
     """
+
+    _separation_remedy = "Use l1_ratio < 1, penalty='l1' or a larger alpha."
 
     def __init__(
         self,
@@ -93,7 +84,7 @@ class SparseLogisticRegression(_PicassoClassification, SingleFit):
 
 
 @documented(penalty="l1", score="the log loss, with the class weights")
-class SparseLogisticRegressionCV(_PicassoClassification, CrossValidatedFit):
+class SparseLogisticRegressionCV(PathClassifier, PicassoOptions, CrossValidatedFit):
     """:class:`SparseLogisticRegression` with alpha chosen by cross-validation along the path.
 
     {objective}
@@ -114,7 +105,8 @@ class SparseLogisticRegressionCV(_PicassoClassification, CrossValidatedFit):
     Attributes
     ----------
     {classifier_coef}
-    {fitted}
+    {picasso_fitted}
+    alphas_ : ndarray of shape (n_alphas,)
     {cv_fitted}
 
     Examples
@@ -126,6 +118,7 @@ class SparseLogisticRegressionCV(_PicassoClassification, CrossValidatedFit):
     """
 
     _single_fit = SparseLogisticRegression
+    _tuned = ("penalty", "gamma", "l1_ratio")
 
     def __init__(
         self,

@@ -1,22 +1,25 @@
 """Regression with MCP, SCAD or l1 penalties."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
-from .._solvers.problem import Array
+from .._solvers.automatic import with_huber_delta
+from .._solvers.method import Method
+from .._solvers.problem import Array, Data
 from .._validation import check_option
-from ._base import SparseRegressor
 from ._docs import documented
-from ._fitting import Fit, PicassoModel, SingleFit, per_target
+from ._fitting import Fit, PathRegressor, per_target
+from ._picasso_options import PicassoOptions, WarmStarted
 from ._settings import REGRESSION_LOSSES, Sample, read_regression
 from ._tuning import CrossValidatedFit
 
 
-class _PicassoRegression(SparseRegressor, PicassoModel):
+class _PicassoRegression(PathRegressor, PicassoOptions):
     loss: str
 
     def _read(self, X: Any, y: Any, sample_weight: Any) -> Sample:
@@ -27,7 +30,7 @@ class _PicassoRegression(SparseRegressor, PicassoModel):
         super()._store(fits, sample)
         self.huber_delta_ = None
         if self.loss == "huber":
-            self.huber_delta_ = per_target([fit.model.huber_delta for fit in fits], sample)
+            self.huber_delta_ = per_target([fit.method.model.huber_delta for fit in fits], sample)
 
     def predict(self, X: Any) -> Array:
         """Predict the targets of the rows of X: ``Xw + b``, or its exponential for Poisson."""
@@ -41,7 +44,7 @@ class _PicassoRegression(SparseRegressor, PicassoModel):
 
 
 @documented(penalty="mcp")
-class PicassoRegressor(_PicassoRegression, SingleFit):
+class PicassoRegressor(_PicassoRegression, WarmStarted):
     """Sparse linear regression with an MCP, SCAD or l1 penalty.
 
     {objective}
@@ -63,7 +66,9 @@ class PicassoRegressor(_PicassoRegression, SingleFit):
     Attributes
     ----------
     {regressor_coef}
-    {fitted}
+    huber_delta_ : float, ndarray of shape (n_targets,) or None
+        The threshold used, with ``loss="huber"``.
+    {picasso_fitted}
 
     References
     ----------
@@ -140,7 +145,10 @@ class PicassoRegressorCV(_PicassoRegression, CrossValidatedFit):
     Attributes
     ----------
     {regressor_coef}
-    {fitted}
+    huber_delta_ : float, ndarray of shape (n_targets,) or None
+        The threshold used, with ``loss="huber"``.
+    {picasso_fitted}
+    alphas_ : ndarray of shape (n_alphas,)
     {cv_fitted}
 
     Examples
@@ -152,6 +160,7 @@ class PicassoRegressorCV(_PicassoRegression, CrossValidatedFit):
     """
 
     _single_fit = PicassoRegressor
+    _tuned = ("penalty", "gamma", "l1_ratio")
 
     def __init__(
         self,
@@ -197,3 +206,9 @@ class PicassoRegressorCV(_PicassoRegression, CrossValidatedFit):
         self.rule = rule
         self.n_jobs = n_jobs
         self.verbose = verbose
+
+    def _variants(self, methods: list[Method], data: Data) -> list[Method]:
+        # One threshold for every setting, so that their losses can be compared.
+        delta = with_huber_delta(data, methods[0].model).huber_delta
+        methods = [replace(each, model=replace(each.model, huber_delta=delta)) for each in methods]
+        return super()._variants(methods, data)

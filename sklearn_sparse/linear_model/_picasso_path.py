@@ -1,28 +1,19 @@
 """`picasso_path`: whole regularisation paths for every loss and penalty."""
 
-from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from .._parallel import run_tasks
-from .._solvers.automatic import with_huber_delta
-from .._solvers.compression import compress_if_tall
-from .._solvers.homotopy import Homotopy, trace_path
-from .._solvers.problem import Array, Data, Model
-from .._solvers.solutions import Solutions
+from .._solvers.picasso import Picasso
+from .._solvers.problem import Array
 from .._validation import check_count, check_numbers, check_option
+from ._axes import ALPHA
 from ._docs import documented
-from ._path import RegularizationPath, assemble_path, check_path_memory
-from ._settings import (
-    REGRESSION_LOSSES,
-    check_grid,
-    make_model,
-    read_classification,
-    read_regression,
-    warn_if_unconverged,
-)
+from ._path import RegularizationPath
+from ._settings import REGRESSION_LOSSES, make_model, read_any
+from ._tracing import trace
 
 
 @documented(penalty="mcp")
@@ -89,59 +80,23 @@ def picasso_path(
     (10, 100)
     """
     params = locals()
-    if check_option(loss, "loss", (*REGRESSION_LOSSES, "logistic")) == "logistic":
-        sample = read_classification(None, X, y, sample_weight, None)
-    else:
-        sample = read_regression(None, X, y, sample_weight, loss)
-    model = make_model(params, sample)
-    grid, eps = check_grid(alphas, eps)
+    sample = read_any(
+        X, y, sample_weight, check_option(loss, "loss", (*REGRESSION_LOSSES, "logistic"))
+    )
     if max_features is not None:
         max_features = check_count(max_features, "max_features", least=0)
-    n_features, n_targets = sample.X.shape[1], sample.y.size // len(sample.y)
-    length = grid if isinstance(grid, int) else len(grid)
-    check_path_memory(n_features * n_targets * model.n_outputs, length, sample.X.dtype)
-    starts = _check_starts(coef_init, n_targets, model.n_outputs, n_features)
-
-    targets = compress_if_tall(sample.data(), model, whole_path=length > 5).targets()
-    models = [with_huber_delta(data, model) for data in targets]
-    if isinstance(grid, int) and (n_targets > 1 or coef_init is not None):
-        grids = [
-            Homotopy(*problem).start_at_null().grid(grid, eps)
-            for problem in zip(targets, models, strict=True)
-        ]
-        grid = max(grids, key=lambda alphas: alphas[0])
-    tasks = [
-        partial(_solve_path, *problem, grid, eps, max_features)
-        for problem in zip(targets, models, starts, strict=True)
-    ]
-    solutions = run_tasks(tasks, n_jobs, verbose)
-    path = assemble_path(solutions, sample.X.dtype, keep_axis=sample.y.ndim == 2)
-    warn_if_unconverged(path.optimality.max(initial=0), model)
-    return path
-
-
-def _solve_path(
-    data: Data,
-    model: Model,
-    start: Array | None,
-    grid: int | Array,
-    eps: float | None,
-    max_features: int | None,
-    watch: Callable[[], None],
-) -> Solutions:
-    homotopy = Homotopy(data, model, watch)
-    homotopy = homotopy.start_at_null() if start is None else homotopy.start_at(start)
-    alphas = homotopy.grid(grid, eps) if isinstance(grid, int) else grid
-    return trace_path(homotopy, alphas, max_features=max_features)
-
-
-def _check_starts(
-    coef_init: Any, n_targets: int, n_outputs: int, n_features: int
-) -> list[Array | None]:
+    method = Picasso(make_model(params, sample), max_features=max_features)
     if coef_init is None:
-        return [None] * n_targets
+        return trace(method, sample, ALPHA, alphas, eps, n_jobs, verbose)
+    n_targets = sample.y.size // len(sample.y)
+    starts = _check_starts(coef_init, n_targets, method.model.n_outputs, sample.X.shape[1])
+    methods = [replace(method, start=(start, None)) for start in starts]
+    return trace(methods, sample, ALPHA, alphas, eps, n_jobs, verbose)
+
+
+def _check_starts(coef_init: Any, n_targets: int, n_outputs: int, n_features: int) -> Array:
     coef = check_numbers(coef_init, "coef_init")
     shape = (n_targets * n_outputs, n_features)
-    if (coef[None] if coef.ndim == 1 else coef).shape != shape or abs(coef).max() == float("inf"):
+    if np.atleast_2d(coef).shape != shape or np.isinf(coef).any():
         raise ValueError(f"coef_init must be finite, of shape {shape}; got shape {coef.shape}.")
-    return list(coef.reshape(n_targets, n_outputs, n_features))
+    return coef.reshape(n_targets, n_outputs, n_features)

@@ -10,7 +10,7 @@ from scipy.special import huber, logsumexp, xlogy
 from .._solvers.problem import Array, Model
 from .._solvers.rows import materialize
 from .._solvers.solutions import Solutions
-from ._base import SparseLinearModel
+from ._fitting import PathModel
 from ._settings import Sample
 
 
@@ -32,7 +32,7 @@ def negative_loss(model: Model, solutions: Solutions, test: Sample) -> Array:
 
 
 def scorer_values(
-    scorer: Callable[..., float], stand_in: SparseLinearModel, solutions: Solutions, test: Sample
+    scorer: Callable[..., float], stand_in: PathModel, solutions: Solutions, test: Sample
 ) -> Array:
     """Call a scikit-learn scorer on `stand_in`, loaded with each model in turn."""
     X, y = materialize(test.X), test.y
@@ -43,9 +43,9 @@ def scorer_values(
     if test.sample_weight is not None:
         options["sample_weight"] = test.sample_weight
     scores = np.empty(len(solutions.alphas))
-    for i, alpha in enumerate(solutions.alphas):
+    for i, value in enumerate(solutions.alphas.tolist()):
         stand_in._set_coefficients(solutions.coef(i), solutions.intercepts[:, i], is_flat=True)
-        stand_in.alpha = stand_in.alpha_ = alpha
+        stand_in.__dict__.update({stand_in._axis.name: value, f"{stand_in._axis.name}_": value})
         try:
             scores[i] = scorer(stand_in, X, y, **options)
         except TypeError as error:

@@ -18,7 +18,6 @@ from .._solvers.rows import take_rows
 from .._validation import (
     check_count,
     check_flag,
-    check_numbers,
     check_option,
     check_real,
     check_real_or_auto,
@@ -88,6 +87,13 @@ def read_classification(
     return Sample(X, codes, sample_weight, classes, per_class)
 
 
+def read_any(X: Any, y: Any, sample_weight: Any, loss: str) -> Sample:
+    """The data of a path function."""
+    if loss == "logistic":
+        return read_classification(None, X, y, sample_weight, None)
+    return read_regression(None, X, y, sample_weight, loss)
+
+
 def _unboxed(y: Array) -> Array:
     """Integers and booleans out of an object array, as pandas hands them over."""
     if y.dtype == object and all(isinstance(label, Integral | np.bool_) for label in y):
@@ -140,6 +146,15 @@ def make_model(params: Mapping[str, Any], sample: Sample) -> Model:
     )
 
 
+def make_plain_model(params: Mapping[str, Any], sample: Sample) -> Model:
+    """The Lasso's model, with the parameters that every linear estimator has."""
+    shared = {name: params[name] for name in ("fit_intercept", "standardize", "tol", "max_iter")}
+    plain = {"loss": "squared", "penalty": "l1", "l1_ratio": 1, "selection": "greedy"}
+    return make_model(
+        shared | plain | dict.fromkeys(["gamma", "penalty_weights", "bounds"]), sample
+    )
+
+
 def _check_bounds(bounds: Any, n_features: int) -> tuple[Array, Array]:
     try:
         lower, upper = (None, None) if bounds is None else bounds
@@ -154,25 +169,12 @@ def _check_bounds(bounds: Any, n_features: int) -> tuple[Array, Array]:
     return lower, upper
 
 
-def check_grid(alphas: Any, eps: Any, name: str = "alphas") -> tuple[int | Array, float | None]:
-    """A count or a decreasing array of alphas, and the depth of an automatic grid."""
-    if eps is not None:
-        eps = check_real(eps, "eps", 0, 1, "(]")
-    if isinstance(alphas, Integral):
-        return check_count(alphas, name), eps
-    grid = check_numbers(alphas, name)
-    if grid.ndim != 1 or not len(grid) or not np.isfinite(grid).all() or grid.min() < 0:
-        raise ValueError(
-            f"{name} must be a count or a list of finite, nonnegative numbers; got {alphas!r}."
-        )
-    return -np.sort(-grid), eps
-
-
 def warn_if_unconverged(optimality: float, model: Model, stacklevel: int = 3) -> None:
     if not optimality <= model.tol:
         warnings.warn(
             f"The solver stopped at optimality {optimality:.2g}, above tol={model.tol:g}. "
-            f"Raise max_iter (now {model.max_iter}), raise alpha, or set standardize=True.",
+            f"Raise max_iter (now {model.max_iter}), ask for a sparser model, or set "
+            "standardize=True.",
             ConvergenceWarning,
             stacklevel=stacklevel,
         )

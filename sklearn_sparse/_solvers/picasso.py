@@ -1,0 +1,58 @@
+"""MCP, SCAD and l1 models, as a `Method`."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from .automatic import choose_alpha, with_huber_delta
+from .frame import Point
+from .homotopy import Homotopy
+from .method import Method, Watch
+from .penalties import make_shape
+from .problem import Array, Data
+from .solutions import Solutions
+
+
+@dataclass(frozen=True)
+class Picasso(Method):
+    """`start` holds coefficients, and perhaps intercepts, for the first alpha of a path."""
+
+    start: tuple[Array, Array | None] | None = None
+    max_features: int | None = None
+
+    @property
+    def setting(self) -> dict[str, Any]:
+        model = self.model
+        gamma = getattr(make_shape(model.penalty, model.gamma), "gamma", model.gamma)
+        gamma = None if model.penalty == "l1" else gamma
+        return {"penalty": model.penalty, "gamma": gamma, "l1_ratio": model.l1_ratio}
+
+    def resolve(self, data: Data, watch: Watch) -> Self:
+        return replace(self, model=with_huber_delta(data, self.model, watch))
+
+    def grid(self, data: Data, length: int, eps: float | None) -> Array:
+        return Homotopy(data, self.model).start_at_null().grid(length, eps)
+
+    def path(self, data: Data, grid: Array, watch: Watch, *, is_fold: bool = False) -> Solutions:
+        homotopy = Homotopy(data, self.model, watch)
+        homotopy = homotopy.start_at(*self.start) if self.start else homotopy.start_at_null()
+        return self._trace(homotopy, grid, is_fold)
+
+    def automatic_path(self, data: Data, length: int, eps: float | None, watch: Watch) -> Solutions:
+        if self.start:
+            return super().automatic_path(data, length, eps, watch)
+        homotopy = Homotopy(data, self.model, watch).start_at_null()
+        return self._trace(homotopy, homotopy.grid(length, eps), is_fold=False)
+
+    def choose(self, data: Data, watch: Watch) -> Solutions:
+        homotopy = Homotopy(data, self.model, watch).start_at_null()
+        return homotopy.collect([choose_alpha(homotopy)])
+
+    def _trace(self, homotopy: Homotopy, alphas: Array, is_fold: bool) -> Solutions:
+        points: list[Point] = []
+        for point in homotopy.walk(alphas.tolist()):
+            if self.max_features is not None and homotopy.count_features(point) > self.max_features:
+                return homotopy.collect(points, "max_features")
+            points.append(point)
+            if point.is_diverging and not is_fold and len(points) < len(alphas):
+                return homotopy.collect(points, "separation")
+        return homotopy.collect(points)

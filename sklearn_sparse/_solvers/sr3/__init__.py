@@ -1,0 +1,1 @@
+"""Sparse relaxed regularised regression (Zheng, Askham, Brunton, Kutz and Aravkin, 2019)."""

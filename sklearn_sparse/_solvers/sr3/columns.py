@@ -1,0 +1,64 @@
+"""The weighted, centred and scaled data A and b, for which the loss is ||Ax - b||^2 / 2."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..compression import compress
+from ..frame import Frame
+from ..problem import Array, Data, Model
+from ..rows import materialize
+
+
+class Columns:
+    """Dense data is held as `dense`, with no more rows than about its columns. Sparse stays so."""
+
+    def __init__(self, data: Data, model: Model):
+        self.is_sparse = sparse.issparse(data.X)
+        if not self.is_sparse and data.x_offset is None and data.X.shape[0] > data.X.shape[1] + 1:
+            data = compress(data, center=model.fit_intercept)
+        self.frame = frame = Frame(data, model, sketch=False)
+        self.shape = data.X.shape
+        self.root_weight = np.sqrt(data.weight / data.weight.sum())
+        self.shifts, self.multipliers = frame.design.centers[:-1], frame.design.multipliers[:-1]
+        self.variances = frame.design.norms[:-1] ** 2
+        self.b = self.root_weight * (data.y - (frame.y_offset - data.y_offset))
+        if self.is_sparse:
+            self.stored = sparse.csc_array(
+                sparse.diags_array(self.root_weight) @ data.X @ sparse.diags_array(self.multipliers)
+            )
+            self.stored_transposed = self.stored.T
+            self.offsets = self.shifts * self.multipliers  # A = stored - root_weight offsets'
+
+    @cached_property
+    def dense(self) -> Array:
+        A = materialize(self.frame.data.X) - self.shifts
+        A *= self.root_weight[:, None]
+        A *= self.multipliers
+        return A
+
+    def times(self, x: Array) -> Array:
+        if self.is_sparse:
+            return self.stored @ x - self.root_weight * (self.offsets @ x)
+        used = np.flatnonzero(x)
+        return self.dense[:, used] @ x[used] if 10 * len(used) < len(x) else self.dense @ x
+
+    def transposed_times(self, r: Array) -> Array:
+        if self.is_sparse:
+            return self.stored_transposed @ r - self.offsets * (self.root_weight @ r)
+        return r @ self.dense
+
+    def gram(self) -> Array:
+        """A'A"""
+        if not self.is_sparse:
+            return self.dense.T @ self.dense
+        return (self.stored.T @ self.stored).toarray() - np.outer(self.offsets, self.offsets)
+
+    def row_gram(self) -> Array:
+        """AA'"""
+        if not self.is_sparse:
+            return self.dense @ self.dense.T
+        cross = self.stored @ self.offsets - self.root_weight * (self.offsets @ self.offsets) / 2
+        correction = np.outer(cross, self.root_weight)
+        return (self.stored @ self.stored.T).toarray() - correction - correction.T

@@ -1,0 +1,182 @@
+"""SR3 along a path of alphas, as a `Method`."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..automatic import Judge
+from ..frame import Frame, Point
+from ..homotopy import DEEPEST_RUNG, DEFAULT_LENGTH, Homotopy, default_eps
+from ..method import Method, Watch, unwatched
+from ..problem import Array, Data
+from ..solutions import Solutions
+from .columns import Columns
+from .reduced import Coupled, Reduced, Whitened, mean_square_column
+from .refit import refit
+from .regularizers import L0, L1, CappedL1, Lp, Regularizer
+from .splitting import minimize
+
+PENALTIES = ("l1", "l0", "lp", "cad")
+
+
+@dataclass(frozen=True)
+class SR3(Method):
+    penalty: str
+    kappa: float | None
+    operator: Any
+    refit: bool
+    exponent: float
+    cad_threshold: float | None
+
+    @property
+    def setting(self) -> dict[str, Any]:
+        return {"penalty": self.penalty, "kappa": self.kappa}
+
+    def resolve(self, data: Data, watch: Watch) -> Self:
+        method = self
+        if self.kappa is None:
+            variances = Frame(data, self.model, sketch=False).design.norms[:-1] ** 2
+            rank = min(data.size, np.count_nonzero(variances))
+            eigenvalue = float(variances.sum() / rank) if rank else 1.0
+            method = replace(self, kappa=eigenvalue / mean_square_column(self.operator))
+        if self.penalty == "cad" and self.cad_threshold is None:
+            first = Relaxation(replace(method, penalty="l1"), data, watch).first_coefficient()
+            method = replace(method, cad_threshold=first / 4)
+        return method
+
+    def grid(self, data: Data, length: int, eps: float | None) -> Array:
+        return Relaxation(self, data, unwatched).grid(length, eps)
+
+    def path(self, data: Data, grid: Array, watch: Watch, *, is_fold: bool = False) -> Solutions:
+        relaxation = Relaxation(self, data, watch)
+        return relaxation.collect(list(relaxation.walk(grid.tolist())), is_fold)
+
+    def automatic_path(self, data: Data, length: int, eps: float | None, watch: Watch) -> Solutions:
+        relaxation = Relaxation(self, data, watch)
+        return relaxation.collect(list(relaxation.walk(relaxation.grid(length, eps).tolist())))
+
+    def choose(self, data: Data, watch: Watch) -> Solutions:
+        relaxation = Relaxation(self, data, watch)
+        judge = Judge(data, self.model, relaxation.null_value, relaxation.f.n_rows)
+        is_costly = self.penalty == "l1" and isinstance(relaxation.f, Coupled)
+        for point in relaxation.walk(relaxation.rungs(1e-4)[:: 3 if is_costly else 1]):
+            if self.operator is None:  # judge the model that predicts; x is far too flexible
+                point = point._replace(loss=relaxation.prediction_loss(point))
+            judge.consider(point._replace(unshrunk=point.freedom) if self.refit else point)
+            if judge.has_seen_enough(point):
+                break
+        return relaxation.collect([judge.best])
+
+
+class Relaxation:
+    """One problem, solved for ever smaller alphas. Points hold w."""
+
+    def __init__(self, method: SR3, data: Data, watch: Watch):
+        assert method.kappa is not None
+        self.method, self.data, self.watch = method, data, watch
+        self.columns = Columns(data, method.model)
+        self.f: Reduced
+        if method.operator is None and not self.columns.is_sparse:
+            self.f = Whitened(self.columns, method.kappa)
+        else:
+            self.f = Coupled(self.columns, method.kappa, method.operator)
+        regularizers = {
+            "l1": L1(),
+            "l0": L0(),
+            "lp": Lp(method.exponent),
+            "cad": CappedL1(method.cad_threshold or np.inf),
+        }
+        self.R: Regularizer = regularizers[method.penalty]
+        self.null_value, self.null_gradient = self.f.evaluate(np.zeros(self.f.n_rows))
+        self.reach = float(abs(self.null_gradient).max() / method.kappa) or 1.0
+
+    def first_coefficient(self) -> float:
+        """The size of the first entry of w to enter, were it fitted alone."""
+        unit = np.zeros(self.f.n_rows)
+        first = abs(self.null_gradient).argmax()
+        unit[first] = self.reach
+        turn = (self.f.evaluate(unit)[1] - self.null_gradient)[first]
+        return float(self.reach * abs(self.null_gradient[first]) / turn) if turn > 0 else 1.0
+
+    def _alpha_at(self, fraction: float) -> float:
+        """The alpha whose threshold is this fraction of the one that zeroes w."""
+        return self.f.kappa * self.R.step_for(fraction * self.reach)
+
+    def grid(self, length: int, eps: float | None) -> Array:
+        exponents = np.linspace(0, 1, length)
+        if eps is not None:
+            return self._alpha_at(1) * eps**exponents
+        return np.array([self._alpha_at(each) for each in default_eps(self.data) ** exponents])
+
+    def rungs(self, depth: float = DEEPEST_RUNG) -> list[float]:
+        """The default grid, continued down to `depth`."""
+        ratio = default_eps(self.data) ** (1 / (DEFAULT_LENGTH - 1))
+        return [self._alpha_at(ratio**i) for i in range(int(np.log(depth) / np.log(ratio)))]
+
+    def walk(self, alphas: Iterable[float]) -> Iterator[Point]:
+        """Solve at each of the decreasing `alphas`."""
+        if self.R.is_convex and isinstance(self.f, Whitened):
+            yield from self._walk_lasso(self.f, list(alphas))
+            return
+
+        # As in `Homotopy`, a nonconvex solution starts from the rung above, whatever was asked.
+        rungs = self.rungs()[:: 9 if self.R.is_convex else 1][::-1]
+        trunk = np.zeros(self.f.n_rows)
+        for alpha in alphas:
+            while rungs and rungs[-1] > alpha * (1 + 1e-9) > 0:
+                trunk = self._expand(self._solve(rungs.pop(), trunk))
+            point = self._solve(alpha, trunk)
+            is_rung = bool(rungs) and rungs[-1] >= alpha * (1 - 1e-9)
+            if is_rung:
+                rungs.pop()
+            if is_rung or self.R.is_convex:
+                trunk = self._expand(point)
+            yield point
+
+    def _walk_lasso(self, f: Whitened, alphas: list[float]) -> Iterator[Point]:
+        n = len(f.b)  # the engine's loss is a mean over these rows, and f a sum
+        model = replace(self.method.model, fit_intercept=False, standardize=False)
+        lasso = Homotopy(Data(f.A, f.b, np.ones(n), self.data.size), model, self.watch)
+        points = lasso.start_at_null().walk(alpha / n for alpha in alphas)
+        for alpha, point in zip(alphas, points, strict=True):
+            yield point._replace(alpha=alpha, loss=n * point.loss, objective=n * point.objective)
+
+    def _solve(self, alpha: float, start: Array) -> Point:
+        self.watch()
+        return minimize(self.f, self.R, alpha, start, self.reach, self.method.model)
+
+    def _expand(self, point: Point) -> Array:
+        w = np.zeros(self.f.n_rows)
+        w[point.keys] = point.values
+        return w
+
+    def prediction_loss(self, point: Point) -> float:
+        """The loss of w, or of the refit; without an operator."""
+        w = self._expand(point)
+        coef = refit(self.columns, None, np.flatnonzero(w)) if self.method.refit else w
+        return float(np.sum((self.columns.times(coef) - self.columns.b) ** 2)) / 2
+
+    def collect(self, points: list[Point], is_fold: bool = False) -> Solutions:
+        """The coefficients that predict; and, unless for a fold, w and x."""
+        method, multipliers = self.method, self.columns.multipliers
+        predicting, sparse_coefs, relaxed_coefs = [], [], []
+        pattern = None
+        for point in points:
+            w = self._expand(point)
+            if not is_fold:
+                sparse_coefs.append(w * multipliers if method.operator is None else w)
+                relaxed_coefs.append(self.f.relaxed(w) * multipliers)
+            if not method.refit:
+                coef = w if method.operator is None else self.f.relaxed(w)
+            elif pattern is None or not np.array_equal(pattern, np.flatnonzero(w)):
+                pattern = np.flatnonzero(w)
+                coef = refit(self.columns, method.operator, pattern)
+            used = np.flatnonzero(coef)
+            predicting.append(point._replace(keys=used, values=coef[used]))
+        solutions = self.columns.frame.collect(predicting)
+        if is_fold:
+            return solutions
+        extras = {"sparse_coef": sparse_coefs, "relaxed_coef": relaxed_coefs}
+        return replace(solutions, extras={name: np.array(each).T for name, each in extras.items()})

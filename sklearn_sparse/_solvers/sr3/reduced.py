@@ -1,0 +1,165 @@
+"""SR3's smooth part as a function of w alone: f(w) = min_x ||Ax - b||^2/2 + kappa ||Cx - w||^2/2."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import LinearOperator, cg, splu
+
+from ..problem import Array
+from .columns import Columns
+
+LARGEST_FACTOR = 3000  # the order of the largest dense matrix that is formed for sparse data
+Map = Callable[[Array], Array]
+
+
+class Reduced:
+    n_rows: int  # the length of w
+    precision = 0.0  # the error that gradients may have
+
+    def __init__(self, columns: Columns, kappa: float):
+        self.columns, self.kappa = columns, kappa
+
+    def relaxed(self, w: Array) -> Array:
+        """The x that attains f(w)."""
+        raise NotImplementedError
+
+    def evaluate(self, w: Array) -> tuple[float, Array]:
+        """f(w) and its gradient, kappa (w - Cx)."""
+        raise NotImplementedError
+
+    def newton(self, support: Array, diagonal: Array, rhs: Array) -> Array:
+        """Solve (f'' + diag(diagonal)) d = rhs on `support`."""
+        raise NotImplementedError
+
+
+class Whitened(Reduced):
+    """Without an operator, f is least squares on L^-1 A and L^-1 b, for LL' = I + AA' / kappa."""
+
+    def __init__(self, columns: Columns, kappa: float):
+        super().__init__(columns, kappa)
+        self.n_rows = columns.shape[1]
+        root = _cholesky(columns.row_gram() / kappa + np.eye(columns.shape[0]))
+        self.A = linalg.solve_triangular(root, columns.dense, lower=True, check_finite=False)
+        self.b = linalg.solve_triangular(root, columns.b, lower=True)
+
+    def _residual(self, w: Array) -> Array:
+        support = np.flatnonzero(w)
+        return self.A[:, support] @ w[support] - self.b
+
+    def relaxed(self, w: Array) -> Array:
+        return w - self._residual(w) @ self.A / self.kappa
+
+    def evaluate(self, w: Array) -> tuple[float, Array]:
+        residual = self._residual(w)
+        return float(residual @ residual) / 2, residual @ self.A
+
+    def newton(self, support: Array, diagonal: Array, rhs: Array) -> Array:
+        A = self.A[:, support]
+        if len(support) <= 2 * len(A):
+            return np.linalg.solve(A.T @ A + np.diag(diagonal), rhs)
+        scaled = A / diagonal  # Woodbury's identity
+        return (rhs - np.linalg.solve(scaled @ A.T + np.eye(len(A)), scaled @ rhs) @ A) / diagonal
+
+
+class Coupled(Reduced):
+    """Any data and operator: conjugate gradients in x, on H = A'A + kappa C'C or a part of it."""
+
+    def __init__(self, columns: Columns, kappa: float, operator: Any):
+        super().__init__(columns, kappa)
+        n_features = columns.shape[1]
+        self.C = sparse.eye_array(n_features, format="csr") if operator is None else operator
+        self.C_transposed = self.C.T
+        self.n_rows = self.C.shape[0]
+        self.precondition = _preconditioner(columns, kappa, operator)
+        self.pull = columns.transposed_times(columns.b)
+        self.x = np.zeros(n_features)
+        self.is_identity = operator is None
+
+    def _solve(
+        self, coupling: Any, rhs: Array, start: Array | None, rtol: float, atol: float = 0
+    ) -> Array:
+        """(A'A + C' diag(coupling) C) x = rhs"""
+
+        def multiply(x: Array) -> Array:
+            fitted = self.columns.transposed_times(self.columns.times(x))
+            return fitted + self.C_transposed @ (coupling * (self.C @ x))
+
+        shape = (len(rhs), len(rhs))
+        system = LinearOperator(shape, multiply, dtype=float)
+        inverse = LinearOperator(shape, self.precondition, dtype=float)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return cg(system, rhs, start, rtol=rtol, atol=atol, maxiter=5000, M=inverse)[0]
+
+    def relaxed(self, w: Array) -> Array:
+        rhs = self.pull + self.kappa * (self.C_transposed @ w)
+        # Without an operator H >= kappa I, so the residual bounds the gradient's error.
+        self.x = self._solve(self.kappa, rhs, self.x, 1e-13, self.precision * self.is_identity)
+        return self.x
+
+    def evaluate(self, w: Array) -> tuple[float, Array]:
+        x = self.relaxed(w)
+        residual, gap = self.columns.times(x) - self.columns.b, w - self.C @ x
+        return float(residual @ residual + self.kappa * gap @ gap) / 2, self.kappa * gap
+
+    def newton(self, support: Array, diagonal: Array, rhs: Array) -> Array:
+        # Eliminating d instead of x leaves one system in x, with no solve inside a solve.
+        share = self.kappa / (self.kappa + diagonal)
+        coupling, force = np.full(self.n_rows, self.kappa), np.zeros(self.n_rows)
+        coupling[support], force[support] = share * diagonal, share * rhs
+        change = self.C @ self._solve(coupling, self.C_transposed @ force, None, 1e-6)
+        return share * (rhs / self.kappa + change[support])
+
+
+def _preconditioner(columns: Columns, kappa: float, C: Any) -> Map:
+    """H^-1 where a factor on the shorter side of A is affordable, and otherwise its diagonal's."""
+    n_samples, n_features = columns.shape
+    if isinstance(C, LinearOperator):
+        diagonal = columns.variances + kappa * mean_square_column(C)
+        return lambda r: r / diagonal
+    coupling = kappa * (sparse.eye_array(n_features) if C is None else C.T @ C)
+    diagonal = columns.variances + coupling.diagonal()
+    diagonal[diagonal == 0] = 1
+    is_affordable = not columns.is_sparse or min(columns.shape) <= LARGEST_FACTOR
+    if isinstance(C, np.ndarray) or (n_features <= n_samples + 1 and is_affordable):
+        coupling = coupling.toarray() if sparse.issparse(coupling) else coupling
+        root = _cholesky(columns.gram() + coupling + np.diag(1e-10 * diagonal))
+        return lambda r: linalg.cho_solve((root, True), r, check_finite=False)
+    if C is None and is_affordable:
+        root = _cholesky(columns.row_gram() + kappa * np.eye(n_samples))
+
+        def by_rows(r: Array) -> Array:
+            inner = linalg.cho_solve((root, True), columns.times(r), check_finite=False)
+            return (r - columns.transposed_times(inner)) / kappa
+
+        return by_rows
+    if columns.is_sparse:
+        return lambda r: r / diagonal
+
+    # Woodbury's identity around kappa C'C, which a small ridge makes invertible.
+    factor = splu(sparse.csc_array(coupling + sparse.diags_array(1e-7 * diagonal)))
+    spread = factor.solve(columns.dense.T)
+    root = _cholesky(columns.dense @ spread + np.eye(n_samples))
+    return lambda r: (
+        factor.solve(r) - spread @ linalg.cho_solve((root, True), r @ spread, check_finite=False)
+    )
+
+
+def mean_square_column(C: Any) -> float:
+    """||C||_F^2 / n_columns; for a LinearOperator, estimated from fixed random signs."""
+    if C is None:
+        return 1.0
+    if isinstance(C, LinearOperator):
+        probes = np.random.default_rng(0).choice([-1.0, 1.0], (16, C.shape[1]))
+        return float(np.mean([np.sum((C @ probe) ** 2) for probe in probes]) / C.shape[1]) or 1.0
+    return float((C * C).sum() / C.shape[1]) or 1.0
+
+
+def _cholesky(matrix: Array) -> Array:
+    try:
+        return np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        raise ValueError(
+            "kappa is too small for the scale of X. Raise kappa, or set standardize=True."
+        ) from None

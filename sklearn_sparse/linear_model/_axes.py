@@ -1,0 +1,58 @@
+"""The parameters along which paths run. A grid always starts at the simplest model."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._solvers.problem import Array
+from .._validation import check_count, check_numbers, check_real, check_real_or_auto
+
+Grid = int | Array  # the values, or how many to choose
+
+
+@dataclass(frozen=True)
+class Axis:
+    name: str
+    plural: str
+
+    def check_value(self, value: Any, name: str | None = None) -> float | None:
+        """One value, or None for "auto"."""
+        return check_real_or_auto(value, name or self.name, "[]" if self is RADIUS else "[)")
+
+    def check_values(self, values: Any, name: str) -> Array:
+        if np.ndim(values) != 1 or not len(values) or any(isinstance(v, str) for v in values):
+            raise ValueError(f"{name} must be a nonempty list of numbers; got {values!r}.")
+        check_numbers(values, name)
+        grid = np.sort([self.check_value(value, name) for value in values])
+        return grid[::-1].copy() if self is ALPHA else grid
+
+    def check_grid(self, values: Any, eps: Any) -> tuple[Grid, float | None]:
+        """A count or a list; and the depth of an automatic grid."""
+        if eps is not None:
+            eps = check_real(eps, "eps", 0, 1, "(]")
+        if isinstance(values, Integral):
+            return check_count(values, self.plural), eps
+        return self.check_values(values, self.plural), eps
+
+
+class SizeAxis(Axis):
+    def check_value(self, value: Any, name: str | None = None) -> int | None:
+        return check_size(value, name or self.name)
+
+    def check_grid(self, values: Any, eps: Any) -> tuple[Grid, float | None]:
+        """A list, one size, or "auto", for which the method chooses the sizes and their number."""
+        if isinstance(values, str) and values == "auto":
+            return 1, None
+        return self.check_values([values] if np.ndim(values) == 0 else values, self.name), None
+
+
+def check_size(value: Any, name: str) -> int | None:
+    """A nonnegative integer, or None for "auto"."""
+    return None if isinstance(value, str) and value == "auto" else check_count(value, name, least=0)
+
+
+ALPHA = Axis("alpha", "alphas")
+RADIUS = Axis("radius", "radii")
+SIZE = SizeAxis("n_nonzero_coefs", "n_nonzero_coefs")

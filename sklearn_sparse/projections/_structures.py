@@ -1,0 +1,179 @@
+"""Models of structured sparsity: which sets of coefficients may be nonzero together."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._kernels.thresholding import best_chain, largest, largest_within_quotas
+from .._solvers.problem import Array, Selector
+from .._validation import check_count, check_memory
+
+
+class Structure:
+    """The base of all structures. A new one implements :meth:`selector`."""
+
+    def selector(self, n_features: int) -> Selector:
+        """Check the structure against `n_features`, and return ``select(energy, k)``.
+
+        That gives the ascending indices of the admissible support of size at most k with the
+        greatest total of the nonnegative float64 vector ``energy``. It must pickle.
+        """
+        raise NotImplementedError
+
+
+def make_selector(structure: Any, n_features: int) -> Selector:
+    if structure is None:
+        return largest
+    if not isinstance(structure, Structure):
+        raise TypeError(
+            f"structure must be None or a sklearn_sparse.projections.Structure; got {structure!r}."
+        )
+    return structure.selector(n_features)
+
+
+@dataclass(frozen=True, eq=False)
+class Groups(Structure):
+    """Features come and go in whole groups, and the size limit counts groups.
+
+    Parameters
+    ----------
+    groups : array-like of shape (n_features,), or list of lists of indices
+        A label for each feature, or the members of each group. Groups may not overlap. A feature
+        that no list names is a group by itself.
+    """
+
+    groups: Any
+
+    def selector(self, n_features: int) -> Selector:
+        return partial(_select_groups, _partition(self.groups, "groups", n_features))
+
+
+@dataclass(frozen=True, eq=False)
+class BlockQuotas(Structure):
+    """At most so many nonzeros in each block.
+
+    Parameters
+    ----------
+    blocks : array-like of shape (n_features,), or list of lists of indices
+        As the groups of :class:`Groups`.
+    quotas : int or array-like of int, default=1
+        One for all blocks, or one for each, in the order of the sorted labels or of the lists.
+    """
+
+    blocks: Any
+    quotas: ArrayLike = 1
+
+    def selector(self, n_features: int) -> Selector:
+        labels = _partition(self.blocks, "blocks", n_features)
+        given = _integers(self.quotas, "quotas")
+        quotas = np.ones(labels.max() + 1, np.intp)
+        n_named = len(self.blocks) if _is_nested(self.blocks) else len(quotas)
+        if given.shape not in ((), (n_named,)) or given.min() < 0:
+            raise ValueError(f"structure: quotas must be one or {n_named} nonnegative integers.")
+        quotas[:n_named] = given
+        return partial(_select_within_quotas, labels, quotas)
+
+
+@dataclass(frozen=True)
+class MinimumSpacing(Structure):
+    """The indices of any two nonzeros differ by at least ``spacing``."""
+
+    spacing: int
+
+    def selector(self, n_features: int) -> Selector:
+        spacing = min(check_count(self.spacing, "structure: spacing"), n_features)
+        positions = np.arange(n_features)
+        if_taken = np.minimum(positions + spacing, n_features)
+        return partial(_select_chain, positions, if_taken, positions + 1, -(-n_features // spacing))
+
+
+@dataclass(frozen=True, eq=False)
+class RootedTree(Structure):
+    """A feature is in the support only along with its parent.
+
+    Parameters
+    ----------
+    parents : array-like of int, of shape (n_features,)
+        The parent of each feature, or -1 for a root. There may be several roots.
+    """
+
+    parents: ArrayLike
+
+    def selector(self, n_features: int) -> Selector:
+        parents = _integers(self.parents, "parents")
+        if parents.shape != (n_features,) or parents.min() < -1 or parents.max() >= n_features:
+            raise ValueError(f"structure: parents must be {n_features} feature indices or -1.")
+        order, sizes = _preorder(parents.tolist())
+        # In preorder a node's subtree follows it, so leaving the node out jumps over all of that.
+        if_taken, if_skipped = np.arange(1, n_features + 1), np.arange(n_features) + sizes[order]
+        return partial(_select_chain, order, if_taken, if_skipped, n_features)
+
+
+def _select_groups(labels: Array, energy: Array, k: int) -> Array:
+    return np.flatnonzero(np.isin(labels, largest(np.bincount(labels, energy).astype(float), k)))
+
+
+def _select_within_quotas(labels: Array, quotas: Array, energy: Array, k: int) -> Array:
+    return largest_within_quotas(energy, labels, quotas, k)
+
+
+def _select_chain(
+    order: Array, if_taken: Array, if_skipped: Array, room: int, energy: Array, k: int
+) -> Array:
+    k = min(k, room)
+    what = f"Choosing {k:,} of {len(energy):,} features under this structure"
+    check_memory(len(energy) * k, what, "Ask for fewer.")
+    return np.sort(order[best_chain(energy[order], if_taken, if_skipped, k)])
+
+
+def _preorder(parents: list[int]) -> tuple[Array, Array]:
+    """The nodes in depth-first order, and the size of each one's subtree."""
+    children: list[list[int]] = [[] for _ in range(len(parents) + 1)]  # the roots go last, at -1
+    for node in reversed(range(len(parents))):
+        children[parents[node]].append(node)
+    order, stack = [], children[-1]
+    while stack:
+        order.append(stack.pop())
+        stack += children[order[-1]]
+    if len(order) < len(parents):
+        raise ValueError("structure: parents has a cycle.")
+    sizes = [1] * (len(parents) + 1)
+    for node in reversed(order):
+        sizes[parents[node]] += sizes[node]
+    return np.array(order), np.array(sizes[:-1])
+
+
+def _integers(values: Any, name: str) -> Array:
+    array = np.asarray(values)
+    if array.dtype.kind not in "iu" or not array.size:
+        raise ValueError(f"structure: {name} must hold integers; got {values!r}.")
+    return array.astype(np.intp)
+
+
+def _is_nested(parts: Any) -> bool:
+    return np.iterable(parts) and any(np.ndim(part) for part in parts)
+
+
+def _partition(parts: Any, name: str, n_features: int) -> Array:
+    """Number each feature's part from zero."""
+    if not _is_nested(parts):
+        if np.shape(parts) != (n_features,):
+            raise ValueError(
+                f"structure: {name} must have a label for each of the {n_features} features."
+            )
+        return np.unique(np.asarray(parts), return_inverse=True)[1]
+    labels = np.full(n_features, -1)
+    for label, part in enumerate(parts):
+        members = _integers(part, name)
+        if members.min() < 0 or members.max() >= n_features:
+            raise ValueError(f"structure: {name} must hold indices from 0 to {n_features - 1}.")
+        if (labels[members] >= 0).any():
+            shared = members[labels[members] >= 0][0]
+            raise ValueError(f"structure: {name} may not overlap, and feature {shared} is in two.")
+        labels[members] = label
+    alone = np.flatnonzero(labels < 0)
+    labels[alone] = len(parts) + np.arange(len(alone))
+    return labels
