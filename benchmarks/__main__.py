@@ -2,16 +2,18 @@
 
 import argparse
 import os
+from functools import partial
 from pathlib import Path
 
 # One thread for every library, R's included; this must precede their import.
 for variable in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
     os.environ[f"{variable}_NUM_THREADS"] = "1"
 
-from . import quality, resources  # noqa: E402
+from . import methods, quality, resources  # noqa: E402
 from .race import Case, Outcome, race  # noqa: E402
 from .real_data import Unavailable  # noqa: E402
 from .report import objective_table, plot_ratios, speed_table  # noqa: E402
+from .transition import transition  # noqa: E402
 
 RACES = {
     "paths": [
@@ -40,6 +42,11 @@ STUDIES = {
     "held-out": quality.held_out,
     "scaling": resources.scaling,
     "parallel": resources.parallel,
+    "trimmed": methods.trimmed,
+    "sr3-selection": methods.sr3_selection,
+    "sr3-speed": methods.sr3_speed,
+    "clash": methods.clash,
+    "subsets": methods.subsets,
 }
 
 
@@ -56,7 +63,7 @@ def run_races(cases: list[Case], options: argparse.Namespace) -> list[Outcome]:
 
 
 def main() -> None:
-    names = [*RACES, *STUDIES]
+    names = [*RACES, *STUDIES, "transition"]
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=names, default=names, help="sections to run")
     parser.add_argument("--problems", nargs="+", help="race on these problems only")
@@ -67,6 +74,7 @@ def main() -> None:
     options = parser.parse_args()
 
     options.output.mkdir(parents=True, exist_ok=True)
+    studies = STUDIES | {"transition": partial(transition, file=options.output / "transition.png")}
     sections, outcomes = [], []
     for name in options.only:
         if name in RACES:
@@ -75,7 +83,7 @@ def main() -> None:
             body = f"{speed_table(finished)}\n\n{objective_table(finished)}".strip()
         else:
             try:
-                body = STUDIES[name](options.seed, options.repeats)
+                body = studies[name](options.seed, options.repeats)
             except Unavailable as advice:
                 body = f"Skipped: needs ``{advice}``."
         sections.append(f"{name}\n{'-' * len(name)}\n\n{body}\n")

@@ -24,13 +24,18 @@ from reference import make_estimator, make_problem
 
 PUBLIC = [getattr(sklearn_sparse, name) for name in sklearn_sparse.__all__]
 ESTIMATORS = [each for each in PUBLIC if inspect.isclass(each) and issubclass(each, BaseEstimator)]
+SHORT_GRIDS = {
+    "ClashRegressorCV": {"radii": 4, "cv": 3},
+    "SR3RegressorCV": {"alphas": 10},
+    "TrimmedLassoCV": {"alphas": 10},
+}
 
 
 # The checks fit pure noise, from which nothing is selected, and classes of a single row.
 @pytest.mark.filterwarnings("ignore:No features were selected", "ignore:The least populated class")
 @parametrize_with_checks(
     [
-        *(estimator() for estimator in ESTIMATORS),
+        *(estimator(**SHORT_GRIDS.get(estimator.__name__, {})) for estimator in ESTIMATORS),
         PicassoRegressor(loss="huber", penalty="scad", standardize=True),
         PicassoRegressor(0.01, penalty="l1", bounds=(-50, None)),
         SparseLogisticRegression(penalty="mcp", l1_ratio=0.9),

@@ -3,7 +3,7 @@ import threading
 
 import pytest
 from joblib import cpu_count
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_sparse import PicassoRegressorCV, picasso_path
 from sklearn_sparse._parallel import run_tasks
@@ -35,10 +35,11 @@ def test_blas_threads_are_shared_out_and_restored():
     def threads(watch=None):
         return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
 
-    before = threads()
-    for inside in run_tasks([threads, threads], 2, 0):
-        assert min(inside, default=1) <= max(cpu_count() // 2, 1)
-    assert threads() == before
+    with threadpool_limits(cpu_count()):
+        before = threads()
+        for inside in run_tasks([threads, threads], 2, 0):
+            assert min(inside, default=1) <= max(cpu_count() // 2, 1)
+        assert threads() == before
 
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs POSIX timers")

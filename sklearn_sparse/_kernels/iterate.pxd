@@ -20,7 +20,7 @@ cdef class Iterate:
     cdef vector[double] eta, score, eta_step, trial_eta, trial_score
     cdef double loss_value
     cdef double loss_scale
-    cdef double damping, wasted
+    cdef double damping, least_damping, wasted
     cdef bint is_implicit, must_measure, is_fresh
 
     cdef int add(self, Coordinate c) except -1 nogil

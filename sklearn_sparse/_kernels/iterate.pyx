@@ -6,7 +6,6 @@ from . cimport simd
 from .hessian cimport GramHessian, ImplicitHessian
 from .penalty cimport penalty_at
 
-cdef double LEAST_DAMPING = 1e-12
 cdef double MOST_DAMPING = 1e8
 cdef Index ALWAYS_RENEWED = 48  # a Hessian this small costs about as much as a step
 
@@ -25,7 +24,8 @@ cdef class Iterate:
         self.is_active.resize(loss.n_outputs * (design.n_features + 1))
         self.eta.resize(loss.n_outputs * loss.n_samples)
         self.score = self.trial_score = self.trial_eta = self.eta
-        self.damping = 0 if loss.is_quadratic else LEAST_DAMPING
+        self.least_damping = 1e-12
+        self.damping = 0 if loss.is_quadratic else self.least_damping
         self.must_measure = True
 
     cdef int add(self, Coordinate c) except -1 nogil:
@@ -112,7 +112,7 @@ cdef class Iterate:
         cdef bint was_fresh
         while length == 0:
             if self.damping > MOST_DAMPING:
-                self.damping = LEAST_DAMPING
+                self.damping = self.least_damping
                 return 0
             self.prepare_hessian()
             self.descent.minimize(self.hessian, target, first_entrant)
@@ -123,8 +123,8 @@ cdef class Iterate:
                 self.must_measure = True
                 if was_fresh and length < 0.2:
                     self.damping = max(10 * self.damping, 1e-4)
-            elif self.damping > LEAST_DAMPING:
-                self.damping = max(self.damping / 10, LEAST_DAMPING)
+            elif self.damping > self.least_damping:
+                self.damping = max(self.damping / 10, self.least_damping)
                 self.must_measure = self.must_measure or self.damping > 1e-6
         return 1
 
@@ -162,7 +162,7 @@ cdef class Iterate:
 
     cdef void record_progress(self, double contraction) noexcept nogil:
         """Ask for a new Hessian once the old one's slow steps have cost as much as it would."""
-        if self.loss.is_quadratic and self.damping <= LEAST_DAMPING:
+        if self.loss.is_quadratic and self.damping <= self.least_damping:
             return
         cdef double size = self.active.items.size(), factored = self.descent.newton.factor.size
         cdef double step_cost = (

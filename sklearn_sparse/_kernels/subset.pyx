@@ -19,7 +19,7 @@ from .thresholding cimport Ranked, rank_largest
 
 import numpy as np
 
-cdef Index ENTRANTS = 12  # how many of the largest gradients are priced exactly
+cdef Index ENTRANTS = 8  # how many of the largest gradients are priced exactly
 cdef Index MAX_STEPS = 200
 
 
@@ -52,6 +52,9 @@ cdef class SubsetFit:
         self.exchange = Exchange(self.point)
         self.probe = CoordinateSet(design, loss.n_outputs)
         self.ridge, self.precision = ridge, precision
+        if not loss.is_quadratic:
+            # Separation leaves directions with no curvature, where rounding would steer the steps.
+            self.point.damping = self.point.least_damping = max(precision / 100, 1e-12)
         self.is_wanted.resize(design.n_features + 1)
         self.pulls.resize(design.n_features)
         for j in range(design.n_features):

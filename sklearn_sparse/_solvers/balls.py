@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import brentq
 
+from .._validation import check_memory
 from .compression import compress
 from .homotopy import Homotopy
 from .problem import Array, Data, Model
@@ -96,6 +97,8 @@ class BallSolver:
         A run that ends before the vector does must fall back to zero. That step is one more
         difference, and a heavy extra row makes the run's differences sum to zero.
         """
+        what = f"Total variation over {len(support):,} features at once"
+        check_memory(64.0 * len(support) ** 2, what, "Lower n_nonzero_coefs.")
         square = compress(data, center=self.model.fit_intercept and data.x_offset is None)
         columns = square.X / np.sqrt(len(square.y))
         if self.model.standardize:

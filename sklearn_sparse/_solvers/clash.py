@@ -20,16 +20,31 @@ from .solutions import Solutions
 class BallSubsets(Subsets):
     """Models on chosen features, with coefficients of norm at most `radius`."""
 
-    radius = np.inf
-    solver: BallSolver
-    is_on_sphere = False
+    def __init__(self, data: Data, method: "Clash", watch: Watch):
+        super().__init__(data, method.model, method.structure, watch)
+        self.solver = BallSolver(method.norm, method.model)
+        self.radius, self.is_on_sphere = np.inf, False
+        # A pursuit meets the same supports again, most of all as it ends.
+        self.known: dict[bytes, tuple[Array, Array, bool]] = {}
 
     def norm(self, coef: Array) -> float:
         return norm_of(coef[0, :-1] * self.units, self.solver.norm)
 
     def fit(self, support: Array, start: Array, *, roughly: bool = False) -> Iterate:
+        if (known := self.known.get(support.tobytes())) is not None:
+            support, values, self.is_on_sphere = known
+            coef = self.null.coef.copy()
+            coef[0, support] = values
+            return self.move(support, coef)
+        fitted = self._fit_in_ball(support, start)
+        known = fitted.support, fitted.coef[0, fitted.support], self.is_on_sphere
+        for same in (support, fitted.support):
+            self.known[same.tobytes()] = known
+        return fitted
+
+    def _fit_in_ball(self, support: Array, start: Array) -> Iterate:
         self.is_on_sphere = False
-        if self.radius == np.inf or len(support) < self.frame.design.n_samples:
+        if self.radius == np.inf or len(support) < self.frame.data.size:
             free = super().fit(support, start)
             if self.norm(free.coef) <= self.radius:
                 return free
@@ -69,7 +84,7 @@ class Continuation:
         self.first_radius = abs(single.coef[0, :-1] * space.units).max() / 4
 
     def solve(self, start: Iterate, radius: float) -> Point:
-        self.space.radius = radius
+        self.space.radius, self.space.known = radius, {}
         return self.space.point(radius, *pursue(self.space, subspace_pursuit, start, self.size))
 
     def stages(self) -> Iterator[tuple[Point, Iterate, float]]:
@@ -116,9 +131,7 @@ class Clash(Method):
         return [replace(self, size=size) for size in sorted(sizes)]
 
     def _continuation(self, data: Data, watch: Watch) -> Continuation:
-        space = BallSubsets(data, self.model, self.structure, watch)
-        space.solver = BallSolver(self.norm, self.model)
-        return Continuation(space, self.size or 0)
+        return Continuation(BallSubsets(data, self, watch), self.size or 0)
 
     def grid(self, data: Data, length: int, eps: float | None) -> Array:
         """Up to the norm of Subspace Pursuit's solution."""

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.linalg.lapack import dpstrf
 
 from .assembly import make_design
-from .problem import Array, Data, Model, weighted_mean
+from .problem import Array, Data, Matrix, Model, weighted_mean
 from .rows import materialize
 
 BLOCK_ROWS = 2048
@@ -35,37 +35,56 @@ def compress(data: Data, *, center: bool) -> Data:
     x_offset = design.centers[:-1]
     y_offset = weighted_mean(Y, weight) if center else np.zeros(Y.shape[1])
 
-    width = n_features + Y.shape[1]
-    is_uniform = weight.min() == weight.max()
-    gram = np.zeros((width, width))
-    height = min(BLOCK_ROWS, n_samples // 4)
-    row_stride, column_stride = materialize(data.X, slice(2)).strides
-    buffer = np.empty((height, width), order="F" if row_stride < column_stride else "C")
+    accumulate = _sparse_gram if sparse.issparse(data.X) else _dense_gram
     with np.errstate(over="ignore", invalid="ignore"):
-        for first in range(0, n_samples, height):
-            rows = slice(first, first + height)
-            block = buffer[: len(weight[rows])]
-            np.subtract(materialize(data.X, rows), x_offset, out=block[:, :n_features])
-            np.subtract(Y[rows], y_offset, out=block[:, n_features:])
-            if not is_uniform:
-                block *= np.sqrt(weight[rows] * n_samples)[:, None]
-            gram += block.T @ block
+        gram = accumulate(data.X, x_offset, Y - y_offset, weight)
     if not np.isfinite(gram).all():
         raise ValueError("X or y has values so large that their squares overflow. Rescale them.")
     constant = np.flatnonzero(design.multipliers == 0)
     gram[constant] = gram[:, constant] = 0
 
     root = _square_root(gram)
-    root *= np.sqrt(len(root) / n_samples)
+    root *= np.sqrt(len(root))
     y = root[:, n_features:]
     if data.y.ndim == 1:
         y, y_offset = y[:, 0], y_offset[0]
     return Data(root[:, :n_features], y, np.ones(len(root)), data.size, x_offset, y_offset)
 
 
+def _dense_gram(X: Matrix, x_offset: Array, Y: Array, weight: Array) -> Array:
+    n_samples, n_features = X.shape
+    width, height = n_features + Y.shape[1], min(BLOCK_ROWS, max(n_samples // 4, 64))
+    row_stride, column_stride = materialize(X, slice(2)).strides
+    buffer = np.empty((height, width), order="F" if row_stride < column_stride else "C")
+    is_uniform = weight.min() == weight.max()
+    gram = np.zeros((width, width))
+    for first in range(0, n_samples, height):
+        rows = slice(first, first + height)
+        block = buffer[: len(weight[rows])]
+        np.subtract(materialize(X, rows), x_offset, out=block[:, :n_features])
+        block[:, n_features:] = Y[rows]
+        if not is_uniform:
+            block *= np.sqrt(weight[rows] * n_samples)[:, None]
+        gram += block.T @ block
+    gram /= n_samples
+    return gram
+
+
+def _sparse_gram(X: Matrix, x_offset: Array, Y: Array, weight: Array) -> Array:
+    # Only a column without zeros can have a mean that dwarfs its spread; centre those exactly.
+    counts = np.diff(X.indptr)
+    shift = np.where(counts == X.shape[0], x_offset, 0)
+    values = X.data[: X.nnz] - shift.repeat(counts)
+    X = sparse.csc_array((values, X.indices[: X.nnz], X.indptr), shape=X.shape)
+    weighted, rest = sparse.diags_array(weight) @ X, x_offset - shift
+    cross = weighted.T @ Y - np.outer(rest, weight @ Y)
+    own = (X.T @ weighted).toarray() - np.outer(rest, rest)
+    return np.block([[own, cross], [cross.T, (weight * Y.T) @ Y]])
+
+
 def _square_root(gram: Array) -> Array:
     """R with R'R = gram, of any rank, accurate in each column whatever its units."""
-    scale = np.sqrt(gram.diagonal())
+    scale = np.sqrt(np.maximum(gram.diagonal(), 0))
     divisor = np.where(scale > 0, scale, 1)
     gram /= divisor
     gram /= divisor[:, None]

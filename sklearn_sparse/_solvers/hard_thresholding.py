@@ -46,7 +46,7 @@ class HardThresholding(Method):
         # Unpenalised fits on few rows are so overconfident that the log loss prefers no features.
         norms = Frame(data, self.model, sketch=False).design.norms[:-1]
         variance = float(np.median(norms[norms > 0]) ** 2) if norms.any() else 1.0
-        return [replace(self, ridge_alpha=ridge) for ridge in (0.0, variance / data.size)]
+        return [replace(self, ridge_alpha=share * variance / data.size) for share in (1.0, 0.01)]
 
     def _space(self, data: Data, watch: Watch) -> Subsets:
         ridge, sketch = self.ridge_alpha or 0.0, self.solver == "auto"

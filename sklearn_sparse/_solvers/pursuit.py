@@ -44,8 +44,8 @@ class Subsets:
         self.units = self.can_vary * 1.0 if model.standardize else frame.design.multipliers[:-1]
         frame.weights[:-1][self.can_vary] = self.units[self.can_vary] ** 2
         self.ridges = ridge * frame.weights
-        # Least squares is solved exactly at no extra cost.
-        precision = model.tol * (1e-5 if model.loss == "squared" else 1e-1)
+        # The last digits are cheap, except where coefficients may be on their way to infinity.
+        precision = model.tol * (1e-5 if model.loss == "squared" else 1e-8 if ridge else 1e-1)
         self.kernel = SubsetFit(
             frame.design, frame.loss, frame.penalty, ridge, frame.score_size, precision
         )

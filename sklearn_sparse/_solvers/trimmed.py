@@ -122,7 +122,7 @@ class Ascent:
             return self.lasso.grid(length, eps)
         sparsest = next(self.walk([1e3 * self.lasso.alpha_max]))
         self._settle(self.branch, sparsest.alpha)  # restores the weights
-        top = self.branch.entry_level()
+        top = self.branch.entry_level() * (1 + 1e-6)  # at the level itself, rounding decides
         if top < 1e-9 * self.lasso.alpha_max:  # nothing is left for the others to explain
             top = self.lasso.alpha_max
         # The route to a smaller alpha may end at another local minimum, which needs a larger one.

@@ -22,10 +22,13 @@ class Axis:
         return check_real_or_auto(value, name or self.name, "[]" if self is RADIUS else "[)")
 
     def check_values(self, values: Any, name: str) -> Array:
-        if np.ndim(values) != 1 or not len(values) or any(isinstance(v, str) for v in values):
+        if np.ndim(values) != 1 or not len(values) or np.asarray(values).dtype.kind in "US":
             raise ValueError(f"{name} must be a nonempty list of numbers; got {values!r}.")
-        check_numbers(values, name)
-        grid = np.sort([self.check_value(value, name) for value in values])
+        extremes = check_numbers(values, name).argsort()[[0, -1]]
+        grid = np.array(values)
+        for value in grid[extremes].tolist():
+            self.check_value(value, name)
+        grid = np.sort(grid if self is SIZE else grid.astype(float))
         return grid[::-1].copy() if self is ALPHA else grid
 
     def check_grid(self, values: Any, eps: Any) -> tuple[Grid, float | None]:

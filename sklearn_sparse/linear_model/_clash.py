@@ -29,7 +29,7 @@ _PASSAGES = {
             "auto" is the size that :class:`HardThresholdingRegressor` chooses.
         """,
     "radii": """
-        radii : int or array-like, default=40
+        radii : int or array-like, default=30
             The radii, which are solved in increasing order; or how many, spaced geometrically up
             to the norm of Subspace Pursuit's solution.
         eps : float, default=None
@@ -163,7 +163,7 @@ class ClashRegressorCV(PathRegressor, CrossValidatedFit):
         n_nonzero_coefs: int | str | Sequence[int] = "auto",
         *,
         radius: ArrayLike | str = "auto",
-        radii: int | ArrayLike = 40,
+        radii: int | ArrayLike = 30,
         eps: float | None = None,
         norm: str | Sequence[str] = "l1",
         structure: Structure | None = None,
@@ -200,7 +200,7 @@ def clash_path(
     y: ArrayLike,
     *,
     n_nonzero_coefs: int | str = "auto",
-    radii: int | ArrayLike = 40,
+    radii: int | ArrayLike = 30,
     eps: float | None = None,
     norm: str = "l1",
     structure: Structure | None = None,

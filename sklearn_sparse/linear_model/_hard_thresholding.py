@@ -250,7 +250,8 @@ class HardThresholdingClassifierCV(PathClassifier, CrossValidatedFit):
     {objective}
 
     ``solver`` and ``ridge_alpha`` may be lists, and every combination is tried. The
-    default ridge, "auto", tries zero and the median variance of the columns over n_samples.
+    default ridge, "auto", tries the median variance of the columns over n_samples, and a
+    hundredth of that.
 
     Parameters
     ----------

@@ -19,7 +19,8 @@ def negative_loss(model: Model, solutions: Solutions, test: Sample) -> Array:
     eta, y = solutions.linear_predictors(test.X), test.y[:, None]
     with np.errstate(over="ignore"):
         if model.loss == "squared":
-            losses = (y - eta[0]) ** 2
+            # Exact fits tie, and the simplest wins, instead of the luckiest in its rounding.
+            losses = np.maximum((y - eta[0]) ** 2, (1e-13 * abs(y).max()) ** 2)
         elif model.loss == "huber":
             losses = huber(model.huber_delta, y - eta[0])
         elif model.loss == "poisson":

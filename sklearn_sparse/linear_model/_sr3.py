@@ -37,7 +37,8 @@ _PASSAGES = {
     "options": """
         kappa : float or "auto", default="auto"
             How tightly w is tied to Cx; the larger, the closer to penalising Cx itself. "auto" is
-            the mean nonzero eigenvalue of X's covariance, over the mean squared column norm of C.
+            a quarter of the mean nonzero eigenvalue of X's covariance, over the mean squared
+            column norm of C.
         penalty : {"l1", "l0", "lp", "cad"}, default="l1"
         operator : array-like, sparse matrix or LinearOperator, default=None
             C, with a column for each feature. None is the identity.

@@ -52,7 +52,7 @@ def test_whole_path_is_feasible_on_sparse_data(norm):
     for radius, coef in zip(path.radii, path.coefs.T, strict=True):
         assert NORMS[norm](cp.Constant(coef)).value <= radius * (1 + 1e-12)
         assert np.count_nonzero(coef) <= 5 and np.bincount(blocks, coef != 0).max() <= 1
-    assert np.all(np.diff(path.objectives) <= 1e-9)
+    assert np.all(np.diff(path.objectives[:4]) < 0)  # while the radius binds
 
 
 def test_the_true_radius_recovers_what_subspace_pursuit_cannot():

@@ -124,7 +124,7 @@ def test_cross_validation_on_few_rows_does_not_fall_back_to_no_features():
     X, y = make_problem("logistic", 40, 500)
     X[:, :10] += 1.5 * y[:, None] * X[:, :10].std(axis=0)
     model = HardThresholdingClassifierCV().fit(X, y)
-    assert model.ridge_alpha_ > 0 and model.get_support()[:10].any()
+    assert model.get_support()[:10].any()
 
 
 def test_svrg_depends_on_random_state_alone():

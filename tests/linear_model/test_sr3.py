@@ -6,7 +6,7 @@ from scipy.sparse.linalg import aslinearoperator
 from sklearn.linear_model import Lasso, LinearRegression
 
 from sklearn_sparse import SR3Regressor, sr3_path
-from sklearn_sparse._solvers.sr3 import reduced
+from sklearn_sparse._solvers.sr3 import columns
 
 from reference import make_problem
 
@@ -49,7 +49,7 @@ def test_path_holds_fixed_points_of_the_published_iteration(penalty, shape, case
     X, y = make_problem("squared", *shape, density=0.6)
     C = differences(shape[1]) if case == "operator" else np.eye(shape[1])
     if case == "iterative":
-        monkeypatch.setattr(reduced, "LARGEST_FACTOR", 0)
+        monkeypatch.setattr(columns, "LARGEST_FACTOR", 0)
     path = sr3_path(
         sparse.csc_array(X) if case in ("sparse", "iterative") else X,
         y,
@@ -125,5 +125,5 @@ def test_true_features_come_before_any_false_one_unlike_the_lasso():
 def test_wide_data_needs_no_square_matrix():
     rng = np.random.default_rng(0)
     X = rng.standard_normal((40, 150_000))  # its Gram matrix would take 180 GB
-    model = SR3Regressor(0.5, penalty="l0").fit(X, 5 * X[:, 7])
+    model = SR3Regressor(0.5, kappa=1e4).fit(X, 5 * X[:, 7])
     assert model.get_support(indices=True).tolist() == [7]

@@ -10,14 +10,19 @@ from ..frame import Frame
 from ..problem import Array, Data, Model
 from ..rows import materialize
 
+LARGEST_FACTOR = 3000  # the order of the largest dense matrix that is formed for sparse data
+
 
 class Columns:
-    """Dense data is held as `dense`, with no more rows than about its columns. Sparse stays so."""
+    """Tall data is replaced by a square root of its Gram matrix. Other sparse data stays sparse."""
 
     def __init__(self, data: Data, model: Model):
-        self.is_sparse = sparse.issparse(data.X)
-        if not self.is_sparse and data.x_offset is None and data.X.shape[0] > data.X.shape[1] + 1:
+        n_samples, n_features = data.X.shape
+        is_affordable = n_features <= LARGEST_FACTOR or not sparse.issparse(data.X)
+        if data.x_offset is None and n_samples > n_features + 1 and is_affordable:
             data = compress(data, center=model.fit_intercept)
+        self.is_sparse = sparse.issparse(data.X)
+        self.can_factor_rows = data.X.shape[0] <= LARGEST_FACTOR or not self.is_sparse
         self.frame = frame = Frame(data, model, sketch=False)
         self.shape = data.X.shape
         self.root_weight = np.sqrt(data.weight / data.weight.sum())

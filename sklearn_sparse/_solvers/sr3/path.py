@@ -40,7 +40,7 @@ class SR3(Method):
             variances = Frame(data, self.model, sketch=False).design.norms[:-1] ** 2
             rank = min(data.size, np.count_nonzero(variances))
             eigenvalue = float(variances.sum() / rank) if rank else 1.0
-            method = replace(self, kappa=eigenvalue / mean_square_column(self.operator))
+            method = replace(self, kappa=eigenvalue / 4 / mean_square_column(self.operator))
         if self.penalty == "cad" and self.cad_threshold is None:
             first = Relaxation(replace(method, penalty="l1"), data, watch).first_coefficient()
             method = replace(method, cad_threshold=first / 4)

@@ -10,7 +10,6 @@ from scipy.sparse.linalg import LinearOperator, cg, splu
 from ..problem import Array
 from .columns import Columns
 
-LARGEST_FACTOR = 3000  # the order of the largest dense matrix that is formed for sparse data
 Map = Callable[[Array], Array]
 
 
@@ -121,12 +120,11 @@ def _preconditioner(columns: Columns, kappa: float, C: Any) -> Map:
     coupling = kappa * (sparse.eye_array(n_features) if C is None else C.T @ C)
     diagonal = columns.variances + coupling.diagonal()
     diagonal[diagonal == 0] = 1
-    is_affordable = not columns.is_sparse or min(columns.shape) <= LARGEST_FACTOR
-    if isinstance(C, np.ndarray) or (n_features <= n_samples + 1 and is_affordable):
+    if isinstance(C, np.ndarray) or (n_features <= n_samples + 1 and not columns.is_sparse):
         coupling = coupling.toarray() if sparse.issparse(coupling) else coupling
         root = _cholesky(columns.gram() + coupling + np.diag(1e-10 * diagonal))
         return lambda r: linalg.cho_solve((root, True), r, check_finite=False)
-    if C is None and is_affordable:
+    if C is None and columns.can_factor_rows:
         root = _cholesky(columns.row_gram() + kappa * np.eye(n_samples))
 
         def by_rows(r: Array) -> Array:
