@@ -117,12 +117,15 @@ def _score_columns(scores: Array) -> dict[str, Array]:
             "No model has a finite score on every fold. Check that scoring is defined on each "
             "test fold of cv: it may need more rows, or every class."
         )
+    losses = np.where(np.isfinite(mean), -mean, np.inf)
+    # A tie for the best goes to the first, simplest model, and not to a rounding error.
+    losses = np.maximum(losses, losses.min() + 1e-12 * abs(losses.min()))
     return {
         **{f"split{i}_test_score": fold for i, fold in enumerate(scores)},
         "mean_test_score": mean,
         "std_test_score": std,
         "sem_test_score": std / np.sqrt(max(len(scores) - 1, 1)),
-        "rank_test_score": rankdata(np.where(np.isfinite(mean), -mean, np.inf), method="min"),
+        "rank_test_score": rankdata(losses, method="min"),
     }
 
 

@@ -10,7 +10,7 @@ from .solutions import Solutions
 
 
 class Point(NamedTuple):
-    """The solution at one value of the grid; `keys` and `values` are as in `Engine.coefficients`."""
+    """The solution at one grid value; `keys` and `values` are as in `Engine.coefficients`."""
 
     alpha: float
     keys: Array

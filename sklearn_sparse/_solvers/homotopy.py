@@ -9,7 +9,6 @@ from .._kernels.selection import Rule
 from .assembly import make_screen
 from .frame import Frame, Point
 from .problem import Array, Data, Model
-from .solutions import Solutions
 
 RULES = {"greedy": Rule.GREEDY, "cyclic": Rule.CYCLIC, "all": Rule.ALL_VIOLATORS}
 DEFAULT_LENGTH = 100

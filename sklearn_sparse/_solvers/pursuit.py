@@ -187,7 +187,7 @@ def iht(space: Subsets, iterate: Iterate, size: int) -> Iterator[Iterate]:
 
 
 def alps(space: Subsets, iterate: Iterate, size: int) -> Iterator[Iterate]:
-    """Hard thresholding with line-searched momentum: 1-ALPS (Cevher, 2011)."""
+    """Hard thresholding with line-searched momentum: 1-ALPS (Kyrillidis, 2014)."""
     ahead, shortcut = iterate, Shortcut(space)
     while True:
         previous = iterate
@@ -201,7 +201,7 @@ def alps(space: Subsets, iterate: Iterate, size: int) -> Iterator[Iterate]:
 
 
 def _threshold_step(space: Subsets, iterate: Iterate, size: int, ceiling: float) -> Iterate:
-    """A line-searched gradient step, thresholded; halved until the objective is within `ceiling`."""
+    """A thresholded, line-searched gradient step, halved until it ends within `ceiling`."""
     gradient = space.kernel.gradient()
     merged = space.widened(iterate.support, gradient, size)
     direction = np.zeros_like(gradient)

@@ -88,7 +88,8 @@ class ClashRegressor(PathRegressor, SingleFit):
 
     References
     ----------
-    A. Kyrillidis (2014), doctoral thesis 6350, EPFL.
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL.
 
     Examples
     --------

@@ -62,7 +62,8 @@ class RegularizationPath:
 
     def __repr__(self) -> str:
         return (
-            f"{type(self).__name__}(n_alphas={len(self.alphas)}, n_features={self.coefs.shape[-2]}, "
+            f"{type(self).__name__}(n_alphas={len(self.alphas)}, "
+            f"n_features={self.coefs.shape[-2]}, "
             f"stop_reason={self.stop_reason!r})"
         )
 

@@ -20,7 +20,8 @@ def negative_loss(model: Model, solutions: Solutions, test: Sample) -> Array:
     with np.errstate(over="ignore"):
         if model.loss == "squared":
             # Exact fits tie, and the simplest wins, instead of the luckiest in its rounding.
-            losses = np.maximum((y - eta[0]) ** 2, (1e-13 * abs(y).max()) ** 2)
+            rounding = max(1e-13 * abs(y).max(), 1e-9 * np.ptp(y))
+            losses = np.maximum((y - eta[0]) ** 2, rounding**2)
         elif model.loss == "huber":
             losses = huber(model.huber_delta, y - eta[0])
         elif model.loss == "poisson":

@@ -132,7 +132,8 @@ class SR3Regressor(_SR3Regression, SingleFit):
 
     References
     ----------
-    P. Zheng (2019), doctoral thesis, University of Washington.
+    P. Zheng (2019). Robust Modeling and Algorithm Design for Science and Engineering. Doctoral
+    thesis, University of Washington.
 
     Examples
     --------

@@ -65,7 +65,8 @@ class TrimmedLasso(PathRegressor, SingleFit):
 
     References
     ----------
-    P. Zheng (2019), doctoral thesis, University of Washington.
+    P. Zheng (2019). Robust Modeling and Algorithm Design for Science and Engineering. Doctoral
+    thesis, University of Washington.
 
     Examples
     --------

@@ -155,3 +155,14 @@ def test_undefined_scores_are_an_error():
 def test_two_grids_are_an_error():
     with pytest.raises(ValueError, match="only one"):
         PicassoRegressorCV(ALPHAS, alphas=ALPHAS).fit(*make_problem())
+
+
+def test_scores_that_differ_by_rounding_tie_and_the_simplest_model_wins():
+    X, y = make_problem()
+
+    def scoring(model, X, y):
+        return 1 - 1e-14 * model.alpha_
+
+    model = PicassoRegressorCV(alphas=ALPHAS, scoring=scoring).fit(X, y)
+    assert np.ptp(model.cv_results_["mean_test_score"]) > 0
+    assert model.alpha_ == ALPHAS[0]

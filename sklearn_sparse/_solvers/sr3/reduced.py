@@ -1,4 +1,4 @@
-"""SR3's smooth part as a function of w alone: f(w) = min_x ||Ax - b||^2/2 + kappa ||Cx - w||^2/2."""
+"""SR3's smooth part, in w alone: f(w) = min_x ||Ax - b||^2/2 + kappa ||Cx - w||^2/2."""
 
 from collections.abc import Callable
 from typing import Any
