@@ -1,5 +1,7 @@
 """Fast sparse estimators for scikit-learn."""
 
+from .completion import MatrixCompletion, MatrixCompletionCV
+from .decomposition import RobustPCA, SparsePCA
 from .linear_model import (
     ClashRegressor,
     ClashRegressorCV,
@@ -33,14 +35,18 @@ __all__ = [
     "HardThresholdingClassifierCV",
     "HardThresholdingRegressor",
     "HardThresholdingRegressorCV",
+    "MatrixCompletion",
+    "MatrixCompletionCV",
     "PicassoRegressor",
     "PicassoRegressorCV",
     "RegularizationPath",
+    "RobustPCA",
     "SR3Path",
     "SR3Regressor",
     "SR3RegressorCV",
     "SparseLogisticRegression",
     "SparseLogisticRegressionCV",
+    "SparsePCA",
     "TrimmedLasso",
     "TrimmedLassoCV",
     "clash_path",

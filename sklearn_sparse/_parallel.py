@@ -46,17 +46,21 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+def count_workers(n_jobs: Any) -> int:
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or a nonzero integer; got {n_jobs!r}.")
+    return effective_n_jobs(n_jobs)
+
+
 def run_tasks(
     tasks: Sequence[Callable[[Callable[[], None]], Result]], n_jobs: int | None, verbose: Any
 ) -> list[Result]:
     """Call each task with its watch. The bar counts tasks, or the steps of a single task."""
-    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise ValueError(f"n_jobs must be None or a nonzero integer; got {n_jobs!r}.")
+    n_workers = min(count_workers(n_jobs), len(tasks))
     if len(tasks) == 1:
         with progress(None, "alpha", verbose) as advance:
             return [tasks[0](advance)]
 
-    n_workers = min(effective_n_jobs(n_jobs), len(tasks))
     blas_limit: Any = nullcontext()
     if n_workers > 1:
         allowed = [pool["num_threads"] for pool in _thread_pools().info()]

@@ -1,6 +1,7 @@
 """Checks on parameters and data, shared by every estimator and path function."""
 
 import os
+import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from numbers import Integral, Real
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import assert_all_finite, check_random_state, check_X_y
 from sklearn.utils.validation import validate_data
 
@@ -62,6 +64,22 @@ def check_real_or_auto(value: Any, name: str, ends: str = "[)") -> float | None:
     return check_real(value, name, ends=ends)
 
 
+def check_size(value: Any, name: str, least: int = 0) -> int | None:
+    """An integer, or None for "auto"."""
+    return None if isinstance(value, str) and value == "auto" else check_count(value, name, least)
+
+
+def check_rank(value: Any, name: str, shape: tuple[int, ...], least: int = 1) -> int | None:
+    """A rank that a matrix of this shape can have, or None for "auto"."""
+    rank = check_size(value, name, least)
+    if rank is not None and rank > min(shape):
+        raise ValueError(
+            f"{name}={rank} exceeds the shorter side of X, which has "
+            f"n_samples={shape[0]} and n_features={shape[1]}."
+        )
+    return rank
+
+
 def draw_seed(random_state: Any, *, is_needed: bool) -> int:
     """A seed that every task can share; no random numbers are used up unless it `is_needed`."""
     if isinstance(random_state, np.random.Generator):
@@ -101,6 +119,39 @@ def check_weights(values: Any, name: str, length: int) -> Array:
         if not np.isfinite(weights.sum()) or weights.min() < 0:
             raise ValueError(f"{name} must be finite and nonnegative.")
     return weights
+
+
+def check_integers(values: Any, name: str) -> Array:
+    array = np.asarray(values)
+    if array.dtype.kind not in "iu" or not array.size:
+        raise ValueError(f"{name} must hold integers; got {values!r}.")
+    return array.astype(np.intp)
+
+
+def is_nested(parts: Any) -> bool:
+    return np.iterable(parts) and any(np.ndim(part) for part in parts)
+
+
+def check_partition(parts: Any, name: str, n_features: int) -> Array:
+    """Number each feature's part from zero."""
+    if not is_nested(parts):
+        if np.shape(parts) != (n_features,):
+            raise ValueError(
+                f"{name} must have a label for each of the {n_features} features."
+            )
+        return np.unique(np.asarray(parts), return_inverse=True)[1]
+    labels = np.full(n_features, -1)
+    for label, part in enumerate(parts):
+        members = check_integers(part, name)
+        if members.min() < 0 or members.max() >= n_features:
+            raise ValueError(f"{name} must hold indices from 0 to {n_features - 1}.")
+        if (labels[members] >= 0).any():
+            shared = members[labels[members] >= 0][0]
+            raise ValueError(f"{name} may not overlap, and feature {shared} is in two.")
+        labels[members] = label
+    alone = np.flatnonzero(labels < 0)
+    labels[alone] = len(parts) + np.arange(len(alone))
+    return labels
 
 
 def check_sparse_structure(X: Any) -> None:
@@ -170,6 +221,15 @@ def check_training_data(
         if not sample_weight.all():  # the solver will not see these rows
             assert_all_finite(X, input_name="X")
     return X, y, sample_weight
+
+
+def warn_unless_converged(optimality: float, tol: float, remedy: str, stacklevel: int = 3) -> None:
+    if not optimality <= tol:
+        warnings.warn(
+            f"The solver stopped at optimality {optimality:.2g}, above tol={tol:g}. {remedy}",
+            ConvergenceWarning,
+            stacklevel=stacklevel,
+        )
 
 
 def check_memory(n_bytes: float, what: str, remedy: str) -> None:

@@ -5,7 +5,7 @@ from sklearn.utils import Bunch
 
 from ._validation import check_count, check_real
 
-__all__ = ["make_compressed_sensing", "make_equicorrelated_regression"]
+__all__ = ["make_compressed_sensing", "make_equicorrelated_regression", "make_low_rank", "make_sparse_components"]
 
 
 def make_equicorrelated_regression(
@@ -90,3 +90,89 @@ def make_compressed_sensing(
     coef /= np.linalg.norm(coef)
     errors = rng.standard_normal(n_samples)
     return Bunch(X=X, y=X @ coef + noise * errors / np.linalg.norm(errors), coef=coef)
+
+
+def make_sparse_components(
+    n_samples: int = 2000,
+    n_features: int = 1344,
+    n_components: int = 10,
+    *,
+    n_nonzero_coefs: int = 40,
+    noise: float = 0.3,
+    random_state: int | np.random.Generator | None = None,
+) -> Bunch:
+    """Noisy mixtures of components that are each constant on their own block of features.
+
+    The scores are Gaussian, with standard deviations evenly spaced from 10 to 6.
+
+    Parameters
+    ----------
+    n_samples : int, default=2000
+    n_features : int, default=1344
+    n_components : int, default=10
+    n_nonzero_coefs : int, default=40
+        The size of each block.
+    noise : float, default=0.3
+        The standard deviation of the noise.
+    random_state : int or numpy.random.Generator, default=None
+
+    Returns
+    -------
+    Bunch
+        ``X`` and the true ``components``, in unit rows.
+    """
+    n_samples = check_count(n_samples, "n_samples")
+    rank = check_count(n_components, "n_components")
+    size = check_count(n_nonzero_coefs, "n_nonzero_coefs")
+    n_features = check_count(n_features, "n_features", least=rank * size)
+    noise = check_real(noise, "noise")
+    rng = np.random.default_rng(random_state)
+
+    components = (np.arange(n_features) // size == np.arange(rank)[:, None]) / np.sqrt(size)
+    scores = rng.normal(scale=np.linspace(10, 6, rank), size=(n_samples, rank))
+    return Bunch(X=rng.normal(scores @ components, noise), components=components)
+
+
+def make_low_rank(
+    n_samples: int = 300,
+    n_features: int = 600,
+    rank: int = 10,
+    *,
+    observed: float = 1.0,
+    outliers: float = 0.0,
+    noise: float = 0.0,
+    random_state: int | np.random.Generator | None = None,
+) -> Bunch:
+    """A product of two standard normal factors, with gaps, outliers and noise.
+
+    With ``observed=0.3`` it is Table 4.2 of Kyrillidis (2014).
+
+    Parameters
+    ----------
+    n_samples : int, default=300
+    n_features : int, default=600
+    rank : int, default=10
+    observed : float in [0, 1], default=1.0
+        The chance that an entry is not NaN.
+    outliers : float in [0, 1], default=0.0
+        The chance that an entry is off by a uniform draw from -50 to 50.
+    noise : float, default=0.0
+        The standard deviation of the noise.
+    random_state : int or numpy.random.Generator, default=None
+
+    Returns
+    -------
+    Bunch
+        ``X`` and its true parts, ``low_rank`` and ``sparse``.
+    """
+    shape = check_count(n_samples, "n_samples"), check_count(n_features, "n_features")
+    rank = check_count(rank, "rank")
+    observed = check_real(observed, "observed", 0, 1, "[]")
+    outliers = check_real(outliers, "outliers", 0, 1, "[]")
+    noise = check_real(noise, "noise")
+    rng = np.random.default_rng(random_state)
+
+    low_rank = rng.standard_normal((shape[0], rank)) @ rng.standard_normal((rank, shape[1]))
+    sparse = np.where(rng.random(shape) < outliers, rng.uniform(-50, 50, shape), 0)
+    X = np.where(rng.random(shape) < observed, rng.normal(low_rank + sparse, noise), np.nan)
+    return Bunch(X=X, low_rank=low_rank, sparse=sparse)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._solvers.problem import Array
-from .._validation import check_count, check_numbers, check_real, check_real_or_auto
+from .._validation import check_count, check_numbers, check_real, check_real_or_auto, check_size
 
 Grid = int | Array  # the values, or how many to choose
 
@@ -49,11 +49,6 @@ class SizeAxis(Axis):
         if isinstance(values, str) and values == "auto":
             return 1, None
         return self.check_values([values] if np.ndim(values) == 0 else values, self.name), None
-
-
-def check_size(value: Any, name: str) -> int | None:
-    """A nonnegative integer, or None for "auto"."""
-    return None if isinstance(value, str) and value == "auto" else check_count(value, name, least=0)
 
 
 ALPHA = Axis("alpha", "alphas")

@@ -10,7 +10,8 @@ from .._solvers.clash import Clash
 from .._validation import check_option
 from ..projections import Structure
 from ..projections._structures import make_selector
-from ._axes import RADIUS, check_size
+from .._validation import check_size
+from ._axes import RADIUS
 from ._docs import documented
 from ._fitting import PathRegressor, SingleFit
 from ._path import RegularizationPath

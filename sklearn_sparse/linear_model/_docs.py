@@ -1,11 +1,8 @@
 """Docstring passages that several estimators share."""
 
-import re
 from collections.abc import Callable
-from textwrap import dedent, indent
-from typing import TypeVar
 
-Documented = TypeVar("Documented")
+from .._docstrings import Documented, with_passages
 
 PASSAGES = {
     "objective": """
@@ -152,19 +149,5 @@ PASSAGES = {
 def documented(
     passages: dict[str, str] | None = None, **values: str
 ) -> Callable[[Documented], Documented]:
-    """Replace each docstring line ``{name}`` by that passage, and ``<key>`` in it by a value."""
-    known = PASSAGES | (passages or {})
-
-    def passage(match: re.Match[str]) -> str:
-        text = indent(expand(dedent(known[match[2]]).strip()), match[1])
-        return re.sub(r"<(\w+)>", lambda key: values[key[1]], text)
-
-    def expand(text: str) -> str:
-        return re.sub(r"^( *)\{(\w+)\}$", passage, text, flags=re.MULTILINE)
-
-    def decorate(target: Documented) -> Documented:
-        if target.__doc__:  # absent under python -OO
-            target.__doc__ = expand(target.__doc__)
-        return target
-
-    return decorate
+    """Fill in a docstring from these passages and the shared ones."""
+    return with_passages(PASSAGES | (passages or {}), **values)

@@ -24,6 +24,7 @@ from .._validation import (
     check_training_data,
     check_vector,
     check_weights,
+    warn_unless_converged,
 )
 
 REGRESSION_LOSSES = ("squared", "huber", "poisson")
@@ -170,11 +171,7 @@ def _check_bounds(bounds: Any, n_features: int) -> tuple[Array, Array]:
 
 
 def warn_if_unconverged(optimality: float, model: Model, stacklevel: int = 3) -> None:
-    if not optimality <= model.tol:
-        warnings.warn(
-            f"The solver stopped at optimality {optimality:.2g}, above tol={model.tol:g}. "
-            f"Raise max_iter (now {model.max_iter}), ask for a sparser model, or set "
-            "standardize=True.",
-            ConvergenceWarning,
-            stacklevel=stacklevel,
-        )
+    remedy = (
+        f"Raise max_iter (now {model.max_iter}), ask for a sparser model, or set standardize=True."
+    )
+    warn_unless_converged(optimality, model.tol, remedy, stacklevel + 1)

@@ -6,7 +6,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._solvers.trimmed import Trimmed
-from ._axes import ALPHA, check_size
+from .._validation import check_size
+from ._axes import ALPHA
 from ._docs import documented
 from ._fitting import PathRegressor, SingleFit
 from ._path import RegularizationPath

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._kernels.thresholding import best_chain, largest, largest_within_quotas
 from .._solvers.problem import Array, Selector
-from .._validation import check_count, check_memory
+from .._validation import check_count, check_integers, check_partition, is_nested, check_memory
 
 
 class Structure:
@@ -48,7 +48,7 @@ class Groups(Structure):
     groups: Any
 
     def selector(self, n_features: int) -> Selector:
-        return partial(_select_groups, _partition(self.groups, "groups", n_features))
+        return partial(_select_groups, check_partition(self.groups, "structure: groups", n_features))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +67,10 @@ class BlockQuotas(Structure):
     quotas: ArrayLike = 1
 
     def selector(self, n_features: int) -> Selector:
-        labels = _partition(self.blocks, "blocks", n_features)
-        given = _integers(self.quotas, "quotas")
+        labels = check_partition(self.blocks, "structure: blocks", n_features)
+        given = check_integers(self.quotas, "structure: quotas")
         quotas = np.ones(labels.max() + 1, np.intp)
-        n_named = len(self.blocks) if _is_nested(self.blocks) else len(quotas)
+        n_named = len(self.blocks) if is_nested(self.blocks) else len(quotas)
         if given.shape not in ((), (n_named,)) or given.min() < 0:
             raise ValueError(f"structure: quotas must be one or {n_named} nonnegative integers.")
         quotas[:n_named] = given
@@ -103,7 +103,7 @@ class RootedTree(Structure):
     parents: ArrayLike
 
     def selector(self, n_features: int) -> Selector:
-        parents = _integers(self.parents, "parents")
+        parents = check_integers(self.parents, "structure: parents")
         if parents.shape != (n_features,) or parents.min() < -1 or parents.max() >= n_features:
             raise ValueError(f"structure: parents must be {n_features} feature indices or -1.")
         order, sizes = _preorder(parents.tolist())
@@ -146,34 +146,3 @@ def _preorder(parents: list[int]) -> tuple[Array, Array]:
     return np.array(order), np.array(sizes[:-1])
 
 
-def _integers(values: Any, name: str) -> Array:
-    array = np.asarray(values)
-    if array.dtype.kind not in "iu" or not array.size:
-        raise ValueError(f"structure: {name} must hold integers; got {values!r}.")
-    return array.astype(np.intp)
-
-
-def _is_nested(parts: Any) -> bool:
-    return np.iterable(parts) and any(np.ndim(part) for part in parts)
-
-
-def _partition(parts: Any, name: str, n_features: int) -> Array:
-    """Number each feature's part from zero."""
-    if not _is_nested(parts):
-        if np.shape(parts) != (n_features,):
-            raise ValueError(
-                f"structure: {name} must have a label for each of the {n_features} features."
-            )
-        return np.unique(np.asarray(parts), return_inverse=True)[1]
-    labels = np.full(n_features, -1)
-    for label, part in enumerate(parts):
-        members = _integers(part, name)
-        if members.min() < 0 or members.max() >= n_features:
-            raise ValueError(f"structure: {name} must hold indices from 0 to {n_features - 1}.")
-        if (labels[members] >= 0).any():
-            shared = members[labels[members] >= 0][0]
-            raise ValueError(f"structure: {name} may not overlap, and feature {shared} is in two.")
-        labels[members] = label
-    alone = np.flatnonzero(labels < 0)
-    labels[alone] = len(parts) + np.arange(len(alone))
-    return labels

@@ -1,0 +1,20 @@
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Values: TypeAlias = NDArray[np.float64]
+_Positions: TypeAlias = NDArray[np.int32] | NDArray[np.int64]
+
+def regress_rows(
+    starts: _Positions,
+    columns: _Positions,
+    values: _Values,
+    table: _Values,
+    factor_ridge: float,
+    bias_ridge: float,
+    out: _Values,
+) -> float: ...
+def sample_product(
+    starts: _Positions, columns: _Positions, left: _Values, right: _Values, out: _Values
+) -> None: ...

@@ -1,0 +1,99 @@
+"""Matrix ALPS II (Kyrillidis, 2014), one-sided and de-biased: least squares at a fixed rank."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from scipy.linalg import orth
+
+from ..problem import Array
+from .factors import Factors, Sum
+from .svd import orthonormal, truncated_svd
+
+
+class Measurements(Protocol):
+    shape: tuple[int, int]
+
+    def sample(self, estimate: Factors) -> Array:
+        """A linear map of the matrix."""
+
+    def spread(self, values: Array) -> Any:
+        """Its adjoint."""
+
+
+class Alps:
+    """The iterates for ``sum weights * (target - sample(X))^2``; both may change between steps.
+
+    Subspaces are tracked on the shorter side, which is `left` in here.
+    """
+
+    def __init__(
+        self, measurements: Measurements, start: Factors, rank: int, rng: np.random.Generator
+    ) -> None:
+        self.measurements, self.rank, self.rng = measurements, rank, rng
+        self.is_turned = measurements.shape[0] > measurements.shape[1]
+        self.current = self.ahead = self._turn(start)
+        self.fitted = self.fitted_ahead = measurements.sample(start)
+        self.loss = np.inf
+        self.bar = 0.0 if start.rank else 0.5  # the least singular value, over the largest
+
+    @property
+    def estimate(self) -> Factors:
+        return self._turn(self.current)
+
+    @property
+    def has_full_rank(self) -> bool:
+        return self.current.rank == self.rank
+
+    def step(self, target: Array, weights: Array | None = None) -> None:
+        def weighted(values: Array) -> Array:
+            return values if weights is None else weights * values
+
+        def descend(basis: Array, gradient: Any) -> tuple[Array, Array]:
+            """The line-searched step with columns in the basis: its right factor, its samples."""
+            direction = gradient.T @ basis
+            samples = self._sample(Factors(basis, direction))
+            length = _ratio(np.vdot(direction, direction), np.vdot(samples, weighted(samples)))
+            samples *= length
+            return length * direction, samples
+
+        residuals = target - self.fitted_ahead
+        pull = weighted(residuals)
+        gradient = self._turn(self.measurements.spread(pull))
+        known = orth(self.ahead.left, 1e-10) if self.ahead.rank else self.ahead.left
+        outside = Sum(gradient, Factors(known, -(gradient.T @ known)))
+        last_loss, self.loss = self.loss, np.vdot(residuals, pull)
+        if self.loss < last_loss / 2 or self.current.rank < self.rank:
+            fresh = truncated_svd(outside, self.rank, self.rng, n_passes=4)[0]
+        else:  # noise now fills the leading directions, and the iterates would never settle
+            fresh = outside @ self.current.right
+        basis = orthonormal(np.hstack([known, fresh]))
+        right = self.ahead.T @ basis + descend(basis, gradient)[0]
+        _, values, vt = np.linalg.svd(np.linalg.qr(right, "r"), full_matrices=False)
+        # Weak components wait for the strong ones to settle, or they would fit their errors.
+        self.bar *= 0.6
+        leading = vt[: self.rank][values[: self.rank] >= self.bar * values[0]].T
+        basis, right = basis @ leading, right @ leading
+
+        fitted = self._sample(Factors(basis, right))
+        correction, samples = descend(
+            basis, self._turn(self.measurements.spread(weighted(target - fitted)))
+        )
+        fitted += samples
+        new = Factors(basis, right + correction)
+
+        moved = fitted - self.fitted
+        pull = weighted(moved)
+        momentum = _ratio(np.vdot(target - fitted, pull), np.vdot(moved, pull))
+        self.ahead = new * (1 + momentum) + self.current * -momentum
+        self.fitted_ahead = fitted + momentum * moved
+        self.current, self.fitted = new, fitted
+
+    def _turn(self, matrix: Any) -> Any:
+        return matrix.T if self.is_turned else matrix
+
+    def _sample(self, estimate: Factors) -> Array:
+        return self.measurements.sample(self._turn(estimate))
+
+
+def _ratio(numerator: float, denominator: float) -> float:
+    return numerator / denominator if denominator > 0 else 0.0

@@ -1,0 +1,77 @@
+"""Centred data, dense or sparse, and its covariance as an operator."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import orth
+
+from ..problem import Array
+from .factors import Factors, Sum
+
+
+class Centered:
+    """`matrix` is (X - mean) / scale: a new array, or an operator if X is sparse."""
+
+    def __init__(self, X: Any, *, standardize: bool) -> None:
+        n_rows, n_columns = self.shape = X.shape
+        if sparse.issparse(X):
+            X = sparse.csr_array(X, dtype=float, copy=True)
+            X.sum_duplicates()
+            self.mean = np.bincount(X.indices, X.data, n_columns) / n_rows
+            n_zeros = n_rows - np.bincount(X.indices, minlength=n_columns)
+            squares = np.bincount(X.indices, (X.data - self.mean[X.indices]) ** 2, n_columns)
+            variances = (squares + n_zeros * self.mean**2) / n_rows
+        else:
+            self.mean = X.mean(axis=0, dtype=float)
+            X = X - self.mean
+            variances = np.einsum("ij,ij->j", X, X) / n_rows
+        # What varies in a constant column is only the rounding of its mean.
+        is_flat = np.sqrt(variances) <= 1e-13 * abs(self.mean)
+        self.scale = np.sqrt(np.where(is_flat | (not standardize), 1, variances))
+        multiplier = ~is_flat / self.scale
+        self.variances = variances * multiplier * multiplier
+        self.total_variance = float(self.variances.sum())
+        self.rounding = 1e-20 * self.total_variance  # a smaller variance cannot be resolved
+
+        if sparse.issparse(X):
+            X.data *= multiplier[X.indices]
+            # Full columns, whose means can dwarf their spread, are centred explicitly.
+            X.data -= (self.mean * multiplier * (n_zeros == 0))[X.indices]
+            self._shift = self.mean * multiplier * (n_zeros > 0)
+            self.matrix: Any = Sum(X, Factors(np.ones((n_rows, 1)), -self._shift[:, None]))
+        else:
+            if standardize or is_flat.any():
+                X *= multiplier
+            self.matrix = X
+        self._stored, self._gram, self._n_products = X, None, 0
+
+    def covariance_times(self, block: Array) -> Array:
+        """X'X block / n. X'X is formed once the products have cost as much, if it is no larger."""
+        n_rows, n_columns = self.shape
+        self._n_products += block.shape[1]
+        if self._gram is None and 4 * self._n_products > n_columns and n_columns**2 <= self._stored.size:
+            gram = self._stored.T @ self._stored / n_rows
+            if sparse.issparse(gram):
+                gram = gram.toarray() - np.outer(self._shift, self._shift)
+            self._gram = gram
+        if self._gram is not None:
+            return self._gram @ block
+        if isinstance(self.matrix, np.ndarray):  # BLAS is faster with the long side last
+            return ((block.T @ self.matrix.T) @ self.matrix).T / n_rows
+        return self.matrix.T @ (self.matrix @ block) / n_rows
+
+
+class Unexplained:
+    """The residuals of regressing centred data on its scores."""
+
+    def __init__(self, data: Centered, loadings: Array) -> None:
+        scores = data.matrix @ (loadings / np.maximum(abs(loadings).max(axis=0), 1e-300))
+        scores = orth(scores / np.maximum(np.linalg.norm(scores, axis=0), 1e-300))
+        slopes = data.matrix.T @ scores
+        self.shape, self.rounding = data.shape, data.rounding
+        self.matrix = Sum(data.matrix, Factors(scores, -slopes))
+        self.total_variance = data.total_variance - np.vdot(slopes, slopes) / len(scores)
+
+    def covariance_times(self, block: Array) -> Array:
+        return self.matrix.T @ (self.matrix @ block) / self.shape[0]

@@ -1,0 +1,278 @@
+"""Matrix completion. With L of limited rank, each solver minimises, over the observed entries, ::
+
+    sum (x_ij - intercept - a_i - b_j - L_ij)^2 / 2
+        + ridge ||L||_* + (bias_ridges[0] ||a||^2 + bias_ridges[1] ||b||^2) / 2
+
+The values are scaled to a spread of one, so that tolerances need no units.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..problem import Array
+from .alps import Alps
+from .biases import Biases, Pair, variance_components
+from .entries import Entries
+from .factors import Factors, Sum
+from .momentum import Momentum
+from .svd import truncated_svd
+
+
+@dataclass(frozen=True)
+class Options:
+    """`bias_alphas` None with `fit_bias` is automatic. Alphas are ridges per observed entry."""
+
+    fit_bias: bool
+    bias_alphas: Pair | None
+    tol: float
+    max_iter: int
+    seed: int
+    noise_share: float = 0.0  # also stop at a change of this share of the residuals
+
+
+@dataclass(frozen=True)
+class Estimate:
+    factors: Factors
+    biases: Biases
+    ridge: float
+    bias_ridges: Pair | None
+    optimality: float = np.inf  # the root mean square change of all cells in the last iteration
+    n_iter: int = 0
+
+    def whole(self) -> Factors:
+        return self.factors if self.bias_ridges is None else self.factors + self.biases.factors()
+
+    def after(self, previous: "Estimate") -> "Estimate":
+        """This estimate, as one iteration on from `previous`."""
+        change = self.whole().distance(previous.whole()) / np.sqrt(np.prod(self.factors.shape, dtype=float))
+        return replace(self, optimality=change, n_iter=previous.n_iter + 1)
+
+
+class Completer:
+    def __init__(self, entries: Entries, options: Options, watch: Callable[[], None]) -> None:
+        self.entries, self.options, self.watch = entries, options, watch
+        self.rng = np.random.default_rng(options.seed)
+        self.density = len(entries) / entries.shape[0] / entries.shape[1]
+
+    @cached_property
+    def origin(self) -> Estimate:
+        """Roughly the best fit of rank zero."""
+        entries, ridges = self.entries, self._bias_ridges(np.inf)
+        biases = Biases.zero(entries.shape)
+        for _ in range(3):
+            biases = biases.backfit(entries, entries.values, ridges)
+        return Estimate(Factors.zero(entries.shape), biases, np.inf, ridges)
+
+    def largest_alpha(self) -> float:
+        """Where the low-rank part vanishes."""
+        gradient = self.entries.spread(self.residuals(self.origin))
+        top = truncated_svd(gradient, 1, self.rng, n_passes=4, extra=3, watch=self.watch)[1][0]
+        return float(top) / len(self.entries)
+
+    def residuals(self, estimate: Estimate) -> Array:
+        fitted = self.entries.sample(estimate.whole())
+        return np.subtract(self.entries.values, fitted, out=fitted)
+
+    def objective(self, estimate: Estimate) -> float:
+        """Per observed entry. The factors must be balanced."""
+        residuals, (left, right) = self.residuals(estimate), vars(estimate.factors).values()
+        total = residuals @ residuals + estimate.biases.penalty(estimate.bias_ridges)
+        total += estimate.ridge * (np.vdot(left, left) + np.vdot(right, right))
+        return float(total) / 2 / len(self.entries)
+
+    def solve(
+        self, rank: int, alpha: float, solver: str = "als", start: Estimate | None = None
+    ) -> Estimate:
+        """The estimate, with balanced factors in order of size."""
+        estimate, ridge = start or self.origin, alpha * len(self.entries)
+        estimate = replace(estimate, factors=estimate.factors.first(rank), n_iter=0)
+        if start is None and solver == "als":
+            estimate = self._approach(estimate, rank, ridge)
+        iterate = {"als": self._als, "alps": self._alps, "soft_impute": self._soft_impute}[solver]
+        estimate = replace(estimate, ridge=ridge)
+        while True:
+            estimate = iterate(estimate, rank)
+            ridges = self._lighter_bias_ridges(estimate)
+            if ridges is None or estimate.n_iter >= self.options.max_iter:
+                return replace(estimate, factors=estimate.factors.balanced(is_sorted=True))
+            estimate = replace(estimate, bias_ridges=ridges)
+
+    @cached_property
+    def _variances(self) -> tuple[float, Pair]:
+        return variance_components(self.entries)
+
+    def _bias_ridges(self, noise: float) -> Pair | None:
+        """If automatic, the noise variance over the effects' variance, as in empirical Bayes."""
+        if not self.options.fit_bias:
+            return None
+        if (given := self.options.bias_alphas) is not None:
+            return given[0] * len(self.entries), given[1] * len(self.entries)
+        most, (rows, columns) = self._variances
+        return min(noise, most) / rows, min(noise, most) / columns
+
+    def _lighter_bias_ridges(self, estimate: Estimate) -> Pair | None:
+        """New automatic ridges, if the low-rank part has explained much of the supposed noise."""
+        if estimate.bias_ridges is None or self.options.bias_alphas is not None:
+            return None
+        residuals = self.residuals(estimate)
+        # Twice the training error allows for overfitting.
+        ridges = self._bias_ridges(max(2 * residuals @ residuals / len(residuals), 1e-16))
+        return ridges if ridges and ridges[0] < estimate.bias_ridges[0] / 2 else None
+
+    def _is_done(self, estimate: Estimate, loss: float, noise_share: float = 0) -> bool:
+        noise = np.sqrt(max(loss, 0) / len(self.entries))
+        tol = max(self.options.tol, max(noise_share, self.options.noise_share) * noise)
+        return estimate.optimality <= tol or estimate.n_iter >= self.options.max_iter
+
+    def _approach(self, estimate: Estimate, rank: int, ridge: float) -> Estimate:
+        """Follow the path roughly, until the ridge is near its goal or too small to matter.
+
+        Strong components settle before weak ones enter, which avoids poor local minima.
+        """
+        if rank == 0:
+            return estimate
+        stage = first = self.largest_alpha() * len(self.entries)
+        while (stage := stage / 4) > max(2 * ridge, 1e-8 * first):
+            begun = self._grow(replace(estimate, ridge=stage), rank)
+            estimate = self._alternate(begun, min(begun.n_iter + 30, self.options.max_iter - 1), 0.1)
+            weakest = (estimate.factors.balanced(is_sorted=True).right[:, rank - 1 :] ** 2).sum()
+            if stage < 0.1 * self.density * weakest and estimate.n_iter <= begun.n_iter + 3:
+                break
+        return estimate
+
+    def _als(self, estimate: Estimate, rank: int) -> Estimate:
+        """If the rank is not used up at the end, the estimate solves the convex problem too."""
+        estimate = self._grow(estimate, rank)
+        for _ in range(self.options.max_iter):
+            entered = estimate.factors.rank
+            estimate = self._prune(self._alternate(estimate, self.options.max_iter))
+            if estimate.n_iter >= self.options.max_iter:
+                break
+            grown = self._grow(estimate, rank)
+            if grown.factors.rank <= entered:  # nothing new, or only what has just faded
+                break
+            estimate = grown
+        return estimate
+
+    def _alternate(self, estimate: Estimate, max_iter: int, noise_share: float = 0) -> Estimate:
+        """Alternating ridge regressions, as ||L||_* is the least (||U||^2 + ||V||^2) / 2."""
+        entries, ridge, bias_ridges = self.entries, estimate.ridge, estimate.bias_ridges
+        row_ridge, column_ridge = bias_ridges or (None, None)
+        momentum, best = Momentum(), np.inf
+        while estimate.n_iter < max_iter:
+            self.watch()
+            biases = estimate.biases
+            right, columns, intercept = momentum.ahead(
+                estimate.factors.right, biases.columns, np.array(biases.intercept)
+            )
+            left, rows, _ = entries.regress(right, columns + intercept, ridge, row_ridge)
+            right, columns, value = entries.T.regress(left, rows + intercept, ridge, column_ridge)
+            value += ridge * np.vdot(left, left) + (row_ridge or 0) * rows @ rows
+            if momentum.is_moving and value > best + 1e-13 * len(entries):
+                momentum.restart()
+                continue
+            best = value
+            factors = Factors(np.ascontiguousarray(left), np.ascontiguousarray(right)).balanced()
+            biases = Biases(float(intercept), rows, columns).centered(entries)
+            estimate = replace(estimate, factors=factors, biases=biases).after(estimate)
+            if self._is_done(estimate, value, noise_share):
+                break
+        return estimate
+
+    def _negligible(self) -> float:
+        """The singular value of a component whose cells are well within the tolerance."""
+        return max(self.options.tol / 10, 1e-12) * np.sqrt(len(self.entries) / self.density)
+
+    def _prune(self, estimate: Estimate) -> Estimate:
+        """Drop the components that are fading, which alternation alone never quite removes."""
+        factors = estimate.factors.balanced(is_sorted=True)
+        values = (factors.right**2).sum(axis=0)
+        is_kept = values > self._negligible()
+        if is_kept.all():
+            return estimate
+        return replace(estimate, factors=factors.first(int(is_kept.sum())))
+
+    def _grow(self, estimate: Estimate, rank: int) -> Estimate:
+        """Add the directions outside the factors' spans where the gradient exceeds the ridge."""
+        factors, entries = estimate.factors, self.entries
+        room = min(rank - factors.rank, max(factors.rank, 50))
+        if room <= 0:
+            return estimate
+        gradient = entries.spread(self.residuals(estimate))
+        outside = factors.complement(gradient)
+        u, values, v = truncated_svd(outside, room, self.rng, extra=5, watch=self.watch)
+        if values[0] < 1.1 * estimate.ridge:  # too close to call
+            u, values, v = truncated_svd(
+                outside, room, self.rng, n_passes=30, tol=1e-3, start=v, watch=self.watch
+            )
+        excess = values - estimate.ridge
+        excess = excess[excess > self.density * self._negligible()]
+        if not len(excess):
+            return estimate
+        new = Factors(u[:, : len(excess)] * np.sqrt(excess), v[:, : len(excess)] * np.sqrt(excess))
+        samples = entries.sample(new)
+        root = np.sqrt(excess @ excess / (samples @ samples))  # of the best step length
+        return replace(estimate, factors=factors + Factors(root * new.left, root * new.right))
+
+    def _alps(self, estimate: Estimate, rank: int) -> Estimate:
+        if rank == 0:
+            return self._alternate(estimate, self.options.max_iter)
+        entries, biases = self.entries, estimate.biases
+        alps = Alps(entries, estimate.factors, rank, self.rng)
+        while True:
+            self.watch()
+            alps.step(entries.values - biases.sample(entries) if estimate.bias_ridges else entries.values)
+            biases = biases.backfit(entries, entries.values - alps.fitted, estimate.bias_ridges)
+            estimate = replace(estimate, factors=alps.estimate, biases=biases).after(estimate)
+            if not alps.has_full_rank:
+                estimate = replace(estimate, optimality=max(estimate.optimality, alps.bar))
+            if self._is_done(estimate, 0):
+                return estimate
+
+    def _soft_impute(self, estimate: Estimate, rank: int) -> Estimate:
+        """Accelerated proximal gradient. Steps start at 1 / density, and shrink as far as 1.
+
+        The ridge comes down gradually, since a small one removes surplus rank very slowly.
+        """
+        entries, goal = self.entries, estimate.ridge
+        gradient = entries.spread(self.residuals(estimate))
+        ridge = max(goal, 0.6 * truncated_svd(gradient, 1, self.rng, watch=self.watch)[1][0])
+        step, n_steps, best = 1 / self.density, 0, np.inf
+        previous, basis = estimate.factors, None
+        while True:
+            self.watch()
+            weight, current = n_steps / (n_steps + 3), estimate.factors
+            ahead = current * (1 + weight) + previous * -weight if n_steps else current
+            fitted = entries.sample(ahead)
+            biases = estimate.biases.backfit(entries, entries.values - fitted, estimate.bias_ridges)
+            residuals = entries.values - biases.sample(entries) - fitted
+            width = min(rank + 5, current.rank + 10 + current.rank // 4, *entries.shape)
+            u, values, basis = truncated_svd(
+                Sum(ahead, entries.spread(step * residuals)),
+                width,
+                self.rng,
+                n_passes=2 if basis is None else 0,
+                start=basis,
+                extra=0,
+            )
+            roots = np.sqrt(values[:rank][values[:rank] > step * ridge] - step * ridge)
+            factors = Factors(u[:, : len(roots)] * roots, basis[:, : len(roots)] * roots)
+            moved = entries.sample(factors) - fitted
+            if step > 1 and step * (moved @ moved) > factors.distance(ahead) ** 2:
+                step = max(step * 0.7, 1)
+                continue
+            residuals -= moved
+            value = residuals @ residuals + 2 * ridge * roots @ roots
+            value += biases.penalty(estimate.bias_ridges)
+            n_steps, best, previous = 0 if value > best else n_steps + 1, value, current
+            estimate = replace(estimate, factors=factors, biases=biases).after(estimate)
+            # Roughly the change that the rest of the ridge's descent will bring.
+            pending = (ridge - goal) * np.sqrt(len(roots) + 1) / np.sqrt(self.density * len(entries))
+            if estimate.optimality < pending:
+                ridge = max(goal, 0.6 * ridge)
+            estimate = replace(estimate, optimality=max(estimate.optimality, pending))
+            if self._is_done(estimate, residuals @ residuals):
+                return estimate

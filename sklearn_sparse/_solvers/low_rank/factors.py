@@ -1,0 +1,145 @@
+"""Matrices that are never formed: a product of two thin factors, and sums of such operators."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ..problem import Array
+from .svd import orthonormal
+
+
+@dataclass(frozen=True)
+class Factors:
+    """The matrix ``left @ right.T``."""
+
+    left: Array
+    right: Array
+
+    @classmethod
+    def zero(cls, shape: tuple[int, int]) -> Self:
+        return cls(np.zeros((shape[0], 0)), np.zeros((shape[1], 0)))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.left), len(self.right)
+
+    @property
+    def rank(self) -> int:
+        return self.left.shape[1]
+
+    @property
+    def T(self) -> "Factors":
+        return Factors(self.right, self.left)
+
+    def __matmul__(self, block: Array) -> Array:
+        return self.left @ (self.right.T @ block)
+
+    def __add__(self, other: "Factors") -> "Factors":
+        return Factors(np.hstack([self.left, other.left]), np.hstack([self.right, other.right]))
+
+    def __mul__(self, number: float) -> "Factors":
+        return Factors(self.left, self.right * number)
+
+    def dense(self) -> Array:
+        return self.left @ self.right.T
+
+    def first(self, rank: int) -> "Factors":
+        return Factors(self.left[:, :rank].copy(), self.right[:, :rank].copy())
+
+    def norm(self) -> float:
+        return float(np.sqrt(abs(np.vdot(self.left.T @ self.left, self.right.T @ self.right))))
+
+    def distance(self, other: "Factors") -> float:
+        """||self - other||_F, as two orthogonal parts so that nothing large cancels."""
+        if len(self.left) < len(self.right):
+            return self.T.distance(other.T)
+        mixing = np.linalg.lstsq(self.right.T @ self.right, self.right.T @ other.right, 1e-14)[0]
+        inside = Factors(self.left - other.left @ mixing.T, self.right)
+        outside = Factors(other.left, other.right - self.right @ mixing)
+        return float(np.hypot(inside.norm(), outside.norm()))
+
+    def complement(self, matrix: Any) -> "Projected":
+        """What is left of the matrix outside the row and column spaces of this one."""
+        return Projected(matrix, orthonormal(self.left), orthonormal(self.right))
+
+    def svd(self) -> tuple[Array, Array, Array]:
+        """U, s and V with orthonormal columns, for which the matrix is U diag(s) V'."""
+        (left, first), (right, second) = np.linalg.qr(self.left), np.linalg.qr(self.right)
+        u, values, vt = np.linalg.svd(first @ second.T, full_matrices=False)
+        return left @ u, values, right @ vt.T
+
+    def balanced(self, *, is_sorted: bool = False) -> "Factors":
+        """The same matrix with the least ||left||^2 + ||right||^2, twice its nuclear norm.
+
+        The factors are turned as little as possible, or else `is_sorted` by singular value.
+        """
+        first, second = _root(self.left), _root(self.right)
+        u, values, vt = np.linalg.svd(first @ second.T)
+        inverse = np.zeros(self.rank)
+        is_kept = values > 1e-13 * values.max(initial=0)
+        inverse[is_kept] = values[is_kept] ** -0.5
+        to_left, to_right = second.T @ vt.T * inverse, first.T @ u * inverse
+        if not is_sorted:
+            turn = polar(to_right.T @ second.T @ second)
+            to_left, to_right = to_left @ turn, to_right @ turn
+        return Factors(self.left @ to_left, self.right @ to_right)
+
+
+@dataclass(frozen=True)
+class Sum:
+    """Two operators added, such as a sparse and a low-rank matrix."""
+
+    first: Any
+    second: Any
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.first.shape
+
+    @property
+    def T(self) -> "Sum":
+        return Sum(self.first.T, self.second.T)
+
+    def __matmul__(self, block: Array) -> Array:
+        return self.first @ block + self.second @ block
+
+
+@dataclass(frozen=True)
+class Projected:
+    """(I - UU') matrix (I - VV'), for U and V with orthonormal columns."""
+
+    matrix: Any
+    u: Array
+    v: Array
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.matrix.shape
+
+    @property
+    def T(self) -> "Projected":
+        return Projected(self.matrix.T, self.v, self.u)
+
+    def __matmul__(self, block: Array) -> Array:
+        image = self.matrix @ (block - self.v @ (self.v.T @ block))
+        image -= self.u @ (self.u.T @ image)
+        return image
+
+
+def polar(matrix: Array) -> Array:
+    """The nearest matrix with orthonormal columns."""
+    u, _, vt = np.linalg.svd(matrix, full_matrices=False)
+    return u @ vt
+
+
+def peak_signs(columns: Array) -> Array:
+    """The signs that make the largest entry of each column positive."""
+    peaks = columns[abs(columns).argmax(axis=0), np.arange(columns.shape[1])]
+    return np.where(peaks < 0, -1.0, 1.0)
+
+
+def _root(factor: Array) -> Array:
+    """A square R with R'R = factor'factor."""
+    values, vectors = np.linalg.eigh(factor.T @ factor)
+    return np.sqrt(np.maximum(values, 0))[:, None] * vectors.T

@@ -1,0 +1,232 @@
+"""Low rank plus outliers: minimises sum w_j loss(x_ij - mean_j - L_ij; t_j) over observed entries.
+
+The rank grows in stages under Huber's loss, which cannot trap a row, while the thresholds follow
+the residuals down. Then the chosen loss takes over, and the thresholds are fixed once they settle.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..problem import Array
+from .alps import Alps
+from .factors import Factors
+from .momentum import Momentum
+from .robust_losses import Hard, Huber, Loss
+from .robust_rows import deviations, weighted_steps
+from .svd import truncated_svd
+
+MAX_AUTO_RANK = 200
+ALPS_FROM_RANK = 60  # an alternating step costs rank^2 for each cell, and one of ALPS costs rank
+
+
+@dataclass(frozen=True)
+class Settings:
+    rank: int | None
+    solver: str
+    loss: Loss
+    threshold: float | None
+    center: bool
+    tol: float
+    max_iter: int
+    seed: int
+
+
+@dataclass(frozen=True)
+class _EveryCell:
+    shape: tuple[int, int]
+
+    def sample(self, estimate: Factors) -> Array:
+        return estimate.dense()
+
+    def spread(self, values: Array) -> Array:
+        return values
+
+
+class RobustFit:
+    """Takes over X, a float64 array with NaN for gaps. Results are in multiples of `unit`."""
+
+    def __init__(self, X: Array, eps: float, settings: Settings, watch: Callable[[], None]) -> None:
+        self.settings, self.watch = settings, watch
+        self.rng = np.random.default_rng(settings.seed)
+        is_gap = np.isnan(X)
+        self.is_seen = ~is_gap if is_gap.any() else None
+        self.n_observed = X.size - int(is_gap.sum())
+        # Scales are read from a sample of rows, and so from at least 400 entries of most columns.
+        size = min(max(400 * X.size // self.n_observed, 50_000 // X.shape[1]), len(X))
+        self.probes = np.sort(self.rng.choice(len(X), size, replace=False))
+        self.probe_gaps = np.ascontiguousarray(is_gap[self.probes].T)
+        self.counts = size - self.probe_gaps.sum(axis=1)
+
+        probe = np.sort(X[self.probes].T, axis=1)  # gaps go last
+        medians = np.nan_to_num(probe[np.arange(len(probe)), self.counts // 2])
+        spreads = deviations(abs(probe - medians[:, None]), self.counts, 0)
+        self.is_varying = spreads > 0 if spreads.any() else self.counts > 0
+        level = float(np.median(abs(medians[self.is_varying])))
+        X[is_gap] = 0
+        self.unit = float(np.median(spreads[self.is_varying]) or abs(medians).max() or abs(X).max() or 1)
+        X /= self.unit
+        self.floor = max(1e-7, 4 * eps * (1 + level / self.unit))  # below it, residuals are rounding
+
+        self.X, self.residuals, self.sizes = X, np.empty_like(X), np.empty_like(X)
+        self.mean = medians / self.unit * settings.center
+        self.factors = Factors.zero(X.shape)
+        self.n_iter, self.optimality, self.lag = 0, np.inf, 0.0
+        self._measure_noise()
+
+    def run(self) -> None:
+        settings = self.settings
+        most = min(max(min(self.X.shape) // 2, 1), MAX_AUTO_RANK)
+        self._settle(None, 1)
+        while self._grow(most if settings.rank is None else settings.rank):
+            self._settle(None, 50)
+        self._settle(settings.loss, 20)
+        # Components that stand out no more than noise come last, when outliers cannot attract them.
+        while self._grow(settings.rank or 1, is_forced=True):
+            self._settle(settings.loss, 20)
+        self._converge()
+
+    def thresholds(self, loss: Loss | None) -> Array:
+        """None is the first phase, whose low thresholds keep a column from settling on outliers."""
+        if loss is None:
+            return np.maximum(self.column_noise / 2, max(self.noise, self.lag))
+        if self.settings.threshold is not None:
+            return np.full(self.X.shape[1], self.settings.threshold / self.unit)
+        return loss.multiple * self.column_noise
+
+    def objective(self) -> float:
+        loss = self.settings.loss
+        values = loss.values(abs(self.update_residuals()), self.thresholds(loss))
+        return float(values.sum(axis=0) @ self.column_weights / self.n_observed)
+
+    def update_residuals(self) -> Array:
+        whole = self._whole()
+        np.matmul(whole.left, whole.right.T, out=self.residuals)
+        np.subtract(self.X, self.residuals, out=self.residuals)
+        if self.is_seen is not None:
+            self.residuals *= self.is_seen
+        return self.residuals
+
+    def _whole(self) -> Factors:
+        if not self.settings.center:
+            return self.factors
+        return self.factors + Factors(np.ones((len(self.X), 1)), self.mean[:, None])
+
+    def _measure_noise(self) -> None:
+        """No column counts as quieter than the whole, and far noisier ones get less weight."""
+        whole = self._whole()
+        sizes = abs(self.X[self.probes].T - whole.right @ whole.left[self.probes].T)
+        sizes[self.probe_gaps] = np.inf
+        rank = self.factors.rank
+        share = min((rank * (sum(self.X.shape) - rank)) / self.n_observed, 1)
+        total = self.counts[self.is_varying].sum(keepdims=True)
+        pooled = deviations(sizes[self.is_varying].reshape(1, -1), total, share * total)[0]
+        self.noise = max(float(pooled), self.floor)
+        columns = deviations(sizes, self.counts, share * self.counts)
+        self.column_noise = np.maximum(columns, self.noise)
+        self.column_weights = np.minimum(3 * self.noise / self.column_noise, 1) ** 2
+        if self.settings.threshold is not None:
+            self.column_weights[:] = 1
+
+    def _weights(self, loss: Loss | None) -> Array:
+        sizes = np.abs(self.update_residuals(), out=self.sizes)
+        weights = (loss or Huber()).weights(sizes, self.thresholds(loss))
+        if self.is_seen is not None:
+            weights *= self.is_seen
+        if self.column_weights.min() < 1:
+            weights *= self.column_weights
+        return weights
+
+    def _grow(self, rank: int, *, is_forced: bool = False) -> bool:
+        """Add the directions in which the trimmed residuals exceed the spectrum of noise."""
+        factors = self.factors
+        if factors.rank >= rank or self.noise <= self.floor:
+            return False
+        residuals = self.update_residuals()
+        residuals *= abs(residuals) <= Hard.multiple * self.column_noise
+        scales = []
+        for axis in (0, 1):  # equal variances in all columns and rows, as that spectrum assumes
+            scales.append(np.sqrt(np.mean(residuals * residuals, axis=axis, keepdims=True)))
+            residuals /= np.maximum(scales[-1], 1e-300)
+        columns, rows = scales[0].T, scales[1]
+        room = min(rank - factors.rank, max(factors.rank, 15))
+        fitted = Factors(factors.left * rows, factors.right * columns)
+        u, values, v = truncated_svd(fitted.complement(residuals), room, self.rng, watch=self.watch)
+        n, p = (np.count_nonzero(each) for each in (rows, columns))
+        free_n, free_p = max(n - factors.rank, 1), max(p - factors.rank, 1)
+        edge = np.sqrt(n * p) * (free_n**-0.5 + free_p**-0.5)
+        # Trimming is not linear, so a strong component casts faint echoes; they must wait.
+        count = np.count_nonzero(values > max(0 if is_forced else 1.15 * edge, values[0] / 3))
+        if not count:
+            return False
+        lengths = values[:count] * self.X.size / self.n_observed
+        self.factors += Factors(u[:, :count] * rows, v[:, :count] * columns * lengths)
+        self.factors = self.factors.balanced()
+        return True
+
+    def _settle(self, loss: Loss | None, n_steps: int) -> None:
+        """Step until neither the noise nor the estimate is changing much."""
+        step = self._stepper(loss)
+        for _ in range(min(n_steps, self.settings.max_iter - 1 - self.n_iter)):
+            noise, change = self.noise, step()
+            self._measure_noise()
+            if self.noise > noise * (0.99 if loss else 0.9) and max(change, self.lag / 10) < 0.1 * self.noise:
+                break
+
+    def _converge(self) -> None:
+        step = self._stepper(self.settings.loss, Momentum())
+        while self.n_iter < self.settings.max_iter and not self.optimality <= self.settings.tol:
+            self.optimality = step() / max(self.noise, 1e3 * self.floor)
+
+    def _stepper(self, loss: Loss | None, momentum: Momentum | None = None) -> Callable[[], float]:
+        """A function that takes a step, and returns the root mean square change of the cells."""
+        solver, rank, alps = self.settings.solver, self.factors.rank, None
+        if rank and (solver == "alps" or (solver == "auto" and rank >= ALPS_FROM_RANK)):
+            alps = Alps(_EveryCell(self.X.shape), self.factors, rank, self.rng)
+
+        def step() -> float:
+            self.watch()
+            before = self._whole()
+            if alps is None:
+                self._alternate(loss, momentum)
+            else:
+                self._pursue(loss, alps)
+            self.n_iter += 1
+            return self._whole().distance(before) / np.sqrt(self.X.size)
+
+        return step
+
+    def _alternate(self, loss: Loss | None, momentum: Momentum | None) -> None:
+        """Reweighted least squares for the rows, and then for the columns."""
+        before, rank = self.factors, self.factors.rank
+        left, right = before.left, before.right
+        if momentum is not None:
+            left, right, self.mean = momentum.ahead(left, right, self.mean)
+        ahead = self.factors = Factors(left, right)
+        if rank:
+            weights = self._weights(loss)
+            pulls = np.multiply(self.residuals, weights, out=self.residuals)
+            self.factors = Factors(left + weighted_steps(weights, pulls, right), right)
+        weights = self._weights(loss)
+        pulls = np.multiply(self.residuals, weights, out=self.residuals)
+        steps = weighted_steps(weights.T, pulls.T, self._whole().left)
+        if self.settings.center:
+            self.mean = self.mean + steps[:, rank]
+        self.factors = Factors(self.factors.left, right + steps[:, :rank]).balanced()
+        right = self.factors.right
+        if momentum is not None and np.vdot(right - ahead.right, right - before.right) < 0:
+            momentum.restart()  # the step turned against the motion
+
+    def _pursue(self, loss: Loss | None, alps: Alps) -> None:
+        target, weights = self.X - self.mean, self._weights(loss)
+        before = alps.fitted
+        alps.step(target, weights)
+        # A row moves by about the threshold at most, so that must wait for the slowest one.
+        squares = (alps.fitted - before) ** 2
+        fastest = np.sqrt(max(squares.mean(axis=0).max(), squares.mean(axis=1).max()))
+        self.lag = 0.0 if loss else min(fastest, float(self.thresholds(None).min()))
+        self.factors = alps.estimate.balanced()
+        if self.settings.center:
+            pulls = np.einsum("ij,ij->j", weights, target - alps.fitted)
+            self.mean = self.mean + pulls / np.maximum(weights.sum(axis=0), 1e-300)

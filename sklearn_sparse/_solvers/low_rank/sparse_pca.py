@@ -1,0 +1,256 @@
+"""Sparse components: their start, their automatic penalties, and tiers of similar variance.
+
+One ridge cannot serve variances far apart: above the weak ones it draws them towards the first
+component, and below the strong ones the descent crawls. So each tier is solved by itself, on what
+the scores of the earlier tiers leave unexplained.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from ..problem import Array
+from .centered import Centered, Unexplained
+from .factors import Factors, polar
+from .loadings import Blocks, CountLimit, CountPenalty, NormPenalty, Sparsity
+from .projected_descent import Loadings, Product, descend
+from .svd import OVERSAMPLING, significant_rank, truncated_svd
+
+MAX_AUTO_COMPONENTS = 50
+TIER_RANGE = 20  # the largest variance in a tier over its smallest
+
+
+@dataclass(frozen=True)
+class Settings:
+    """In the units of the data. None is automatic."""
+
+    blocks: Blocks
+    is_l0: bool
+    alpha: Array | None
+    counts: Array | None
+    ridge: float | None
+    tol: float
+    max_iter: int
+
+    svd_solver: str
+
+    def for_components(self, rank: int, chosen: slice) -> "Settings":
+        alpha, counts = (
+            None if each is None else np.full(rank, each)[chosen] for each in (self.alpha, self.counts)
+        )
+        return replace(self, alpha=alpha, counts=counts)
+
+    @property
+    def is_dense(self) -> bool:
+        return self.counts is None and self.alpha is not None and not self.alpha.any()
+
+
+@dataclass(frozen=True)
+class Components:
+    """In the units of the data. The objective leaves out half the total variance."""
+
+    loadings: Array
+    alpha: Array
+    ridge: Array
+    objective: float
+    optimality: float
+    n_iter: int
+
+    def __add__(self, other: "Components") -> "Components":
+        return Components(
+            np.hstack([self.loadings, other.loadings]),
+            np.hstack([self.alpha, other.alpha]),
+            np.hstack([self.ridge, other.ridge]),
+            self.objective + other.objective,
+            max(self.optimality, other.optimality),
+            max(self.n_iter, other.n_iter),
+        )
+
+
+def sparse_components(
+    data: Centered, rank: int | None, settings: Settings, seed: int, watch: Callable[[], None]
+) -> Components:
+    rng = np.random.default_rng(seed)
+    tier = _Tier(data, rank or MAX_AUTO_COMPONENTS, settings, rng, watch)
+    if rank is None:
+        rank = significant_rank(np.sqrt(tier.values), data.total_variance / tier.unit, data.shape)
+        rank = min(max(rank, 1), MAX_AUTO_COMPONENTS)
+    if settings.is_dense:
+        return tier.principal(rank)
+    found = Components(np.zeros((data.shape[1], 0)), np.zeros(0), np.zeros(0), 0.0, 0.0, 0)
+    while True:
+        done = len(found.alpha)
+        size = tier.size(rank - done)
+        found += tier.solve(size, settings.for_components(rank, slice(done, done + size)))
+        if done + size == rank:
+            return found
+        tier = _Tier(Unexplained(data, found.loadings), rank - done - size, settings, rng, watch)
+
+
+class _Tier:
+    """The leading spectrum of the data, scaled to start at one, and the loadings near its axes."""
+
+    def __init__(
+        self,
+        data: Centered | Unexplained,
+        rank: int,
+        settings: Settings,
+        rng: np.random.Generator,
+        watch: Callable[[], None],
+    ) -> None:
+        self.data, self.settings, self.rng, self.watch = data, settings, rng, watch
+        self.axes = np.zeros((data.shape[1], 0))
+        self._decompose(rank + OVERSAMPLING, 0, n_passes=2, tol=0)
+        if settings.svd_solver == "full":
+            self._decompose(rank, OVERSAMPLING, n_passes=30, tol=1e-4)
+
+    def _decompose(self, rank: int, extra: int, n_passes: int, tol: float) -> None:
+        _, values, self.axes = truncated_svd(
+            self.data.matrix,
+            rank,
+            self.rng,
+            n_passes=n_passes,
+            tol=tol,
+            start=self.axes,
+            extra=extra,
+            watch=self.watch,
+        )
+        variances = values**2 / self.data.shape[0]
+        variances[variances <= self.data.rounding] = 0
+        self.unit = float(variances[0]) or 1.0
+        self.values = variances / self.unit
+
+    def size(self, n_left: int) -> int:
+        """How many of the remaining components to take: all, or those before the widest gap."""
+        values = self.values[:n_left]
+        n_near = np.count_nonzero(values >= values[0] / TIER_RANGE)
+        if n_near == n_left or self.settings.blocks.is_row:  # the rows tie all components together
+            return n_left
+        return 1 + int((values[1 : n_near + 1] / values[:n_near]).argmin())
+
+    def principal(self, rank: int) -> Components:
+        """Without sparsity any rotation of the principal axes is optimal; take them unturned."""
+        if self.settings.svd_solver != "randomized":
+            self._decompose(rank, rank + OVERSAMPLING, n_passes=self.settings.max_iter, tol=1e-12)
+        axes, values, ridge = self.axes[:, :rank], self.values[:rank], self._ridge(rank)
+        errors = np.linalg.norm(self._final_product()(axes) - axes * values, axis=0)
+        optimality = (errors / np.maximum(values, 1e-8)).max()
+        objective = -np.sum(values**2 / np.maximum(values + ridge, 1e-300)) / 2
+        return self._result(Loadings(axes, axes * values, objective, optimality, 1), 0, ridge)
+
+    def solve(self, size: int, settings: Settings) -> Components:
+        axes, values, ridge = self.axes[:, :size], self.values[:size], self._ridge(size)
+        rotation = self._rotation(size)
+        start = axes @ (rotation * (values / np.maximum(values + ridge, 1e-300))[:, None])
+        if not values[0]:
+            return self._result(Loadings(start, start, 0.0, 0.0, 1), 0, ridge)
+        if settings.counts is not None:
+            return self._result(self._limited(start, settings.counts, ridge), 0, ridge)
+        if settings.alpha is not None:
+            alpha = np.minimum(settings.alpha / self.unit, 1e100)
+            result = self._result(self._penalized(start, alpha, ridge), alpha, ridge)
+            return replace(result, alpha=settings.alpha)
+        alpha = self._automatic_alpha(rotation, ridge)
+        loadings = self._penalized(start, alpha, ridge)
+        for _ in range(8):  # an automatic alpha must not erase a component
+            is_lost = ~loadings.sparse.any(axis=0) & (values > 0)
+            if not is_lost.any():
+                break
+            alpha = alpha / np.where(is_lost | settings.blocks.is_row, 3, 1)
+            loadings = self._penalized(start, alpha, ridge)
+        return self._result(loadings, alpha, ridge)
+
+    def _result(self, loadings: Loadings, alpha: Array | float, ridge: float) -> Components:
+        size = loadings.sparse.shape[1]
+        return Components(
+            loadings.sparse,
+            np.full(size, alpha * self.unit),
+            np.full(size, ridge * self.unit),
+            float(loadings.objective * self.unit),
+            float(loadings.optimality),
+            loadings.n_iter,
+        )
+
+    def _ridge(self, size: int) -> float:
+        if self.settings.ridge is None:
+            return max(self.values[size - 1], 1 / TIER_RANGE) / 2
+        return min(self.settings.ridge / self.unit, 1e50)
+
+    def _rotation(self, size: int) -> Array:
+        """Varimax within each run of similar variances, where PCA's own rotation is arbitrary."""
+        values, rotation = self.values[:size], np.eye(size)
+        if self.settings.blocks.is_row:  # which no rotation changes
+            return rotation
+        cuts = np.flatnonzero(values[:-1] > 3 * values[1:]) + 1
+        for first, last in pairwise([0, *cuts, size]):
+            rotation[first:last, first:last] = _varimax(self.axes[:, first:last], self.watch)
+        return rotation[:, np.argsort(-(values @ rotation**2), kind="stable")]
+
+    def _automatic_alpha(self, rotation: Array, ridge: float) -> Array:
+        """Just above the covariance that a feature of pure noise has with each component."""
+        (n_rows, n_columns), blocks, size = self.data.shape, self.settings.blocks, len(rotation)
+        values = self.values[:size]
+        variances = values @ rotation**2
+        noise = max(self.data.total_variance / self.unit - values.sum(), 0) / max(n_columns - size, 1)
+        pull = self.axes[:, :size] @ (rotation * values[:, None])
+        norms = blocks.norms(pull) / blocks.weights
+        margin = 1 + np.sqrt(2 * np.log(len(norms)) * norms.size / pull.size)
+        if blocks.is_row:
+            variances, peaks = variances.sum(), abs(pull).max(axis=0)[values > 0].min()
+        else:
+            peaks = norms.max(axis=0)
+        alpha = np.clip(margin * np.sqrt(noise * variances / n_rows), peaks / 10, peaks / 2)
+        if self.settings.is_l0:  # the alpha whose hard threshold drops the same loadings
+            alpha = (1 + ridge) / 2 * (alpha / (variances + ridge)) ** 2
+        return np.full(size, alpha)
+
+    def _penalized(self, start: Array, alpha: Array, ridge: float) -> Loadings:
+        blocks = self.settings.blocks
+        if self.settings.is_l0:
+            return self._descend(start, CountPenalty(alpha), ridge)
+        return self._descend(start, NormPenalty(blocks, alpha[:1] if blocks.is_row else alpha), ridge)
+
+    def _limited(self, start: Array, counts: Array, ridge: float) -> Loadings:
+        """A support hardly changes once it is tight, so it is narrowed in stages."""
+        blocks, tol = self.settings.blocks, self.settings.tol
+        product = self._exact if self.settings.svd_solver == "full" else self._sketch
+        for factor in (4, 2, 1.4):
+            wider = CountLimit(blocks, np.ceil(factor * counts).astype(np.intp))
+            start = descend(product, start, wider, ridge, tol, 5, self.watch).sparse
+        return self._descend(start, CountLimit(blocks, counts), ridge)
+
+    def _descend(self, start: Array, sparsity: Sparsity, ridge: float) -> Loadings:
+        tol, max_iter, n_rough = self.settings.tol, self.settings.max_iter, 0
+        if self.settings.svd_solver == "auto" and max_iter > 1:
+            limit = min(max_iter // 2, 50)
+            rough = descend(self._sketch, start, sparsity, ridge, tol, limit, self.watch)
+            start, n_rough = rough.sparse, rough.n_iter
+        product = self._final_product()
+        loadings = descend(product, start, sparsity, ridge, tol, max_iter - n_rough, self.watch)
+        return replace(loadings, n_iter=loadings.n_iter + n_rough)
+
+    def _final_product(self) -> Product:
+        return self._sketch if self.settings.svd_solver == "randomized" else self._exact
+
+    def _sketch(self, block: Array) -> Array:
+        return Factors(self.axes * self.values, self.axes) @ block
+
+    def _exact(self, block: Array) -> Array:
+        return self.data.covariance_times(block) / self.unit
+
+
+def _varimax(axes: Array, watch: Callable[[], None]) -> Array:
+    """The rotation that concentrates each column on few rows (Kaiser, 1958)."""
+    rotation, best = np.eye(axes.shape[1]), 0.0
+    for _ in range(100):
+        watch()
+        turned = axes @ rotation
+        squares = turned * turned
+        gradient = axes.T @ (turned * (squares - squares.mean(axis=0)))
+        rotation = polar(gradient)
+        if (value := np.vdot(rotation, gradient)) <= best * (1 + 1e-5):
+            break
+        best = value
+    return rotation

@@ -1,0 +1,68 @@
+"""The truncated SVD of any operator that has `shape`, `T` and `@` with a block of columns."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.linalg import qr
+
+from ..problem import Array
+
+OVERSAMPLING = 10
+
+
+def orthonormal(block: Array) -> Array:
+    """Orthonormal columns whose first j span the block's first j, even if those are dependent."""
+    gram = block.T @ block
+    lengths = np.sqrt(gram.diagonal())
+    if 0 < 4 * len(gram) < len(block) and lengths.all():
+        # Cholesky is several times faster than Householder, but loses cond^2 in precision.
+        gram /= np.outer(lengths, lengths)
+        if np.linalg.eigvalsh(gram)[0] > 1e-3:
+            return block @ (np.linalg.inv(np.linalg.cholesky(gram)).T / lengths[:, None])
+    return qr(block, mode="economic", check_finite=False)[0]
+
+
+def truncated_svd(
+    matrix: Any,
+    rank: int,
+    rng: np.random.Generator,
+    *,
+    n_passes: int = 2,
+    tol: float = 0.0,
+    start: Array | None = None,
+    extra: int = OVERSAMPLING,
+    watch: Callable[[], None] = lambda: None,
+) -> tuple[Array, Array, Array]:
+    """U, s and V of the leading triplets, by subspace iteration (Halko et al., 2011).
+
+    It begins from `start`, a guess at V, padded with random columns to `extra` more than the rank.
+    After `n_passes` power steps, or once s changes by less than `tol` of itself, it stops.
+    """
+    width = min(rank + extra, *matrix.shape)
+    right = np.zeros((matrix.shape[1], 0)) if start is None else start[:, :width]
+    right = np.hstack([right, rng.standard_normal((len(right), width - right.shape[1]))])
+    values = np.full(width, np.inf)
+    for _ in range(1 if width == min(matrix.shape) else n_passes + 1):
+        watch()
+        left = orthonormal(matrix @ right)
+        image = matrix.T @ left
+        right = orthonormal(image)
+        previous, (v, values, ut) = values, np.linalg.svd(right.T @ image)
+        right = right @ v
+        if (abs(values - previous)[:rank] <= tol * values[:rank]).all():
+            break
+    return left @ ut[:rank].T, values[:rank], right[:, :rank]
+
+
+def significant_rank(values: Array, energy: float, shape: tuple[int, int]) -> int:
+    """How many singular values stand above the noise, by the rule of Gavish and Donoho (2014).
+
+    It needs their median. Only the leading `values` are known, so the rest of `energy`, the sum of
+    all their squares, is spread evenly over the others.
+    """
+    length, aspect = min(shape), min(shape) / max(shape)
+    rest = np.sqrt(max(energy - values @ values, 0) / max(length - len(values), 1))
+    median = np.median(np.concatenate([values, np.full(max(length - len(values), 0), rest)])[:length])
+    factor = np.polyval([0.56, -0.95, 1.82, 1.43], aspect)
+    return int(np.count_nonzero(values > max(factor * median, 1e-6 * values[0])))

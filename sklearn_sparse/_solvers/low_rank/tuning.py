@@ -1,0 +1,135 @@
+"""Chooses the rank and alpha of a completion by a pattern search on held-out entries."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..problem import Array
+from .completion import Completer, Estimate, Options
+from .entries import Entries
+
+MAX_AUTO_RANK = 100
+WORTHWHILE = 0.998  # a more complex model must bring the squared error below this share
+NOISE_SHARE = 0.003  # fits that are only scored stop at a change of this share of the residuals
+
+
+def scoring_options(options: Options) -> Options:
+    return replace(options, noise_share=NOISE_SHARE)
+
+
+def squared_errors(estimate: Estimate, held_out: Entries) -> Array:
+    return (held_out.sample(estimate.whole()) - held_out.values) ** 2
+
+
+@dataclass(frozen=True)
+class Trial:
+    rank: int
+    alpha: float
+    error: float
+    estimates: list[Estimate]  # one for each fold
+
+
+def tune(
+    entries: Entries,
+    rank: int | None,
+    alpha: float | None,
+    options: Options,
+    watch: Callable[[], None],
+) -> tuple[int, float]:
+    """The rank and alpha, of which those given as None are chosen."""
+    if rank is not None and (alpha is not None or rank == 0):
+        return rank, alpha or 0.0
+    if len(entries) < 5:  # nothing can be held out
+        return rank or 0, alpha or 0.0
+    search = _Search(entries, alpha, options, watch)
+    best = search.best_rank() if rank is None else search.at_rank(rank, search.origin)
+    best = search.along_alpha(best, 2**0.5)
+    return best.rank, best.alpha
+
+
+class _Search:
+    def __init__(
+        self, entries: Entries, alpha: float | None, options: Options, watch: Callable[[], None]
+    ) -> None:
+        # A tenth is held out; small matrices repeat that, up to 2000 entries or three times.
+        size = min(max(len(entries) // 10, 1), 200_000)
+        n_folds = min(-(-2000 // size), 3)
+        drawn = np.random.default_rng(options.seed).choice(len(entries), (n_folds, size), False)
+        options = replace(scoring_options(options), max_iter=min(options.max_iter, 50))
+        self.folds = []
+        for test in np.sort(drawn):
+            train = entries.subset(np.delete(np.arange(len(entries)), test))
+            self.folds.append((Completer(train, options, watch), entries.subset(test)))
+
+        self.is_alpha_fixed, self.floor = alpha is not None, (3 * options.tol) ** 2
+        self.max_rank = min(MAX_AUTO_RANK, min(entries.shape) - 1)
+        self.top = max(self.folds[0][0].largest_alpha(), 1e-300)
+        origins = [completer.origin for completer, _ in self.folds]
+        self.origin = self._scored(0, self.top / 2 if alpha is None else alpha, origins)
+
+    def best_rank(self) -> Trial:
+        """Climb by half at a time while that may still gain; then look between the rungs."""
+        rungs = [self.origin]
+        best = 0
+        while rungs[-1].rank < self.max_rank and len(rungs) - best <= 3:
+            rank = min(max(rungs[-1].rank + 1, rungs[-1].rank * 3 // 2), self.max_rank)
+            rungs.append(self.at_rank(rank, rungs[-1]))
+            if self._is_gain(rungs[-1], rungs[best]):
+                best = len(rungs) - 1
+            elif best and (rungs[-1].error + self.floor > 1.05 * rungs[best].error):
+                break
+        winner = rungs[best]
+        if winner.rank < 4:  # every rank up to here is a rung
+            return winner
+        above, below = rungs[min(best + 1, len(rungs) - 1)], rungs[best - 1].rank
+        values = (above.estimates[0].factors.right ** 2).sum(axis=0)
+        drops = values[below:-1] / np.maximum(values[below + 1 :], 1e-300)
+        is_gap = len(drops) and drops.max() > 1.5
+        rank = below + 1 + int(drops.argmax()) if is_gap else len(values)
+        if rank not in (winner.rank, above.rank):
+            rival = self.at_rank(rank, above)
+            simple, other = sorted([winner, rival], key=lambda trial: trial.rank)
+            return other if self._is_gain(other, simple) else simple
+        return winner
+
+    def at_rank(self, rank: int, start: Trial) -> Trial:
+        return self.along_alpha(self._fitted(rank, start.alpha, start), 2)
+
+    def along_alpha(self, best: Trial, factor: float) -> Trial:
+        """Walk downhill from the trial, in steps of this factor."""
+        if self.is_alpha_fixed or best.rank == 0:
+            return best
+        first = best
+        for ratio in (1 / factor, factor):
+            step = ratio
+            while (alpha := float(np.clip(best.alpha * step, 1e-7 * self.top, self.top))) != best.alpha:
+                trial = self._fitted(best.rank, alpha, best)
+                if not trial.error < best.error * (1 - 1e-4):
+                    if step == ratio:
+                        break
+                    step = ratio
+                    continue
+                # While shrinkage is nearly all of the error, the minimum is far below.
+                step = ratio**3 if trial.error < best.error / 2 else ratio
+                best = trial
+            if best is not first:
+                break
+        return best
+
+    def _is_gain(self, trial: Trial, simpler: Trial) -> bool:
+        return trial.error + self.floor < WORTHWHILE * simpler.error
+
+    def _fitted(self, rank: int, alpha: float, start: Trial) -> Trial:
+        estimates = [
+            completer.solve(rank, alpha, start=estimate)
+            for (completer, _), estimate in zip(self.folds, start.estimates, strict=True)
+        ]
+        return self._scored(rank, alpha, estimates)
+
+    def _scored(self, rank: int, alpha: float, estimates: list[Estimate]) -> Trial:
+        errors = [
+            squared_errors(estimate, test).mean()
+            for estimate, (_, test) in zip(estimates, self.folds, strict=True)
+        ]
+        return Trial(rank, alpha, float(np.mean(errors)), estimates)

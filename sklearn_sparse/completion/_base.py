@@ -1,0 +1,250 @@
+"""What a fitted matrix completer can do, and the steps of fitting that both classes share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._parallel import count_workers
+from .._solvers.low_rank.completion import Completer, Options
+from .._solvers.low_rank.entries import Entries
+from .._solvers.low_rank.factors import peak_signs
+from .._solvers.problem import Array
+from .._validation import (
+    check_count,
+    check_flag,
+    check_memory,
+    check_option,
+    check_real,
+    check_real_or_auto,
+    check_rank,
+    draw_seed,
+    warn_unless_converged,
+)
+from ._input import Units, check_positions, normalize, read_observed
+
+PASSAGES = {
+    "options": """
+        solver : {"auto", "als", "alps", "soft_impute"}, default="auto"
+            Alternating ridge regressions, which is what "auto" takes; Matrix ALPS II, which has
+            no penalty and needs ``alpha`` 0 or "auto"; or accelerated soft-impute.
+        fit_bias : bool, default=True
+            Fit the intercept and the row and column biases.
+        bias_alpha : float, (float, float) or "auto", default="auto"
+            The shrinkage of the row and of the column biases. "auto" is the variance of the noise
+            over that of the biases, divided by N.
+        standardize : bool, default=False
+            Fit columns scaled to unit variance (to unit mean square without biases). Use it when
+            their units differ. Predictions are in the units of X.
+        tol : float, default=1e-4
+            Stop when an iteration changes the cells by this share of the spread within the
+            columns, in root mean square.
+        max_iter : int, default=500
+        random_state : int, RandomState, Generator or None, default=0
+            Decides the held-out entries and the start of the truncated SVDs.
+        """,
+    "fitted": """
+        rank_, alpha_, bias_alpha_, solver_ : int, float, (float, float) or None, str
+            The values used. ``rank_`` is below ``rank`` if alpha or the data leave it no use.
+        row_factors_ : ndarray of shape (n_samples, rank_)
+        components_ : ndarray of shape (rank_, n_features)
+            L is ``row_factors_ @ components_``. They are U sqrt(s) and sqrt(s) V' of its SVD.
+        singular_values_ : ndarray of shape (rank_,)
+        intercept_ : float
+        row_bias_ : ndarray of shape (n_samples,)
+        column_bias_ : ndarray of shape (n_features,)
+        mean_, scale_ : ndarray of shape (n_features,)
+            The model is of ``(X - mean_) / scale_``. Zeros and ones unless ``standardize``.
+        objective_ : float
+        optimality_ : float
+            The measure that ``tol`` bounds.
+        n_iter_ : int
+        n_observed_ : int
+        n_features_in_ : int
+        feature_names_in_ : ndarray of shape (n_features,)
+            Present when X has column names.
+        """,
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    """Validated input, in the solvers' units."""
+
+    entries: Entries
+    units: Units
+    options: Options
+    solver: str
+    dtype: Any
+
+    def check_rank(self, rank: Any) -> int | None:
+        """None stands for "auto"."""
+        if rank is None:
+            return min(self.entries.shape)
+        rank = check_rank(rank, "rank", self.entries.shape, least=0)
+        n_bytes = 64.0 * (rank or 0) * sum(self.entries.shape)
+        check_memory(n_bytes, f"A fit of rank {rank}", "Lower the rank.")
+        return rank
+
+    def check_alpha(self, alpha: Any, name: str = "alpha") -> float | None:
+        """None stands for "auto"."""
+        value = check_real_or_auto(alpha, name)
+        if self.solver == "alps" and value:
+            raise ValueError(f"solver='alps' has no penalty, so {name} must be 0 or 'auto'.")
+        if value is None:
+            return 0.0 if self.solver == "alps" else None
+        return min(value / self.units.unit, 1e100)
+
+
+class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    solver: str
+    fit_bias: bool
+    bias_alpha: Any
+    standardize: bool
+    tol: float
+    max_iter: int
+    random_state: Any
+    n_jobs: int | None
+
+    def transform(self, X: Any) -> Array:
+        """X as a dense array, with its gaps filled and its observed values as they were.
+
+        Each row, new or not, is regressed on the learned components.
+        """
+        check_is_fitted(self)
+        observed = read_observed(self, X, reset=False)
+        filled = self._estimate_rows(observed)
+        rows = np.repeat(np.arange(len(filled)), np.diff(observed.indptr))
+        filled[rows, observed.indices] = observed.data
+        return filled
+
+    def predict(self, X: Any) -> Array:
+        """The model's estimate of every cell in the rows of X, the observed ones too."""
+        check_is_fitted(self)
+        return self._estimate_rows(read_observed(self, X, reset=False))
+
+    def predict_entries(self, rows: ArrayLike, cols: ArrayLike) -> Array:
+        """Cells of the fitted matrix, which is never formed. The positions are broadcast."""
+        check_is_fitted(self)
+        i = check_positions(rows, "rows", len(self.row_factors_))
+        j = check_positions(cols, "cols", self.n_features_in_)
+        try:
+            i, j = np.broadcast_arrays(i, j)
+        except ValueError:
+            raise ValueError(f"rows and cols have shapes {i.shape} and {j.shape}.") from None
+        check_memory(8.0 * i.size, "The result", "Ask for fewer cells at a time.")
+        return self._cells(self.row_factors_, self.row_bias_, i, j)
+
+    def score(self, X: Any, y: None = None) -> float:
+        """Minus the mean squared error on a fifth of X's entries, predicted from the others."""
+        check_is_fitted(self)
+        entries = Entries(read_observed(self, X, reset=False))
+        if not len(entries):
+            raise ValueError("X has no observed entries.")
+        is_hidden = np.random.default_rng(0).permutation(len(entries)) % 5 == 0
+        scores, bias = self._regress(entries.subset(np.flatnonzero(~is_hidden)).matrix)
+        hidden = entries.subset(np.flatnonzero(is_hidden)).matrix.tocoo()
+        errors = self._cells(scores, bias, hidden.row, hidden.col) - hidden.data
+        return -float(np.mean(np.square(errors, dtype=float)))
+
+    def _cells(self, scores: Array, bias: Array, rows: Array, cols: Array) -> Array:
+        out = np.empty(rows.size, self.components_.dtype)
+        right = np.ascontiguousarray(self.components_.T)
+        for first in range(0, rows.size, 2**14):
+            part = slice(first, first + 2**14)
+            i, j = rows.flat[part], cols.flat[part]
+            cells = np.einsum("ek,ek->e", scores[i], right[j]) + bias[i] + self.column_bias_[j]
+            out[part] = self.mean_[j] + self.scale_[j] * (cells + self.intercept_)
+        return out.reshape(rows.shape)
+
+    def _regress(self, observed: Any) -> tuple[Array, Array]:
+        """The factors and the bias of each row."""
+        columns = observed.indices
+        values = observed.data.astype(float) - self.mean_[columns]
+        values /= np.where(self.scale_ > 0, self.scale_, np.inf)[columns]
+        entries = Entries(Entries(observed).spread(values), count_workers(self.n_jobs))
+        return entries.regress(
+            self.components_.T.astype(float),
+            self.column_bias_.astype(float) + self.intercept_,
+            self.alpha_ * self.n_observed_,
+            None if self.bias_alpha_ is None else self.bias_alpha_[0] * self.n_observed_,
+        )[:2]
+
+    def _estimate_rows(self, observed: Any) -> Array:
+        check_memory(
+            float(observed.dtype.itemsize) * observed.shape[0] * observed.shape[1],
+            "A dense result of shape {} x {}".format(*observed.shape),
+            "Pass fewer rows at a time, or use predict_entries.",
+        )
+        scores, bias = self._regress(observed)
+        offsets = self.mean_ + self.scale_ * (self.column_bias_ + self.intercept_)
+        left = np.column_stack([scores, bias, np.ones(len(bias))])
+        right = np.vstack([self.components_ * self.scale_, self.scale_, offsets])
+        return left.astype(observed.dtype) @ right.astype(observed.dtype)
+
+    def _prepare(self, X: Any) -> Job:
+        solver = check_option(self.solver, "solver", ("auto", "als", "alps", "soft_impute"))
+        fit_bias = check_flag(self.fit_bias, "fit_bias")
+        options = Options(
+            fit_bias,
+            self._bias_alphas(),
+            check_real(self.tol, "tol", ends="()"),
+            check_count(self.max_iter, "max_iter"),
+            draw_seed(self.random_state, is_needed=True),
+        )
+        standardize = check_flag(self.standardize, "standardize")
+        observed = read_observed(self, X, reset=True)
+        if not observed.nnz:
+            raise ValueError("X has no observed entries.")
+        dtype, observed.data = observed.dtype, observed.data.astype(float, copy=False)
+        units = normalize(observed, standardize=standardize, fit_bias=fit_bias)
+        entries = Entries(observed, count_workers(self.n_jobs))
+        return Job(entries, units, options, "als" if solver == "auto" else solver, dtype)
+
+    def _bias_alphas(self) -> tuple[float, float] | None:
+        given = self.bias_alpha
+        if not isinstance(given, list | tuple | np.ndarray):
+            if check_real_or_auto(given, "bias_alpha") is None:
+                return None
+            given = (given, given)
+        if np.ndim(given) != 1 or len(given) != 2:
+            raise ValueError(f"bias_alpha must be 'auto', a number or a pair; got {given!r}.")
+        if not self.fit_bias:
+            raise ValueError("bias_alpha has no effect with fit_bias=False; leave it at 'auto'.")
+        rows, columns = (min(check_real(each, "bias_alpha"), 1e100) for each in given)
+        return rows, columns
+
+    def _fit_at(self, job: Job, rank: int, alpha: float, watch: Callable[[], None]) -> None:
+        completer = Completer(job.entries, job.options, watch)
+        estimate = completer.solve(rank, alpha, job.solver)
+        factors, biases, unit = estimate.factors, estimate.biases, job.units.unit
+        scale = np.sqrt(unit) * peak_signs(factors.right)
+
+        self.n_observed_, self.solver_ = len(job.entries), job.solver
+        self.rank_, self.alpha_, self.bias_alpha_ = factors.rank, alpha * unit, None
+        if (ridges := estimate.bias_ridges) is not None:
+            self.bias_alpha_ = ridges[0] / self.n_observed_, ridges[1] / self.n_observed_
+        self.row_factors_ = (factors.left * scale).astype(job.dtype)
+        self.components_ = (factors.right * scale).T.astype(job.dtype, order="C")
+        self.singular_values_ = (unit * (factors.right**2).sum(axis=0)).astype(job.dtype)
+        self.intercept_ = job.units.level + unit * biases.intercept
+        self.row_bias_ = (unit * biases.rows).astype(job.dtype)
+        self.column_bias_ = (unit * biases.columns).astype(job.dtype)
+        self.mean_, self.scale_ = job.units.mean.astype(job.dtype), job.units.scale.astype(job.dtype)
+        self.objective_ = completer.objective(estimate) * unit * unit
+        self.optimality_, self.n_iter_ = float(estimate.optimality), estimate.n_iter
+
+    def _warn_unless_converged(self) -> None:
+        remedy = f"Raise alpha or max_iter (now {self.max_iter}), or lower the rank."
+        warn_unless_converged(self.optimality_, self.tol, remedy, stacklevel=4)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

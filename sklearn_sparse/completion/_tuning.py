@@ -1,0 +1,253 @@
+"""Cross-validation of matrix completion, over folds of the observed entries."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.metrics import check_scoring
+from sklearn.model_selection import KFold, check_cv
+from sklearn.utils import Bunch
+
+from .._cross_validation import RULES, Split, search_paths, weighted_splits
+from .._docstrings import with_passages
+from .._parallel import progress, run_tasks
+from .._solvers.low_rank.completion import Completer, Estimate
+from .._solvers.low_rank.entries import Entries
+from .._solvers.low_rank.tuning import scoring_options, tune
+from .._solvers.problem import Array
+from .._validation import all_or_nothing, check_count, check_option
+from ._base import PASSAGES, BaseCompletion, Job
+
+
+class _Predictions(RegressorMixin, BaseEstimator):
+    """What a scorer needs: a regressor from the positions of a fold's cells to their values."""
+
+    def __init__(self, values: Array) -> None:
+        self.values = values
+
+    def fit(self, X: Array, y: Array) -> Self:
+        return self
+
+    def predict(self, X: Array) -> Array:
+        return self.values
+
+
+@dataclass(frozen=True)
+class _RankCandidate:
+    job: Job
+    rank: int
+    alphas: Array
+    scorer: Callable[..., float] | None
+
+    def fit(self, rows: Array | None, watch: Callable[[], None]) -> list[Estimate]:
+        entries = self.job.entries if rows is None else self.job.entries.subset(np.unique(rows))
+        completer = Completer(entries, scoring_options(self.job.options), watch)
+        path: list[Estimate] = []
+        for alpha in self.alphas:
+            path.append(completer.solve(self.rank, alpha, self.job.solver, (path or [None])[-1]))
+        return path
+
+    def score(self, path: list[Estimate], rows: Array) -> Array:
+        test = self.job.entries.subset(np.unique(rows))
+        cells = test.matrix.tocoo()
+        estimates = (test.sample(estimate.whole()) for estimate in path)
+        if self.scorer is None:
+            unit = self.job.units.unit
+            return np.array([-np.mean((unit * (each - test.values)) ** 2) for each in estimates])
+        restore = partial(self.job.units.restore, columns=cells.col)
+        positions, truth = np.column_stack([cells.row, cells.col]), restore(test.values)
+        return np.array(
+            [self.scorer(_Predictions(restore(each)), positions, truth) for each in estimates]
+        )
+
+    def describe(self, path: list[Estimate]) -> dict[str, Array]:
+        return {
+            "param_rank": np.full(len(path), self.rank),
+            "param_alpha": self.alphas * self.job.units.unit,
+            "n_nonzero": np.array([estimate.factors.rank for estimate in path]),
+            "optimality": np.array([estimate.optimality for estimate in path]),
+        }
+
+
+@with_passages(PASSAGES)
+class MatrixCompletionCV(BaseCompletion):
+    """:class:`MatrixCompletion` with the rank and alpha chosen by cross-validation on entries.
+
+    The final model is the one that :class:`MatrixCompletion` fits at the chosen values.
+
+    Parameters
+    ----------
+    rank : list of int, int, None or "auto", default="auto"
+        "auto" tries the choice of :class:`MatrixCompletion`, and a rank on either side of it.
+    alpha : list of float, float or "auto", default="auto"
+        The values to try. "auto" leaves them to ``alphas``.
+    alphas : int or array-like, default=5
+        The alphas; or how many, a factor of 1.4 apart, around the choice of
+        :class:`MatrixCompletion` at each rank.
+    {options}
+    cv : int, splitter or iterable of splits, default=None
+        It splits the observed entries, which are numbered row by row. A number, or None for five,
+        makes shuffled folds. Give a splitter of your own ``shuffle=True``.
+    scoring : str or callable, default=None
+        A scikit-learn regression scorer. None is minus the mean squared error, of the scaled
+        columns if ``standardize``.
+    rule : {"best", "1se"}, default="best"
+        Take the best mean score, or the lowest rank within one standard error of it.
+    n_jobs : int, default=None
+        How many paths run at once, and the threads of the final fit.
+    verbose : int, default=0
+        Show a progress bar.
+
+    Attributes
+    ----------
+    {fitted}
+    path_ : Bunch
+        ``alphas`` and ``singular_values`` (rank, n_alphas) on all entries, at the chosen rank.
+    cv_results_ : dict
+        A row for each model, with the columns of ``GridSearchCV`` and also ``sem_test_score``,
+        ``optimality`` and ``n_nonzero``, the rank that it uses.
+    best_index_ : int
+        The chosen row.
+    best_score_ : float
+        Its mean score.
+    """
+
+    def __init__(
+        self,
+        rank: ArrayLike | str | None = "auto",
+        *,
+        alpha: ArrayLike | str = "auto",
+        alphas: ArrayLike = 5,
+        solver: str = "auto",
+        fit_bias: bool = True,
+        bias_alpha: float | tuple[float, float] | str = "auto",
+        standardize: bool = False,
+        tol: float = 1e-4,
+        max_iter: int = 500,
+        random_state: Any = 0,
+        cv: Any = None,
+        scoring: Any = None,
+        rule: str = "best",
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.rank = rank
+        self.alpha = alpha
+        self.alphas = alphas
+        self.solver = solver
+        self.fit_bias = fit_bias
+        self.bias_alpha = bias_alpha
+        self.standardize = standardize
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.cv = cv
+        self.scoring = scoring
+        self.rule = rule
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: None = None, groups: ArrayLike | None = None) -> Self:
+        """Choose the parameters by cross-validation, and fit on all observed entries.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        y : ignored
+        groups : array-like of shape (n_observed,), default=None
+            Group labels for ``cv``.
+
+        Returns
+        -------
+        self
+        """
+        with all_or_nothing(self):
+            rule = check_option(self.rule, "rule", RULES)
+            job = self._prepare(X)
+            splits = self._splits(job, groups)
+            [choice] = search_paths(
+                [self._candidates(job)], splits, rule=rule, n_jobs=self.n_jobs, verbose=self.verbose
+            )
+            rank, alphas = choice.candidate.rank, choice.candidate.alphas
+            with progress(None, "step", self.verbose) as advance:
+                self._fit_at(job, rank, float(alphas[choice.position]), advance)
+            values = np.zeros((max(each.factors.rank for each in choice.path), len(alphas)))
+            for column, estimate in zip(values.T, choice.path, strict=True):
+                column[: estimate.factors.rank] = (estimate.factors.right**2).sum(axis=0)
+            unit = job.units.unit
+            self.path_ = Bunch(alphas=unit * alphas, singular_values=unit * values)
+            self.cv_results_, self.best_index_ = choice.results, choice.index
+            self.best_score_ = float(choice.results["mean_test_score"][choice.index])
+        self._warn_unless_converged()
+        return self
+
+    def _splits(self, job: Job, groups: Any) -> list[Split]:
+        n_observed, splitter = len(job.entries), self.cv
+        if splitter is None or isinstance(splitter, Integral):
+            n_folds = check_count(5 if splitter is None else splitter, "cv", least=2)
+            if n_folds > n_observed:
+                raise ValueError(f"cv={n_folds} exceeds the {n_observed} observed entries of X.")
+            splitter = KFold(n_folds, shuffle=True, random_state=job.options.seed)
+        splits = check_cv(splitter).split(np.empty((n_observed, 0)), job.entries.values, groups)
+        return weighted_splits(splits, np.ones(n_observed))
+
+    def _candidates(self, job: Job) -> list[_RankCandidate]:
+        scorer = None
+        if self.scoring is not None:
+            if not isinstance(self.scoring, str) and not callable(self.scoring):
+                raise TypeError(f"scoring must be a name or a callable; got {self.scoring!r}.")
+            scorer = check_scoring(_Predictions(np.empty(0)), self.scoring)
+        grid = self._alphas(job)
+        ranks = [job.check_rank(rank) for rank in _listed(self.rank, "rank")]
+        if None in ranks and len(ranks) > 1:
+            raise ValueError(f"rank must be 'auto' or a list of integers; got {self.rank!r}.")
+
+        # The workers take whole paths, so each path gets one thread.
+        serial = replace(job, entries=Entries(job.entries.matrix))
+        fixed = None if isinstance(grid, int) else float(np.median(grid))
+        tasks = [
+            partial(tune, serial.entries, rank, fixed, job.options) for rank in sorted(set(ranks))  # type: ignore[type-var]
+        ]
+        pilots = run_tasks(tasks, self.n_jobs, self.verbose)
+        if None in ranks:
+            [(rank, alpha)] = pilots
+            near = {max(min(rank - 1, rank * 3 // 4), 0), rank, max(rank + 1, rank * 3 // 2)}
+            pilots = [(each, alpha) for each in sorted(near) if each <= min(job.entries.shape)]
+        steps = 2 ** ((grid - 1) / 4 - np.arange(grid) / 2) if isinstance(grid, int) else 0
+        return [
+            _RankCandidate(
+                serial, rank, np.unique(alpha * steps if fixed is None else grid)[::-1], scorer
+            )
+            for rank, alpha in pilots
+        ]
+
+    def _alphas(self, job: Job) -> int | list[float]:
+        """The values in the solvers' units, or how many to choose."""
+        is_count = isinstance(self.alphas, Integral)
+        is_automatic = isinstance(self.alpha, str) and self.alpha == "auto"
+        if not is_automatic and not is_count:
+            raise ValueError("alpha and alphas both list values to try; give only one of them.")
+        if is_automatic and is_count:
+            count = check_count(self.alphas, "alphas")
+            if count > 100:
+                raise ValueError(f"alphas must be a list, or a count of at most 100; got {count}.")
+            return [0.0] if job.solver == "alps" else count
+        name = "alphas" if is_automatic else "alpha"
+        values = []
+        for given in _listed(getattr(self, name), name):
+            if isinstance(given, str) or (value := job.check_alpha(given, name)) is None:
+                raise ValueError(f"{name} must hold numbers; got {given!r}.")
+            values.append(value)
+        return values
+
+
+def _listed(value: Any, name: str) -> list[Any]:
+    values = list(value) if np.ndim(value) == 1 else [value]
+    if not values:
+        raise ValueError(f"{name} must not be an empty list.")
+    return values

@@ -1,0 +1,301 @@
+"""Sparse PCA."""
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from sklearn.utils import Tags, assert_all_finite
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._parallel import progress
+from .._solvers.low_rank.centered import Centered
+from .._solvers.low_rank.factors import peak_signs
+from .._solvers.low_rank.loadings import Blocks, adjusted_variances
+from .._solvers.low_rank.sparse_pca import Settings, sparse_components
+from .._solvers.problem import Array
+from .._validation import (
+    FLOATS,
+    all_or_nothing,
+    check_count,
+    check_flag,
+    check_memory,
+    check_option,
+    check_partition,
+    check_rank,
+    check_real,
+    check_real_or_auto,
+    check_sparse_structure,
+    draw_seed,
+    warn_unless_converged,
+)
+from ._base import Decomposition
+from ._robust_pca import RobustPCA
+
+
+class SparsePCA(Decomposition):
+    """Principal components that each use few features.
+
+    For centred X, it minimises over loadings B, and A with orthonormal columns, ::
+
+        ||X - X B A'||^2 / 2n  +  alpha penalty(B)  +  ridge_alpha ||B||^2 / 2
+
+    by variable projection. The components are the columns of B, scaled to unit length. The
+    objective is not that of scikit-learn's ``SparsePCA``, so their alphas do not compare.
+
+    Variances more than a factor of 20 apart go into separate tiers. Each tier minimises the
+    objective on what the earlier tiers' scores leave unexplained.
+
+    Parameters
+    ----------
+    n_components : int or "auto", default="auto"
+        "auto" counts the singular values above the threshold of Gavish and Donoho, up to 50.
+    alpha : float, list of float or "auto", default="auto"
+        One for all components, or one for each, in the units of a variance. Zero gives PCA. "auto"
+        is just above the covariance that noise would have with each component, but between a tenth
+        and a half of the alpha that would erase it.
+    ridge_alpha : float or "auto", default="auto"
+        "auto" is half the variance of the tier's last principal component.
+    penalty : {"l1", "l0", "group", "row"}, default="l1"
+        The sum of the loadings' sizes; their number; the sum over components and ``groups`` of the
+        norm times the root of the group's size; or the sum of the norms of B's rows, with which
+        all components use the same features.
+    groups : array-like of shape (n_features,), or list of lists of indices, default=None
+        For ``penalty="group"``: a label for each feature, or the members of disjoint groups.
+    n_nonzero_coefs : int or list of int, default=None
+        In place of alpha, how many features (groups, with ``penalty="group"``) each component uses.
+    robust : bool, default=False
+        First replace outliers and missing entries, in ``fit`` and in ``transform``, by the values
+        that :class:`RobustPCA` expects there. X must then be dense.
+    svd_solver : {"auto", "full", "randomized"}, default="auto"
+        "randomized" solves on a sketch of X, ten wider than the components. "full" solves on X.
+        "auto" is as exact as "full", but starts on the sketch.
+    standardize : bool, default=False
+        Scale the columns to unit variance. The components then refer to the scaled columns.
+    tol : float, default=1e-4
+        The largest proximal gradient of a component, as a share of its gradient at zero.
+    max_iter : int, default=1000
+        For each tier.
+    random_state : int, RandomState, Generator or None, default=0
+    verbose : int, default=0
+        Show a progress bar.
+
+    Attributes
+    ----------
+    components_ : ndarray of shape (n_components_, n_features)
+        Unit rows, each with its largest entry positive. They come in order of explained variance,
+        unless ``alpha`` or ``n_nonzero_coefs`` is a list.
+    explained_variance_, explained_variance_ratio_ : ndarray of shape (n_components_,)
+        The variance of each score that the earlier scores do not explain, and its share of X's.
+    mixing_ : ndarray of shape (n_components_, n_features)
+        The least-squares map from the scores back to the features.
+    mean_, scale_ : ndarray of shape (n_features,)
+    n_components_ : int
+    alpha_, ridge_alpha_ : ndarray of shape (n_components_,)
+    robust_pca_ : RobustPCA or None
+        With ``robust``; its ``sparse_`` holds the outliers.
+    objective_ : float
+    optimality_ : float
+        The measure that ``tol`` bounds; on the sketch if "randomized".
+    n_iter_ : int
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features,)
+        Present when X has column names.
+
+    References
+    ----------
+    P. Zheng, "Robust modeling and algorithm design for science and engineering", University of
+    Washington, 2019.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from sklearn_sparse import SparsePCA
+    >>> model = SparsePCA(3, n_nonzero_coefs=8).fit(load_digits().data)
+    >>> (model.components_ != 0).sum(axis=1)
+    array([8, 8, 8])
+    """
+
+    def __init__(
+        self,
+        n_components: int | str = "auto",
+        *,
+        alpha: ArrayLike | str = "auto",
+        ridge_alpha: float | str = "auto",
+        penalty: str = "l1",
+        groups: Any = None,
+        n_nonzero_coefs: ArrayLike | None = None,
+        robust: bool = False,
+        svd_solver: str = "auto",
+        standardize: bool = False,
+        tol: float = 1e-4,
+        max_iter: int = 1000,
+        random_state: Any = 0,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.alpha = alpha
+        self.ridge_alpha = ridge_alpha
+        self.penalty = penalty
+        self.groups = groups
+        self.n_nonzero_coefs = n_nonzero_coefs
+        self.robust = robust
+        self.svd_solver = svd_solver
+        self.standardize = standardize
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: None = None) -> Self:
+        """Find the components.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        y : ignored
+
+        Returns
+        -------
+        self
+        """
+        with all_or_nothing(self), progress(None, "step", self.verbose) as advance:
+            is_robust = check_flag(self.robust, "robust")
+            X = self._read(X, is_robust, reset=True)
+            rank, settings = self._settings(X.shape)
+            standardize = check_flag(self.standardize, "standardize")
+            seed, dtype = draw_seed(self.random_state, is_needed=True), X.dtype
+            self.robust_pca_ = None
+            if is_robust:
+                fitted = RobustPCA(center=True, random_state=seed, verbose=self.verbose).fit(X)
+                self.robust_pca_, X = fitted, _cleaned(X, fitted.low_rank_, fitted.sparse_)
+            with np.errstate(over="ignore", invalid="ignore"):
+                data = Centered(X, standardize=standardize)
+            if not data.total_variance < 1e290:
+                assert_all_finite(X, input_name="X")
+                raise ValueError("The variance of X overflows; rescale X.")
+
+            found = sparse_components(data, rank, settings, seed, advance)
+            order = self._store_components(data, found.loadings, dtype)
+            self.alpha_, self.ridge_alpha_ = found.alpha[order], found.ridge[order]
+            self.objective_ = data.total_variance / 2 + found.objective
+            self.optimality_, self.n_iter_ = found.optimality, found.n_iter
+        remedy = f"Raise ridge_alpha or max_iter (now {self.max_iter})."
+        warn_unless_converged(self.optimality_, self.tol, remedy)
+        if n_empty := np.count_nonzero(~self.components_.any(axis=1)):
+            warnings.warn(
+                f"{n_empty} of the {self.n_components_} components are zero. Lower alpha or "
+                "n_components.",
+                stacklevel=2,
+            )
+        return self
+
+    def transform(self, X: Any) -> Array:
+        """The scores: the centred rows of X times the components."""
+        X = self._read_new(X)
+        loadings = (self.components_ / self.scale_).T
+        if sparse.issparse(X):
+            return (X @ loadings.astype(float) - self.mean_ @ loadings.astype(float)).astype(X.dtype)
+        used = np.flatnonzero(loadings.any(axis=1))
+        return ((X[:, used] - self.mean_[used]) @ loadings[used]).astype(X.dtype, copy=False)
+
+    def inverse_transform(self, X: Any) -> Array:
+        """The best linear reconstruction of the features from these scores."""
+        X = self._read_scores(X)
+        return (X @ (self.mixing_ * self.scale_) + self.mean_).astype(X.dtype, copy=False)
+
+    def score(self, X: Any, y: None = None) -> float:
+        """The share of X's squared distance from ``mean_`` that its reconstruction explains."""
+        data = Centered(self._read_new(X), standardize=False)
+        shift, scale = data.mean - self.mean_, self.scale_.astype(float)
+        loadings, mixing = self.components_.T / scale[:, None], self.mixing_.astype(float)
+        moments = data.covariance_times(loadings) + np.outer(shift, shift @ loadings)
+        explained = 2 * np.vdot(moments / scale[:, None], mixing.T)
+        explained -= np.vdot(loadings.T @ moments, mixing @ mixing.T)
+        total = (data.variances + shift**2) @ scale**-2
+        return float(explained / total) if total else 0.0
+
+    def _read(self, X: Any, is_robust: bool, *, reset: bool) -> Any:
+        check_sparse_structure(X)
+        if is_robust and sparse.issparse(X):
+            raise TypeError("robust=True needs dense X; got a sparse matrix. Use X.toarray().")
+        # In a fit, the pass that takes the variances finds NaN and infinity.
+        finite = "allow-nan" if is_robust else not reset
+        return validate_data(
+            self, X, accept_sparse="csr", dtype=FLOATS, ensure_all_finite=finite, reset=reset
+        )
+
+    def _read_new(self, X: Any) -> Any:
+        check_is_fitted(self)
+        X = self._read(X, self.robust_pca_ is not None, reset=False)
+        return X if self.robust_pca_ is None else _cleaned(X, *self.robust_pca_.decompose(X))
+
+    def _settings(self, shape: tuple[int, int]) -> tuple[int | None, Settings]:
+        rank = check_rank(self.n_components, "n_components", shape)
+        check_memory(64.0 * (rank or 0) * sum(shape), "The components", "Lower n_components.")
+        penalty = check_option(self.penalty, "penalty", ("l1", "l0", "group", "row"))
+        if (penalty == "group") != (self.groups is not None):
+            raise ValueError("groups must be given with penalty='group', and only then.")
+        labels = None if self.groups is None else check_partition(self.groups, "groups", shape[1])
+
+        alpha = counts = None
+        if not isinstance(self.alpha, str) or check_real_or_auto(self.alpha, "alpha") is not None:
+            alpha = _per_component(self.alpha, "alpha", check_real)
+        if self.n_nonzero_coefs is not None:
+            counts = _per_component(self.n_nonzero_coefs, "n_nonzero_coefs", check_count)
+            counts = np.minimum(counts, shape[1])
+            if alpha is not None and alpha.any():
+                raise ValueError("alpha and n_nonzero_coefs both set the sparsity; give only one.")
+        for name, values in (("alpha", alpha), ("n_nonzero_coefs", counts)):
+            if values is not None and values.ndim:
+                rank = rank or check_rank(len(values), f"len({name})", shape)
+                if len(values) != rank:
+                    raise ValueError(f"{name} has {len(values)} values for {rank} components.")
+                if penalty == "row" and np.ptp(values):
+                    raise ValueError(f"With penalty='row' all components share one {name}.")
+        return rank, Settings(
+            Blocks(labels, is_row=penalty == "row"),
+            penalty == "l0",
+            alpha,
+            counts,
+            check_real_or_auto(self.ridge_alpha, "ridge_alpha"),
+            check_real(self.tol, "tol", ends="()"),
+            check_count(self.max_iter, "max_iter"),
+            check_option(self.svd_solver, "svd_solver", ("auto", "full", "randomized")),
+        )
+
+    def _store_components(self, data: Centered, loadings: Array, dtype: Any) -> Array:
+        """Returns the order in which the columns were taken."""
+        loadings = loadings / np.maximum(abs(loadings).max(axis=0), 1e-300)
+        loadings *= peak_signs(loadings) / np.maximum(np.linalg.norm(loadings, axis=0), 1)
+        image = data.covariance_times(loadings)
+        is_listed = np.ndim(self.alpha) or np.ndim(self.n_nonzero_coefs)
+        order, variances, mixing = adjusted_variances(loadings, image, is_sorted=not is_listed)
+        n_rows = data.shape[0]
+
+        self.components_ = loadings[:, order].T.astype(dtype, order="C") + 0  # no negative zeros
+        self.mixing_, self.n_components_ = mixing.astype(dtype), len(order)
+        self.explained_variance_ = (variances * n_rows / max(n_rows - 1, 1)).astype(dtype)
+        self.explained_variance_ratio_ = (variances / (data.total_variance or 1)).astype(dtype)
+        self.mean_, self.scale_ = data.mean.astype(dtype), data.scale.astype(dtype)
+        return order
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.robust is True
+        tags.input_tags.sparse = not tags.input_tags.allow_nan
+        return tags
+
+
+def _per_component(values: Any, name: str, check: Any) -> Array:
+    """One checked value, or a vector of them."""
+    if np.ndim(values) != 1:
+        return np.array(check(values, name))
+    if not len(values):
+        raise ValueError(f"{name} must not be an empty list.")
+    return np.array([check(value, name) for value in values])
+
+
+def _cleaned(X: Array, low_rank: Array, outliers: Array) -> Array:
+    return np.where(np.isnan(X) | (outliers != 0), low_rank, X)
