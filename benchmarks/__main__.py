@@ -9,7 +9,7 @@ from pathlib import Path
 for variable in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
     os.environ[f"{variable}_NUM_THREADS"] = "1"
 
-from . import methods, quality, resources  # noqa: E402
+from . import low_rank, methods, quality, resources  # noqa: E402
 from .race import Case, Outcome, race  # noqa: E402
 from .real_data import Unavailable  # noqa: E402
 from .report import objective_table, plot_ratios, speed_table  # noqa: E402
@@ -47,6 +47,13 @@ STUDIES = {
     "sr3-speed": methods.sr3_speed,
     "clash": methods.clash,
     "subsets": methods.subsets,
+    "sparse-pca": low_rank.sparse_pca,
+    "sparse-variance": low_rank.sparse_variance,
+    "completion": low_rank.completion,
+    "movielens": low_rank.movielens,
+    "completion-scale": low_rank.completion_scale,
+    "imputation": low_rank.imputation,
+    "robust-pca": low_rank.robust_pca,
 }
 
 

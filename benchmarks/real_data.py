@@ -19,6 +19,11 @@ SOURCES = {
         "r-bioc-all",
         "library(ALL); data(ALL); X <- t(exprs(ALL)); y <- ALL$mol.biol == 'BCR/ABL'",
     ),
+    "movielens": (
+        "r-cran-dslabs",
+        "data(movielens, package='dslabs'); y <- movielens$rating; "
+        "X <- cbind(movielens$userId, movielens$movieId)",
+    ),
 }
 
 

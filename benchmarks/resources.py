@@ -24,7 +24,7 @@ GROWING = {
 }
 
 
-def _kilobytes(field: str) -> int:
+def kilobytes(field: str) -> int:
     lines = Path("/proc/self/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(field))
 
@@ -33,9 +33,9 @@ def _measure(problem: problems.Problem, penalty: str, size: int | None) -> tuple
     """Seconds for the path, and up to `size` features; extra and result bytes; features used."""
     ours(problems.zhao(0, 100, 400), penalty)  # loads the libraries' own buffers
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
-    before = _kilobytes("VmRSS")
+    before = kilobytes("VmRSS")
     result = ours(problem, penalty)
-    extra = 1024 * (_kilobytes("VmHWM") - before)
+    extra = 1024 * (kilobytes("VmHWM") - before)
     times = [result.seconds]
     while len(times) < 5 and sum(times) < 5:
         times.append(ours(problem, penalty).seconds)

@@ -136,9 +136,7 @@ def check_partition(parts: Any, name: str, n_features: int) -> Array:
     """Number each feature's part from zero."""
     if not is_nested(parts):
         if np.shape(parts) != (n_features,):
-            raise ValueError(
-                f"{name} must have a label for each of the {n_features} features."
-            )
+            raise ValueError(f"{name} must have a label for each of the {n_features} features.")
         return np.unique(np.asarray(parts), return_inverse=True)[1]
     labels = np.full(n_features, -1)
     for label, part in enumerate(parts):

@@ -5,7 +5,12 @@ from sklearn.utils import Bunch
 
 from ._validation import check_count, check_real
 
-__all__ = ["make_compressed_sensing", "make_equicorrelated_regression", "make_low_rank", "make_sparse_components"]
+__all__ = [
+    "make_compressed_sensing",
+    "make_equicorrelated_regression",
+    "make_low_rank",
+    "make_sparse_components",
+]
 
 
 def make_equicorrelated_regression(

@@ -16,8 +16,10 @@ import sklearn_sparse
 from sklearn_sparse import (
     PicassoRegressor,
     PicassoRegressorCV,
+    RobustPCA,
     SparseLogisticRegression,
     SparseLogisticRegressionCV,
+    SparsePCA,
 )
 
 from reference import make_estimator, make_problem
@@ -26,9 +28,18 @@ PUBLIC = [getattr(sklearn_sparse, name) for name in sklearn_sparse.__all__]
 ESTIMATORS = [each for each in PUBLIC if inspect.isclass(each) and issubclass(each, BaseEstimator)]
 SHORT_GRIDS = {
     "ClashRegressorCV": {"radii": 4, "cv": 3},
+    "MatrixCompletionCV": {"rank": [1], "alphas": 2, "cv": 2},
     "SR3RegressorCV": {"alphas": 10},
     "TrimmedLassoCV": {"alphas": 10},
 }
+
+
+def contradicted_checks(estimator):
+    """tests/completion covers every sparse format in their place."""
+    if not type(estimator).__name__.startswith("MatrixCompletion"):
+        return {}
+    reason = "It asserts that predict returns one number for each row, and here that is a row."
+    return dict.fromkeys(["check_estimator_sparse_array", "check_estimator_sparse_matrix"], reason)
 
 
 # The checks fit pure noise, from which nothing is selected, and classes of a single row.
@@ -41,7 +52,11 @@ SHORT_GRIDS = {
         SparseLogisticRegression(penalty="mcp", l1_ratio=0.9),
         PicassoRegressorCV(alphas=8, gamma=[2, 5], rule="1se"),
         SparseLogisticRegressionCV(alphas=8, l1_ratio=[0.5, 1], cv=3),
-    ]
+        SparsePCA(n_nonzero_coefs=2, standardize=True),
+        SparsePCA(robust=True, penalty="row", svd_solver="randomized"),
+        RobustPCA(loss="tiber", center=True),
+    ],
+    expected_failed_checks=contradicted_checks,
 )
 def test_scikit_learn_checks(estimator, check):
     check(estimator)

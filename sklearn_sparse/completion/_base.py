@@ -20,9 +20,9 @@ from .._validation import (
     check_flag,
     check_memory,
     check_option,
+    check_rank,
     check_real,
     check_real_or_auto,
-    check_rank,
     draw_seed,
     warn_unless_converged,
 )
@@ -235,7 +235,10 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.intercept_ = job.units.level + unit * biases.intercept
         self.row_bias_ = (unit * biases.rows).astype(job.dtype)
         self.column_bias_ = (unit * biases.columns).astype(job.dtype)
-        self.mean_, self.scale_ = job.units.mean.astype(job.dtype), job.units.scale.astype(job.dtype)
+        self.mean_, self.scale_ = (
+            job.units.mean.astype(job.dtype),
+            job.units.scale.astype(job.dtype),
+        )
         self.objective_ = completer.objective(estimate) * unit * unit
         self.optimality_, self.n_iter_ = float(estimate.optimality), estimate.n_iter
 

@@ -211,7 +211,8 @@ class MatrixCompletionCV(BaseCompletion):
         serial = replace(job, entries=Entries(job.entries.matrix))
         fixed = None if isinstance(grid, int) else float(np.median(grid))
         tasks = [
-            partial(tune, serial.entries, rank, fixed, job.options) for rank in sorted(set(ranks))  # type: ignore[type-var]
+            partial(tune, serial.entries, rank, fixed, job.options)
+            for rank in sorted(set(ranks))  # type: ignore[type-var]
         ]
         pilots = run_tasks(tasks, self.n_jobs, self.verbose)
         if None in ranks:

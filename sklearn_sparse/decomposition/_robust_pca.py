@@ -206,7 +206,10 @@ class RobustPCA(Decomposition):
     def _store(self, fit: RobustFit, dtype: Any) -> None:
         settings, unit, factors = fit.settings, fit.unit, fit.factors
         offset = factors.left.mean(axis=0) * settings.center
-        mean, factors = fit.mean + factors.right @ offset, Factors(factors.left - offset, factors.right)
+        mean, factors = (
+            fit.mean + factors.right @ offset,
+            Factors(factors.left - offset, factors.right),
+        )
         rank = max(factors.rank, 1) if settings.rank is None else settings.rank
         # If the data needs fewer components, the others have no scores.
         spare = Factors(*(np.zeros((size, rank - factors.rank)) for size in factors.shape))
@@ -215,10 +218,15 @@ class RobustPCA(Decomposition):
         thresholds = fit.thresholds(settings.loss)
 
         self.objective_ = fit.objective() * unit * unit
-        self.sparse_ = (unit * settings.loss.outliers(fit.residuals, thresholds)).astype(dtype, copy=False)
+        self.sparse_ = (unit * settings.loss.outliers(fit.residuals, thresholds)).astype(
+            dtype, copy=False
+        )
         self.low_rank_ = ((factors * unit).dense() + unit * mean).astype(dtype, copy=False)
         self.components_ = (axes * peak_signs(axes)).T.astype(dtype, order="C")
-        self.singular_values_, self.mean_ = (unit * values).astype(dtype), (unit * mean).astype(dtype)
+        self.singular_values_, self.mean_ = (
+            (unit * values).astype(dtype),
+            (unit * mean).astype(dtype),
+        )
         self.threshold_, self.column_weights_ = unit * thresholds, fit.column_weights
         self.n_components_, self.n_iter_, self.optimality_ = rank, fit.n_iter, float(fit.optimality)
 

@@ -196,7 +196,9 @@ class SparsePCA(Decomposition):
         X = self._read_new(X)
         loadings = (self.components_ / self.scale_).T
         if sparse.issparse(X):
-            return (X @ loadings.astype(float) - self.mean_ @ loadings.astype(float)).astype(X.dtype)
+            return (X @ loadings.astype(float) - self.mean_ @ loadings.astype(float)).astype(
+                X.dtype
+            )
         used = np.flatnonzero(loadings.any(axis=1))
         return ((X[:, used] - self.mean_[used]) @ loadings[used]).astype(X.dtype, copy=False)
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._kernels.thresholding import best_chain, largest, largest_within_quotas
 from .._solvers.problem import Array, Selector
-from .._validation import check_count, check_integers, check_partition, is_nested, check_memory
+from .._validation import check_count, check_integers, check_memory, check_partition, is_nested
 
 
 class Structure:
@@ -48,7 +48,9 @@ class Groups(Structure):
     groups: Any
 
     def selector(self, n_features: int) -> Selector:
-        return partial(_select_groups, check_partition(self.groups, "structure: groups", n_features))
+        return partial(
+            _select_groups, check_partition(self.groups, "structure: groups", n_features)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,5 +146,3 @@ def _preorder(parents: list[int]) -> tuple[Array, Array]:
     for node in reversed(order):
         sizes[parents[node]] += sizes[node]
     return np.array(order), np.array(sizes[:-1])
-
-

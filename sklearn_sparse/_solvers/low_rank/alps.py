@@ -31,8 +31,7 @@ class Alps:
     ) -> None:
         self.measurements, self.rank, self.rng = measurements, rank, rng
         self.is_turned = measurements.shape[0] > measurements.shape[1]
-        self.current = self.ahead = self._turn(start)
-        self.fitted = self.fitted_ahead = measurements.sample(start)
+        self.move_to(start)
         self.loss = np.inf
         self.bar = 0.0 if start.rank else 0.5  # the least singular value, over the largest
 
@@ -43,6 +42,10 @@ class Alps:
     @property
     def has_full_rank(self) -> bool:
         return self.current.rank == self.rank
+
+    def move_to(self, estimate: Factors) -> None:
+        self.current = self.ahead = self._turn(estimate)
+        self.fitted = self.fitted_ahead = self.measurements.sample(estimate)
 
     def step(self, target: Array, weights: Array | None = None) -> None:
         def weighted(values: Array) -> Array:

@@ -50,7 +50,11 @@ class Centered:
         """X'X block / n. X'X is formed once the products have cost as much, if it is no larger."""
         n_rows, n_columns = self.shape
         self._n_products += block.shape[1]
-        if self._gram is None and 4 * self._n_products > n_columns and n_columns**2 <= self._stored.size:
+        if (
+            self._gram is None
+            and 4 * self._n_products > n_columns
+            and n_columns**2 <= self._stored.size
+        ):
             gram = self._stored.T @ self._stored / n_rows
             if sparse.issparse(gram):
                 gram = gram.toarray() - np.outer(self._shift, self._shift)

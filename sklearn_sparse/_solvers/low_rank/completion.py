@@ -47,7 +47,9 @@ class Estimate:
 
     def after(self, previous: "Estimate") -> "Estimate":
         """This estimate, as one iteration on from `previous`."""
-        change = self.whole().distance(previous.whole()) / np.sqrt(np.prod(self.factors.shape, dtype=float))
+        change = self.whole().distance(previous.whole()) / np.sqrt(
+            np.prod(self.factors.shape, dtype=float)
+        )
         return replace(self, optimality=change, n_iter=previous.n_iter + 1)
 
 
@@ -137,7 +139,9 @@ class Completer:
         stage = first = self.largest_alpha() * len(self.entries)
         while (stage := stage / 4) > max(2 * ridge, 1e-8 * first):
             begun = self._grow(replace(estimate, ridge=stage), rank)
-            estimate = self._alternate(begun, min(begun.n_iter + 30, self.options.max_iter - 1), 0.1)
+            estimate = self._alternate(
+                begun, min(begun.n_iter + 30, self.options.max_iter - 1), 0.1
+            )
             weakest = (estimate.factors.balanced(is_sorted=True).right[:, rank - 1 :] ** 2).sum()
             if stage < 0.1 * self.density * weakest and estimate.n_iter <= begun.n_iter + 3:
                 break
@@ -224,7 +228,9 @@ class Completer:
         alps = Alps(entries, estimate.factors, rank, self.rng)
         while True:
             self.watch()
-            alps.step(entries.values - biases.sample(entries) if estimate.bias_ridges else entries.values)
+            alps.step(
+                entries.values - biases.sample(entries) if estimate.bias_ridges else entries.values
+            )
             biases = biases.backfit(entries, entries.values - alps.fitted, estimate.bias_ridges)
             estimate = replace(estimate, factors=alps.estimate, biases=biases).after(estimate)
             if not alps.has_full_rank:
@@ -270,7 +276,9 @@ class Completer:
             n_steps, best, previous = 0 if value > best else n_steps + 1, value, current
             estimate = replace(estimate, factors=factors, biases=biases).after(estimate)
             # Roughly the change that the rest of the ridge's descent will bring.
-            pending = (ridge - goal) * np.sqrt(len(roots) + 1) / np.sqrt(self.density * len(entries))
+            pending = (
+                (ridge - goal) * np.sqrt(len(roots) + 1) / np.sqrt(self.density * len(entries))
+            )
             if estimate.optimality < pending:
                 ridge = max(goal, 0.6 * ridge)
             estimate = replace(estimate, optimality=max(estimate.optimality, pending))

@@ -68,7 +68,11 @@ class Entries:
         """
         rank = factor.shape[1]
         table = np.zeros((len(factor), (rank + 5) // 4 * 4))
-        table[:, :rank], table[:, rank], table[:, rank + 1] = factor, bias_ridge is not None, -offsets
+        table[:, :rank], table[:, rank], table[:, rank + 1] = (
+            factor,
+            bias_ridge is not None,
+            -offsets,
+        )
         ridge = max(ridge, 1e-11 * (np.vdot(factor, factor) / len(factor) or 1))
         bias_ridge = 1.0 if bias_ridge is None else max(bias_ridge, 1e-11)
         out = np.empty((self.shape[0], rank + 1))

@@ -47,17 +47,18 @@ class Factors:
     def first(self, rank: int) -> "Factors":
         return Factors(self.left[:, :rank].copy(), self.right[:, :rank].copy())
 
-    def norm(self) -> float:
-        return float(np.sqrt(abs(np.vdot(self.left.T @ self.left, self.right.T @ self.right))))
+    def inner(self, other: "Factors") -> float:
+        return float(np.vdot(self.left.T @ other.left, self.right.T @ other.right))
 
     def distance(self, other: "Factors") -> float:
-        """||self - other||_F, as two orthogonal parts so that nothing large cancels."""
+        """||self - other||_F, as two nearly orthogonal parts so that nothing large cancels."""
         if len(self.left) < len(self.right):
             return self.T.distance(other.T)
         mixing = np.linalg.lstsq(self.right.T @ self.right, self.right.T @ other.right, 1e-14)[0]
         inside = Factors(self.left - other.left @ mixing.T, self.right)
         outside = Factors(other.left, other.right - self.right @ mixing)
-        return float(np.hypot(inside.norm(), outside.norm()))
+        square = inside.inner(inside) - 2 * inside.inner(outside) + outside.inner(outside)
+        return float(np.sqrt(abs(square)))
 
     def complement(self, matrix: Any) -> "Projected":
         """What is left of the matrix outside the row and column spaces of this one."""

@@ -65,9 +65,13 @@ class RobustFit:
         self.is_varying = spreads > 0 if spreads.any() else self.counts > 0
         level = float(np.median(abs(medians[self.is_varying])))
         X[is_gap] = 0
-        self.unit = float(np.median(spreads[self.is_varying]) or abs(medians).max() or abs(X).max() or 1)
+        self.unit = float(
+            np.median(spreads[self.is_varying]) or abs(medians).max() or abs(X).max() or 1
+        )
         X /= self.unit
-        self.floor = max(1e-7, 4 * eps * (1 + level / self.unit))  # below it, residuals are rounding
+        self.floor = max(
+            1e-7, 4 * eps * (1 + level / self.unit)
+        )  # below it, residuals are rounding
 
         self.X, self.residuals, self.sizes = X, np.empty_like(X), np.empty_like(X)
         self.mean = medians / self.unit * settings.center
@@ -171,7 +175,10 @@ class RobustFit:
         for _ in range(min(n_steps, self.settings.max_iter - 1 - self.n_iter)):
             noise, change = self.noise, step()
             self._measure_noise()
-            if self.noise > noise * (0.99 if loss else 0.9) and max(change, self.lag / 10) < 0.1 * self.noise:
+            if (
+                self.noise > noise * (0.99 if loss else 0.9)
+                and max(change, self.lag / 10) < 0.1 * self.noise
+            ):
                 break
 
     def _converge(self) -> None:
@@ -199,24 +206,32 @@ class RobustFit:
 
     def _alternate(self, loss: Loss | None, momentum: Momentum | None) -> None:
         """Reweighted least squares for the rows, and then for the columns."""
-        before, rank = self.factors, self.factors.rank
-        left, right = before.left, before.right
-        if momentum is not None:
-            left, right, self.mean = momentum.ahead(left, right, self.mean)
-        ahead = self.factors = Factors(left, right)
-        if rank:
+        before = self.factors.left, self.factors.right, self.mean
+        left, right, self.mean = ahead = before if momentum is None else momentum.ahead(*before)
+        self.factors = Factors(left, right)
+        if self.factors.rank:
             weights = self._weights(loss)
             pulls = np.multiply(self.residuals, weights, out=self.residuals)
             self.factors = Factors(left + weighted_steps(weights, pulls, right), right)
         weights = self._weights(loss)
         pulls = np.multiply(self.residuals, weights, out=self.residuals)
+        self._regress_columns(weights, pulls, slice(None))
+        if momentum is not None:
+            now = self.factors.left, self.factors.right, self.mean
+            if (
+                sum(np.vdot(x - y, x - old) for x, y, old in zip(now, ahead, before, strict=True))
+                < 0
+            ):
+                momentum.restart()  # the step turned against the motion
+        self.factors = self.factors.balanced()
+
+    def _regress_columns(self, weights: Array, pulls: Array, columns: slice | Array) -> None:
         steps = weighted_steps(weights.T, pulls.T, self._whole().left)
+        right, self.mean = self.factors.right.copy(), self.mean.copy()
+        right[columns] += steps[:, : self.factors.rank]
         if self.settings.center:
-            self.mean = self.mean + steps[:, rank]
-        self.factors = Factors(self.factors.left, right + steps[:, :rank]).balanced()
-        right = self.factors.right
-        if momentum is not None and np.vdot(right - ahead.right, right - before.right) < 0:
-            momentum.restart()  # the step turned against the motion
+            self.mean[columns] += steps[:, -1]
+        self.factors = Factors(self.factors.left, right)
 
     def _pursue(self, loss: Loss | None, alps: Alps) -> None:
         target, weights = self.X - self.mean, self._weights(loss)
@@ -230,3 +245,8 @@ class RobustFit:
         if self.settings.center:
             pulls = np.einsum("ij,ij->j", weights, target - alps.fitted)
             self.mean = self.mean + pulls / np.maximum(weights.sum(axis=0), 1e-300)
+        light = np.flatnonzero(self.column_weights < 1)
+        if len(light):  # one step length for all would leave these behind
+            weights = self._weights(loss)[:, light]
+            self._regress_columns(weights, weights * self.residuals[:, light], light)
+            alps.move_to(self.factors)

@@ -38,7 +38,8 @@ class Settings:
 
     def for_components(self, rank: int, chosen: slice) -> "Settings":
         alpha, counts = (
-            None if each is None else np.full(rank, each)[chosen] for each in (self.alpha, self.counts)
+            None if each is None else np.full(rank, each)[chosen]
+            for each in (self.alpha, self.counts)
         )
         return replace(self, alpha=alpha, counts=counts)
 
@@ -193,7 +194,9 @@ class _Tier:
         (n_rows, n_columns), blocks, size = self.data.shape, self.settings.blocks, len(rotation)
         values = self.values[:size]
         variances = values @ rotation**2
-        noise = max(self.data.total_variance / self.unit - values.sum(), 0) / max(n_columns - size, 1)
+        noise = max(self.data.total_variance / self.unit - values.sum(), 0) / max(
+            n_columns - size, 1
+        )
         pull = self.axes[:, :size] @ (rotation * values[:, None])
         norms = blocks.norms(pull) / blocks.weights
         margin = 1 + np.sqrt(2 * np.log(len(norms)) * norms.size / pull.size)
@@ -210,7 +213,9 @@ class _Tier:
         blocks = self.settings.blocks
         if self.settings.is_l0:
             return self._descend(start, CountPenalty(alpha), ridge)
-        return self._descend(start, NormPenalty(blocks, alpha[:1] if blocks.is_row else alpha), ridge)
+        return self._descend(
+            start, NormPenalty(blocks, alpha[:1] if blocks.is_row else alpha), ridge
+        )
 
     def _limited(self, start: Array, counts: Array, ridge: float) -> Loadings:
         """A support hardly changes once it is tight, so it is narrowed in stages."""

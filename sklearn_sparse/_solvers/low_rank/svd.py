@@ -63,6 +63,8 @@ def significant_rank(values: Array, energy: float, shape: tuple[int, int]) -> in
     """
     length, aspect = min(shape), min(shape) / max(shape)
     rest = np.sqrt(max(energy - values @ values, 0) / max(length - len(values), 1))
-    median = np.median(np.concatenate([values, np.full(max(length - len(values), 0), rest)])[:length])
+    median = np.median(
+        np.concatenate([values, np.full(max(length - len(values), 0), rest)])[:length]
+    )
     factor = np.polyval([0.56, -0.95, 1.82, 1.43], aspect)
     return int(np.count_nonzero(values > max(factor * median, 1e-6 * values[0])))

@@ -103,7 +103,9 @@ class _Search:
         first = best
         for ratio in (1 / factor, factor):
             step = ratio
-            while (alpha := float(np.clip(best.alpha * step, 1e-7 * self.top, self.top))) != best.alpha:
+            while (
+                alpha := float(np.clip(best.alpha * step, 1e-7 * self.top, self.top))
+            ) != best.alpha:
                 trial = self._fitted(best.rank, alpha, best)
                 if not trial.error < best.error * (1 - 1e-4):
                     if step == ratio:
