@@ -9,7 +9,7 @@ from pathlib import Path
 for variable in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
     os.environ[f"{variable}_NUM_THREADS"] = "1"
 
-from . import low_rank, methods, quality, resources  # noqa: E402
+from . import groups, low_rank, methods, quality, resources, structured  # noqa: E402
 from .race import Case, Outcome, race  # noqa: E402
 from .real_data import Unavailable  # noqa: E402
 from .report import objective_table, plot_ratios, speed_table  # noqa: E402
@@ -54,6 +54,10 @@ STUDIES = {
     "completion-scale": low_rank.completion_scale,
     "imputation": low_rank.imputation,
     "robust-pca": low_rank.robust_pca,
+    "groups": groups.group_paths,
+    "graphs": structured.graphs,
+    "outliers": structured.outliers,
+    "portfolios": structured.portfolios,
 }
 
 

@@ -19,6 +19,7 @@ SOURCES = {
         "r-bioc-all",
         "library(ALL); data(ALL); X <- t(exprs(ALL)); y <- ALL$mol.biol == 'BCR/ABL'",
     ),
+    "stocks": ("r-cran-huge", "data(stockdata, package='huge'); X <- stockdata$data; y <- X[, 1]"),
     "movielens": (
         "r-cran-dslabs",
         "data(movielens, package='dslabs'); y <- movielens$rating; "

@@ -1,10 +1,15 @@
 """Fast sparse estimators for scikit-learn."""
 
-from .completion import MatrixCompletion, MatrixCompletionCV
+from .completion import LowRankRegressor, MatrixCompletion, MatrixCompletionCV
+from .covariance import SparseCovariance, SparsePrecision, SparsePrecisionCV
 from .decomposition import RobustPCA, SparsePCA
 from .linear_model import (
     ClashRegressor,
     ClashRegressorCV,
+    GroupLasso,
+    GroupLassoCV,
+    GroupLogisticRegression,
+    GroupLogisticRegressionCV,
     HardThresholdingClassifier,
     HardThresholdingClassifierCV,
     HardThresholdingRegressor,
@@ -19,22 +24,30 @@ from .linear_model import (
     SR3RegressorCV,
     TrimmedLasso,
     TrimmedLassoCV,
+    TrimmedRegressor,
     clash_path,
+    group_lasso_path,
     hard_thresholding_path,
     picasso_path,
     sr3_path,
     trimmed_lasso_path,
 )
+from .simplex import SparseKernelDensity, SparsePortfolio
 
 __version__ = "0.1.0"
 
 __all__ = [
     "ClashRegressor",
     "ClashRegressorCV",
+    "GroupLasso",
+    "GroupLassoCV",
+    "GroupLogisticRegression",
+    "GroupLogisticRegressionCV",
     "HardThresholdingClassifier",
     "HardThresholdingClassifierCV",
     "HardThresholdingRegressor",
     "HardThresholdingRegressorCV",
+    "LowRankRegressor",
     "MatrixCompletion",
     "MatrixCompletionCV",
     "PicassoRegressor",
@@ -44,12 +57,19 @@ __all__ = [
     "SR3Path",
     "SR3Regressor",
     "SR3RegressorCV",
+    "SparseCovariance",
+    "SparseKernelDensity",
     "SparseLogisticRegression",
     "SparseLogisticRegressionCV",
     "SparsePCA",
+    "SparsePortfolio",
+    "SparsePrecision",
+    "SparsePrecisionCV",
     "TrimmedLasso",
     "TrimmedLassoCV",
+    "TrimmedRegressor",
     "clash_path",
+    "group_lasso_path",
     "hard_thresholding_path",
     "picasso_path",
     "sr3_path",

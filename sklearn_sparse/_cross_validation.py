@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 from scipy.stats import rankdata
+from sklearn.metrics import check_scoring
 
 from ._parallel import run_tasks
 from ._solvers.problem import Array
@@ -146,3 +147,18 @@ def weighted_splits(splits: Any, weight: Array) -> list[Split]:
     if not kept:
         raise ValueError("cv gave no fold with test rows of positive weight.")
     return kept
+
+
+def as_list(value: Any, name: str) -> list[Any]:
+    """The values to try for a tuned parameter."""
+    values = list(value) if np.ndim(value) == 1 else [value]
+    if not values:
+        raise ValueError(f"{name} must not be an empty list.")
+    return values
+
+
+def make_scorer(estimator: Any, scoring: Any) -> Callable[..., float] | None:
+    """None leaves the scoring to the model's own loss."""
+    if scoring is not None and not isinstance(scoring, str) and not callable(scoring):
+        raise TypeError(f"scoring must be a name or a callable; got {scoring!r}.")
+    return None if scoring is None else check_scoring(estimator, scoring)

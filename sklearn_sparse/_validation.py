@@ -132,24 +132,36 @@ def is_nested(parts: Any) -> bool:
     return np.iterable(parts) and any(np.ndim(part) for part in parts)
 
 
-def check_partition(parts: Any, name: str, n_features: int) -> Array:
-    """Number each feature's part from zero."""
+def check_groups(parts: Any, name: str, n_features: int) -> tuple[Array, Array, int]:
+    """From labels or index lists: each group's members in turn, the sizes, and how many are named.
+
+    A feature that no list names follows as a group by itself.
+    """
     if not is_nested(parts):
         if np.shape(parts) != (n_features,):
             raise ValueError(f"{name} must have a label for each of the {n_features} features.")
-        return np.unique(np.asarray(parts), return_inverse=True)[1]
-    labels = np.full(n_features, -1)
-    for label, part in enumerate(parts):
-        members = check_integers(part, name)
-        if members.min() < 0 or members.max() >= n_features:
-            raise ValueError(f"{name} must hold indices from 0 to {n_features - 1}.")
-        if (labels[members] >= 0).any():
-            shared = members[labels[members] >= 0][0]
-            raise ValueError(f"{name} may not overlap, and feature {shared} is in two.")
-        labels[members] = label
-    alone = np.flatnonzero(labels < 0)
-    labels[alone] = len(parts) + np.arange(len(alone))
-    return labels
+        try:
+            labels = np.unique(np.asarray(parts), return_inverse=True)[1]
+        except TypeError as error:
+            raise TypeError(f"The labels in {name} must be of one type: {error}") from None
+        sizes = np.bincount(labels)
+        return np.argsort(labels, kind="stable"), sizes, len(sizes)
+    lists = [np.unique(check_integers(part, name)) for part in parts]
+    named = np.concatenate(lists)
+    if named.min() < 0 or named.max() >= n_features:
+        raise ValueError(f"{name} must hold indices from 0 to {n_features - 1}.")
+    alone = np.setdiff1d(np.arange(n_features), named)
+    sizes = np.append([len(each) for each in lists], np.ones(len(alone), np.intp))
+    return np.append(named, alone), sizes, len(lists)
+
+
+def check_partition(parts: Any, name: str, n_features: int) -> Array:
+    """Number each feature's part from zero."""
+    members, sizes, _ = check_groups(parts, name, n_features)
+    if len(members) > n_features:
+        shared = np.bincount(members).argmax()
+        raise ValueError(f"{name} may not overlap, and feature {shared} is in two.")
+    return np.repeat(np.arange(len(sizes)), sizes)[np.argsort(members)]
 
 
 def check_sparse_structure(X: Any) -> None:

@@ -28,6 +28,9 @@ PUBLIC = [getattr(sklearn_sparse, name) for name in sklearn_sparse.__all__]
 ESTIMATORS = [each for each in PUBLIC if inspect.isclass(each) and issubclass(each, BaseEstimator)]
 SHORT_GRIDS = {
     "ClashRegressorCV": {"radii": 4, "cv": 3},
+    "GroupLassoCV": {"alphas": 5, "cv": 3},
+    "GroupLogisticRegressionCV": {"alphas": 5, "cv": 3},
+    "SparsePrecisionCV": {"alphas": 4, "cv": 3},
     "MatrixCompletionCV": {"rank": [1], "alphas": 2, "cv": 2},
     "SR3RegressorCV": {"alphas": 10},
     "TrimmedLassoCV": {"alphas": 10},

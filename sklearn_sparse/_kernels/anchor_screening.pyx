@@ -17,6 +17,8 @@ from .design cimport Design
 from .screening cimport Screen
 from .simd cimport Index
 
+import numpy as np
+
 cdef enum:
     N_ANCHORS = 3
 
@@ -30,7 +32,7 @@ cdef struct Anchors:
 
 cdef class AnchorScreen(Screen):
     cdef vector[Anchors] anchors
-    cdef vector[double] anchor_scores, anchor_gradients, remainder
+    cdef vector[double] anchor_scores, anchor_gradients, remainder, bounds
 
     def __init__(self, Design design, Index n_outputs):
         Screen.__init__(self, design)
@@ -38,12 +40,31 @@ cdef class AnchorScreen(Screen):
         self.anchor_scores.resize(n_outputs * N_ANCHORS * design.n_samples)
         self.anchor_gradients.resize(n_outputs * N_ANCHORS * design.n_features)
         self.remainder.resize(design.n_samples)
+        self.bounds.resize(design.n_features)
+
+    def upper_bounds(self, const double[:, ::1] scores, bint renew):
+        """Bounds on every |z_j'score|, and a zero for the intercept. `renew` reads the matrix."""
+        cdef Index output, j, n = self.design.n_samples, p = self.design.n_features
+        result = np.zeros((scores.shape[0], p + 1))
+        cdef double[:, ::1] out = result
+        with nogil:
+            for output in range(scores.shape[0]):
+                if renew or not self.anchors[output].count:
+                    self.amplitude = simd.largest_deviation(n, <double*>&scores[output, 0], 0)
+                    self.add_anchor(output, &scores[output, 0])
+                    for j in range(p):
+                        out[output, j] = (
+                            fabs(self.estimates[j]) + self.design.estimate_error[j] * self.amplitude
+                        )
+                else:
+                    self.extrapolate(output, &scores[output, 0], &out[output, 0])
+        return result
 
     cdef Index narrow(
         self, Index output, const double* score, const double* weight, double cut
     ) except -1 nogil:
         cdef Anchors* anchors = &self.anchors[output]
-        cdef Index n = self.design.n_samples, p = self.design.n_features
+        cdef Index p = self.design.n_features
         cdef Index count = self.rule_out(output, score, weight, cut) if anchors.count else p
         # Scans grow dearer as the anchors age: renew them once a scan costs more than the average.
         # A scattered column costs about half as much again as one read in order.
@@ -52,8 +73,12 @@ cdef class AnchorScreen(Screen):
             anchors.n_read += 1.5 * count
             anchors.n_scans += 1
             return count
+        return self.add_anchor(output, score)
 
-        Screen.narrow(self, output, score, weight, cut)
+    cdef Index add_anchor(self, Index output, const double* score) except -1 nogil:
+        cdef Anchors* anchors = &self.anchors[output]
+        cdef Index n = self.design.n_samples, p = self.design.n_features
+        Screen.narrow(self, output, score, NULL, 0)
         cdef Index oldest = anchors.count % N_ANCHORS, at = output * N_ANCHORS + oldest
         memcpy(&self.anchor_scores[at * n], score, n * sizeof(double))
         memcpy(&self.anchor_gradients[at * p], self.estimates.data(), p * sizeof(double))
@@ -66,7 +91,17 @@ cdef class AnchorScreen(Screen):
         self, Index output, const double* score, const double* weight, double cut
     ) noexcept nogil:
         """List in `features` those that the anchors cannot put below the cut, and count them."""
-        cdef Index a, j, count = 0, n = self.design.n_samples, p = self.design.n_features
+        cdef Index j, count = 0
+        cdef Index* features = self.features.data()
+        cdef double* bounds = self.bounds.data()
+        self.extrapolate(output, score, bounds)
+        for j in range(self.design.n_features):
+            features[count] = j
+            count += bounds[j] > cut * weight[j]
+        return count
+
+    cdef void extrapolate(self, Index output, const double* score, double* bounds) noexcept nogil:
+        cdef Index a, j, n = self.design.n_samples, p = self.design.n_features
         cdef const double* scores = &self.anchor_scores[output * N_ANCHORS * n]
         cdef const double* gradients = &self.anchor_gradients[output * N_ANCHORS * p]
         cdef double* remainder = self.remainder.data()
@@ -83,15 +118,12 @@ cdef class AnchorScreen(Screen):
         cdef const double* length = self.design.length.data()
         cdef const double* absolute_sum = self.design.absolute_sum.data()
         cdef const double* error = self.design.estimate_error.data()
-        cdef Index* features = self.features.data()
         for j in range(p):
             predicted = 0
             for a in range(N_ANCHORS):
                 predicted += mix[a] * gradients[a * p + j]
             drift = min(length[j] * norm, absolute_sum[j] * largest) + error[j] * amplitude
-            features[count] = j
-            count += fabs(predicted) + drift > cut * weight[j]
-        return count
+            bounds[j] = fabs(predicted) + drift
 
 
 cdef void regress(Index n, const double* scores, const double* score, double* mix) noexcept nogil:

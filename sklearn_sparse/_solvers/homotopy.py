@@ -1,10 +1,12 @@
 """PICASSO's outer loop: warm-started solutions for decreasing alphas."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 
 import numpy as np
 
 from .._kernels.engine import Engine
+from .._kernels.screening import Screen
 from .._kernels.selection import Rule
 from .assembly import make_screen
 from .frame import Frame, Point
@@ -32,10 +34,26 @@ class Homotopy(Frame):
     def __init__(self, data: Data, model: Model, on_solve: Callable[[], None] | None = None):
         super().__init__(data, model)
         self.on_solve = on_solve
-        screen, rule = make_screen(model, self.design), RULES[model.selection]
-        self.parts = (self.design, self.loss, self.penalty, screen, rule, self.score_size)
         self.default_eps = default_eps(data)
         self.alpha_max = np.inf
+
+    @cached_property
+    def screen(self) -> Screen:
+        return make_screen(self.model, self.design)
+
+    def new_engine(self) -> Engine:
+        rule = RULES[self.model.selection]
+        return Engine(self.design, self.loss, self.penalty, self.screen, rule, self.score_size)
+
+    def can_vary(self) -> Array:
+        """Which of the penalty's terms can be nonzero."""
+        return self.design.norms[:-1] > 0
+
+    def term_sizes(self, engine: Engine) -> Array:
+        keys, values = engine.coefficients()
+        sizes = np.zeros(len(self.weights))
+        sizes[keys] = abs(values)
+        return sizes[:-1]
 
     def start_at_null(self) -> "Homotopy":
         """Fit the unpenalised coefficients alone, and find the alpha at which others enter."""
@@ -69,7 +87,7 @@ class Homotopy(Frame):
         is_active = start != 0
         is_active[:, :-1] |= (self.model.penalty_weights == 0) & (self.design.norms[:-1] > 0)
         is_active[:, -1] = self.has_intercept
-        engine = Engine(*self.parts)
+        engine = self.new_engine()
         outputs, features = np.nonzero(is_active)
         engine.start(outputs, features, start[is_active])
         return engine
@@ -113,7 +131,7 @@ class Homotopy(Frame):
             if rung is not None and rung >= alpha * (1 - 1e-9) > 0:
                 rung = next(rungs, None)
             elif rung is not None:
-                engine = branch = branch or Engine(*self.parts)
+                engine = branch = branch or self.new_engine()
                 branch.follow(self.trunk)
             self.solve(engine, alpha, self.model.tol)
             yield read_point(engine, alpha)

@@ -1,7 +1,7 @@
 """MCP, SCAD and l1 models, as a `Method`."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from .automatic import choose_alpha, with_huber_delta
 from .frame import Point
@@ -16,6 +16,7 @@ from .solutions import Solutions
 class Picasso(Method):
     """`start` holds coefficients, and perhaps intercepts, for the first alpha of a path."""
 
+    homotopy: ClassVar[type[Homotopy]] = Homotopy
     start: tuple[Array, Array | None] | None = None
     max_features: int | None = None
 
@@ -30,21 +31,21 @@ class Picasso(Method):
         return replace(self, model=with_huber_delta(data, self.model, watch))
 
     def grid(self, data: Data, length: int, eps: float | None) -> Array:
-        return Homotopy(data, self.model).start_at_null().grid(length, eps)
+        return self.homotopy(data, self.model).start_at_null().grid(length, eps)
 
     def path(self, data: Data, grid: Array, watch: Watch, *, is_fold: bool = False) -> Solutions:
-        homotopy = Homotopy(data, self.model, watch)
+        homotopy = self.homotopy(data, self.model, watch)
         homotopy = homotopy.start_at(*self.start) if self.start else homotopy.start_at_null()
         return self._trace(homotopy, grid, is_fold)
 
     def automatic_path(self, data: Data, length: int, eps: float | None, watch: Watch) -> Solutions:
         if self.start:
             return super().automatic_path(data, length, eps, watch)
-        homotopy = Homotopy(data, self.model, watch).start_at_null()
+        homotopy = self.homotopy(data, self.model, watch).start_at_null()
         return self._trace(homotopy, homotopy.grid(length, eps), is_fold=False)
 
     def choose(self, data: Data, watch: Watch) -> Solutions:
-        homotopy = Homotopy(data, self.model, watch).start_at_null()
+        homotopy = self.homotopy(data, self.model, watch).start_at_null()
         return homotopy.collect([choose_alpha(homotopy)])
 
     def _trace(self, homotopy: Homotopy, alphas: Array, is_fold: bool) -> Solutions:

@@ -39,6 +39,16 @@ class Data:
 
 
 @dataclass(frozen=True)
+class GroupSet:
+    """`members` lists the features of each group in turn; a feature may be in several."""
+
+    members: Array
+    sizes: Array
+    weights: Array
+    sparse_ratio: float
+
+
+@dataclass(frozen=True)
 class Model:
     """An objective without its alpha, and how accurately to minimise it."""
 
@@ -56,6 +66,7 @@ class Model:
     max_iter: int
     huber_delta: float | None = None
     n_classes: int = 0
+    groups: GroupSet | None = None
 
     @property
     def n_outputs(self) -> int:

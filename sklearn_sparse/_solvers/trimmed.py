@@ -32,9 +32,9 @@ class Ascent:
 
     def __init__(self, lasso: Homotopy, n_trimmed: int):
         self.lasso = lasso
-        self.can_vary = lasso.design.norms[:-1] > 0
+        self.can_vary = lasso.can_vary()
         self.n_trimmed = min(n_trimmed, int(self.can_vary.sum()))
-        self.climber, self.branch, self.rival = (Engine(*lasso.parts) for _ in range(3))
+        self.climber, self.branch, self.rival = (lasso.new_engine() for _ in range(3))
         self.swapped: dict[bytes, Array] = {}
 
     def walk(self, alphas: list[float]) -> Iterator[Point]:
@@ -69,7 +69,7 @@ class Ascent:
         """Where the free features do nearly all the work, try the best subset near them instead."""
         if point.freedom > 1.5 * self.n_trimmed or self.n_trimmed > SWAPS_UP_TO:
             return point
-        free = self._largest(self.branch, self._sizes(self.branch))
+        free = self._largest(self.branch, self.lasso.term_sizes(self.branch))
         if free.tobytes() not in self.swapped:
             self.subsets.fit(free, self.subsets.null.coef)
             self.subsets.kernel.swap(self.lasso.model.max_iter)
@@ -88,14 +88,14 @@ class Ascent:
         """Alternate between choosing the free set and solving; every round lowers the objective."""
         model, weights = self.lasso.model, self.lasso.weights
         if free is None:
-            free = self._largest(engine, self._sizes(engine))
+            free = self._largest(engine, self.lasso.term_sizes(engine))
         n_iter = 0
         while True:
             weights[:-1], weights[free] = 1, 0
             engine.note_new_weights()
             self.lasso.solve(engine, alpha, model.tol)
             n_iter += 1
-            sizes = self._sizes(engine)
+            sizes = self.lasso.term_sizes(engine)
             better = self._largest(engine, sizes)
             is_stable = sizes[better].sum() <= sizes[free].sum() * (1 + 1e-12)
             if is_stable or n_iter >= model.max_iter:
@@ -104,12 +104,6 @@ class Ascent:
         point = read_point(engine, alpha)
         # A coefficient on the wrong side of the cut is off by the whole of alpha.
         return point._replace(n_iter=n_iter, optimality=point.optimality if is_stable else 1.0)
-
-    def _sizes(self, engine: Engine) -> Array:
-        keys, values = engine.coefficients()
-        sizes = np.zeros(len(self.lasso.weights))
-        sizes[keys] = abs(values)
-        return sizes[:-1]
 
     def _largest(self, engine: Engine, sizes: Array) -> Array:
         if np.count_nonzero(sizes) < self.n_trimmed:  # the zeros tie; the gradient decides
@@ -126,7 +120,10 @@ class Ascent:
         if top < 1e-9 * self.lasso.alpha_max:  # nothing is left for the others to explain
             top = self.lasso.alpha_max
         # The route to a smaller alpha may end at another local minimum, which needs a larger one.
-        while top < 1e3 * self.lasso.alpha_max and next(self.walk([top])).freedom > self.n_trimmed:
+        while top < 1e3 * self.lasso.alpha_max:
+            next(self.walk([top]))
+            if np.count_nonzero(self.lasso.term_sizes(self.branch)) <= self.n_trimmed:
+                break
             top *= 1.1
         if eps is None:
             eps = min(self.lasso.default_eps * self.lasso.alpha_max / top, 0.1)

@@ -1,6 +1,7 @@
-"""Low-rank models of matrices with missing entries."""
+"""Low-rank models of matrices that are seen only in part."""
 
 from ._matrix_completion import MatrixCompletion
+from ._regressor import LowRankRegressor
 from ._tuning import MatrixCompletionCV
 
-__all__ = ["MatrixCompletion", "MatrixCompletionCV"]
+__all__ = ["LowRankRegressor", "MatrixCompletion", "MatrixCompletionCV"]

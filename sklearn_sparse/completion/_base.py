@@ -91,11 +91,11 @@ class Job:
         check_memory(n_bytes, f"A fit of rank {rank}", "Lower the rank.")
         return rank
 
-    def check_alpha(self, alpha: Any, name: str = "alpha") -> float | None:
+    def check_alpha(self, alpha: Any) -> float | None:
         """None stands for "auto"."""
-        value = check_real_or_auto(alpha, name)
+        value = check_real_or_auto(alpha, "alpha")
         if self.solver == "alps" and value:
-            raise ValueError(f"solver='alps' has no penalty, so {name} must be 0 or 'auto'.")
+            raise ValueError("solver='alps' has no penalty, so alpha must be 0 or 'auto'.")
         if value is None:
             return 0.0 if self.solver == "alps" else None
         return min(value / self.units.unit, 1e100)

@@ -9,11 +9,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.metrics import check_scoring
 from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import Bunch
 
-from .._cross_validation import RULES, Split, search_paths, weighted_splits
+from .._axes import ALPHA
+from .._cross_validation import RULES, Split, as_list, make_scorer, search_paths, weighted_splits
 from .._docstrings import with_passages
 from .._parallel import progress, run_tasks
 from .._solvers.low_rank.completion import Completer, Estimate
@@ -197,13 +197,9 @@ class MatrixCompletionCV(BaseCompletion):
         return weighted_splits(splits, np.ones(n_observed))
 
     def _candidates(self, job: Job) -> list[_RankCandidate]:
-        scorer = None
-        if self.scoring is not None:
-            if not isinstance(self.scoring, str) and not callable(self.scoring):
-                raise TypeError(f"scoring must be a name or a callable; got {self.scoring!r}.")
-            scorer = check_scoring(_Predictions(np.empty(0)), self.scoring)
+        scorer = make_scorer(_Predictions(np.empty(0)), self.scoring)
         grid = self._alphas(job)
-        ranks = [job.check_rank(rank) for rank in _listed(self.rank, "rank")]
+        ranks = [job.check_rank(rank) for rank in as_list(self.rank, "rank")]
         if None in ranks and len(ranks) > 1:
             raise ValueError(f"rank must be 'auto' or a list of integers; got {self.rank!r}.")
 
@@ -229,26 +225,9 @@ class MatrixCompletionCV(BaseCompletion):
 
     def _alphas(self, job: Job) -> int | list[float]:
         """The values in the solvers' units, or how many to choose."""
-        is_count = isinstance(self.alphas, Integral)
-        is_automatic = isinstance(self.alpha, str) and self.alpha == "auto"
-        if not is_automatic and not is_count:
-            raise ValueError("alpha and alphas both list values to try; give only one of them.")
-        if is_automatic and is_count:
-            count = check_count(self.alphas, "alphas")
-            if count > 100:
-                raise ValueError(f"alphas must be a list, or a count of at most 100; got {count}.")
-            return [0.0] if job.solver == "alps" else count
-        name = "alphas" if is_automatic else "alpha"
-        values = []
-        for given in _listed(getattr(self, name), name):
-            if isinstance(given, str) or (value := job.check_alpha(given, name)) is None:
-                raise ValueError(f"{name} must hold numbers; got {given!r}.")
-            values.append(value)
-        return values
-
-
-def _listed(value: Any, name: str) -> list[Any]:
-    values = list(value) if np.ndim(value) == 1 else [value]
-    if not values:
-        raise ValueError(f"{name} must not be an empty list.")
-    return values
+        grid, _ = ALPHA.read_grid(vars(self))
+        if not isinstance(grid, int):
+            return [job.check_alpha(alpha) or 0.0 for alpha in grid]
+        if grid > 100:
+            raise ValueError(f"alphas must be a list, or a count of at most 100; got {grid}.")
+        return [0.0] if job.solver == "alps" else grid

@@ -1,6 +1,13 @@
 """Sparse linear models."""
 
 from ._clash import ClashRegressor, ClashRegressorCV, clash_path
+from ._groups import (
+    GroupLasso,
+    GroupLassoCV,
+    GroupLogisticRegression,
+    GroupLogisticRegressionCV,
+    group_lasso_path,
+)
 from ._hard_thresholding import (
     HardThresholdingClassifier,
     HardThresholdingClassifierCV,
@@ -14,10 +21,15 @@ from ._picasso import PicassoRegressor, PicassoRegressorCV
 from ._picasso_path import picasso_path
 from ._sr3 import SR3Regressor, SR3RegressorCV, sr3_path
 from ._trimmed import TrimmedLasso, TrimmedLassoCV, trimmed_lasso_path
+from ._trimmed_rows import TrimmedRegressor
 
 __all__ = [
     "ClashRegressor",
     "ClashRegressorCV",
+    "GroupLasso",
+    "GroupLassoCV",
+    "GroupLogisticRegression",
+    "GroupLogisticRegressionCV",
     "HardThresholdingClassifier",
     "HardThresholdingClassifierCV",
     "HardThresholdingRegressor",
@@ -32,7 +44,9 @@ __all__ = [
     "SparseLogisticRegressionCV",
     "TrimmedLasso",
     "TrimmedLassoCV",
+    "TrimmedRegressor",
     "clash_path",
+    "group_lasso_path",
     "hard_thresholding_path",
     "picasso_path",
     "sr3_path",

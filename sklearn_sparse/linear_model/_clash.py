@@ -5,12 +5,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._axes import RADIUS
 from .._solvers.balls import NORMS
 from .._solvers.clash import Clash
 from .._validation import check_option, check_size
 from ..projections import Structure
 from ..projections._structures import make_selector
-from ._axes import RADIUS
 from ._docs import documented
 from ._fitting import PathRegressor, SingleFit
 from ._path import RegularizationPath

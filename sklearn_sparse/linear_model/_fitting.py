@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
+from .._axes import ALPHA, Axis
 from .._parallel import run_tasks
 from .._solvers.method import Method, Watch
 from .._solvers.problem import Data
 from .._solvers.solutions import Solutions
 from .._validation import all_or_nothing
-from ._axes import ALPHA, Axis
 from ._base import SparseClassifier, SparseLinearModel, SparseRegressor
 from ._settings import Sample, read_classification, read_regression, warn_if_unconverged
 

@@ -6,11 +6,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._axes import SIZE
 from .._solvers.hard_thresholding import SOLVERS, HardThresholding
 from .._validation import check_option, check_real, check_real_or_auto, draw_seed
 from ..projections import Structure
 from ..projections._structures import make_selector
-from ._axes import SIZE
 from ._docs import documented
 from ._fitting import PathClassifier, PathRegressor, SingleFit
 from ._path import RegularizationPath

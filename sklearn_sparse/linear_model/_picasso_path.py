@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._axes import ALPHA
 from .._solvers.picasso import Picasso
 from .._solvers.problem import Array
 from .._validation import check_count, check_numbers, check_option
-from ._axes import ALPHA
 from ._docs import documented
 from ._path import RegularizationPath
 from ._settings import REGRESSION_LOSSES, make_model, read_any

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 from sklearn.utils import check_array
 
+from .._axes import ALPHA
 from .._solvers.sr3.path import PENALTIES, SR3
 from .._validation import (
     check_flag,
@@ -17,7 +18,6 @@ from .._validation import (
     check_real_or_auto,
     check_sparse_structure,
 )
-from ._axes import ALPHA
 from ._docs import documented
 from ._fitting import PathRegressor, SingleFit
 from ._path import SR3Path

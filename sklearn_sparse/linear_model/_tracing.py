@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from .._axes import Axis, Grid
 from .._parallel import run_tasks
 from .._solvers.method import Method, Watch, unwatched
 from .._solvers.problem import Data
 from .._solvers.solutions import Solutions
-from ._axes import Axis, Grid
 from ._path import RegularizationPath, assemble_path, check_path_memory
 from ._settings import Sample, warn_if_unconverged
 

@@ -5,9 +5,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._axes import ALPHA
 from .._solvers.trimmed import Trimmed
 from .._validation import check_size
-from ._axes import ALPHA
 from ._docs import documented
 from ._fitting import PathRegressor, SingleFit
 from ._path import RegularizationPath

@@ -9,15 +9,22 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import is_classifier
-from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
 
-from .._cross_validation import RULES, Choice, Split, search_paths, weighted_splits
+from .._axes import ALPHA, Grid
+from .._cross_validation import (
+    RULES,
+    Choice,
+    Split,
+    as_list,
+    make_scorer,
+    search_paths,
+    weighted_splits,
+)
 from .._solvers.method import Method, Watch
 from .._solvers.problem import Array, Data
 from .._solvers.solutions import Solutions
 from .._validation import all_or_nothing, check_option
-from ._axes import ALPHA, Grid
 from ._fitting import Fit, PathModel, SingleFit, per_target
 from ._path import assemble_path, check_path_memory
 from ._scoring import negative_loss, scorer_values
@@ -94,7 +101,7 @@ class CrossValidatedFit(PathModel):
             check_option(self.rule, "rule", RULES)
             sample = self._read(X, y, sample_weight)
             methods = self._methods(sample)
-            grid, eps = self._grid()
+            grid, eps = self._axis.read_grid(vars(self))
             length = grid if isinstance(grid, int) else len(grid)
             check_path_memory(sample.X.shape[1] * methods[0].model.n_outputs, length, float)
             targets = [sample]
@@ -110,28 +117,11 @@ class CrossValidatedFit(PathModel):
         return self
 
     def _methods(self, sample: Sample) -> list[Method]:
-        options = []
-        for name in self._tuned:
-            value = getattr(self, name)
-            options.append(list(value) if np.ndim(value) == 1 else [value])
-            if not options[-1]:
-                raise ValueError(f"{name} must not be an empty list.")
+        options = [as_list(getattr(self, name), name) for name in self._tuned]
         return [
             self._method(vars(self) | dict(zip(self._tuned, values, strict=True)), sample)
             for values in product(*options)
         ]
-
-    def _grid(self) -> tuple[Grid, float | None]:
-        axis, params = self._axis, vars(self)
-        grid, eps = axis.check_grid(params[axis.plural], params.get("eps"))
-        given = params[axis.name]
-        if axis.name == axis.plural or (isinstance(given, str) and given == "auto"):
-            return grid, eps
-        if not isinstance(grid, int):
-            raise ValueError(
-                f"{axis.name} and {axis.plural} both list values to try; give only one of them."
-            )
-        return axis.check_values([given] if np.ndim(given) == 0 else given, axis.name), eps
 
     def _variants(self, methods: list[Method], data: Data) -> list[Method]:
         """The distinct settings to try for one target."""
@@ -153,11 +143,7 @@ class CrossValidatedFit(PathModel):
     ) -> list[PathCandidate]:
         shared = self._single_fit().get_params().keys() & vars(self).keys()
         make_stand_in = partial(self._single_fit, **{name: getattr(self, name) for name in shared})
-        scorer = None
-        if self.scoring is not None:
-            if not isinstance(self.scoring, str) and not callable(self.scoring):
-                raise TypeError(f"scoring must be a name or a callable; got {self.scoring!r}.")
-            scorer = check_scoring(make_stand_in(), self.scoring)
+        scorer = make_scorer(make_stand_in(), self.scoring)
         data = sample.data()
         return [
             PathCandidate(

@@ -26,6 +26,14 @@ FAMILIES = {
         *["n_nonzero_coefs"] * 2,
         {},
     ),
+    "groups": (sk.GroupLasso, sk.group_lasso_path, "alpha", "alphas", {"groups": 3, "tol": 1e-8}),
+    "group-mcp": (
+        sk.GroupLasso,
+        sk.group_lasso_path,
+        "alpha",
+        "alphas",
+        {"groups": 3, "penalty": "mcp", "tol": 1e-8},
+    ),
     "spaced": (
         sk.HardThresholdingRegressor,
         sk.hard_thresholding_path,
@@ -39,6 +47,7 @@ DEFAULTS = [
     sk.SR3Regressor(tol=1e-7),
     *(sk.SR3Regressor(penalty=name, tol=1e-7) for name in ("l0", "lp", "cad")),
     sk.ClashRegressor(),
+    sk.GroupLasso(groups=2, tol=1e-8),
     sk.ClashRegressor(norm="l2"),
     sk.HardThresholdingRegressor(),
     sk.HardThresholdingRegressor(solver="alps"),

@@ -46,6 +46,12 @@ class Centered:
             self.matrix = X
         self._stored, self._gram, self._n_products = X, None, 0
 
+    def covariance(self) -> Array:
+        gram = self._stored.T @ self._stored / self.shape[0]
+        return (
+            gram.toarray() - np.outer(self._shift, self._shift) if sparse.issparse(gram) else gram
+        )
+
     def covariance_times(self, block: Array) -> Array:
         """X'X block / n. X'X is formed once the products have cost as much, if it is no larger."""
         n_rows, n_columns = self.shape
@@ -55,10 +61,7 @@ class Centered:
             and 4 * self._n_products > n_columns
             and n_columns**2 <= self._stored.size
         ):
-            gram = self._stored.T @ self._stored / n_rows
-            if sparse.issparse(gram):
-                gram = gram.toarray() - np.outer(self._shift, self._shift)
-            self._gram = gram
+            self._gram = self.covariance()
         if self._gram is not None:
             return self._gram @ block
         if isinstance(self.matrix, np.ndarray):  # BLAS is faster with the long side last

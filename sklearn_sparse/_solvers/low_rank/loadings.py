@@ -1,4 +1,4 @@
-"""The sparsity penalties and limits on a matrix of loadings, of shape (n_features, n_components)."""
+"""Sparsity penalties and limits on loadings of shape (n_features, n_components)."""
 
 from dataclasses import dataclass
 

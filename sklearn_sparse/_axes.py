@@ -1,13 +1,14 @@
 """The parameters along which paths run. A grid always starts at the simplest model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from .._solvers.problem import Array
-from .._validation import check_count, check_numbers, check_real, check_real_or_auto, check_size
+from ._solvers.problem import Array
+from ._validation import check_count, check_numbers, check_real, check_real_or_auto, check_size
 
 Grid = int | Array  # the values, or how many to choose
 
@@ -38,6 +39,18 @@ class Axis:
         if isinstance(values, Integral):
             return check_count(values, self.plural), eps
         return self.check_values(values, self.plural), eps
+
+    def read_grid(self, params: Mapping[str, Any]) -> tuple[Grid, float | None]:
+        """As `check_grid`, for a cross-validated class, whose singular parameter may be a list."""
+        grid, eps = self.check_grid(params[self.plural], params.get("eps"))
+        given = params[self.name]
+        if self.name == self.plural or (isinstance(given, str) and given == "auto"):
+            return grid, eps
+        if not isinstance(grid, int):
+            raise ValueError(
+                f"{self.name} and {self.plural} both list values to try; give only one of them."
+            )
+        return self.check_values([given] if np.ndim(given) == 0 else given, self.name), eps
 
 
 class SizeAxis(Axis):

@@ -1,0 +1,1 @@
+"""Sparse positive definite matrices: precisions and covariances."""

@@ -1,0 +1,151 @@
+"""Matrix sensing: least squares on <A_i, W> for a W of low rank, with a nuclear-norm penalty."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import LinAlgError, cho_factor, cho_solve, lstsq
+from scipy.sparse.linalg import LinearOperator, lsqr
+
+from ..problem import Array, Data, weighted_mean
+from ..rows import materialize
+from .factors import Factors
+from .momentum import Momentum
+
+
+@dataclass(frozen=True)
+class Estimate:
+    factors: Factors
+    residuals: Array  # times the roots of the weights, which sum to one
+    optimality: float = 0.0
+    n_iter: int = 0
+
+
+class Sensing:
+    """Alternating ridge regressions on the two factors (Zhao, 2016), one rank after another."""
+
+    def __init__(
+        self,
+        data: Data,
+        shape: tuple[int, int],
+        alpha: float,
+        fit_intercept: bool,
+        max_iter: int,
+        watch: Callable[[], None],
+    ) -> None:
+        self.shape, self.alpha, self.max_iter, self.watch = shape, alpha, max_iter, watch
+        self.X, self.size = materialize(data.X), data.size
+        weight = data.weight / data.weight.sum()
+        self.roots, self.x_mean, self.y_mean = np.sqrt(weight), np.zeros(self.X.shape[1]), 0.0
+        if fit_intercept:
+            self.x_mean = (
+                weight @ self.X if sparse.issparse(self.X) else weighted_mean(self.X, weight)
+            )
+            self.y_mean = weighted_mean(data.y, weight)
+        self.shift = self.x_mean
+        if not sparse.issparse(self.X):
+            self.X, self.shift = np.subtract(self.X, self.x_mean, order="C"), 0 * self.x_mean
+        self.y = self.roots * (data.y - self.y_mean)
+        self.floor = 1e-4 * float(np.linalg.norm(self.y)) + 1e-300
+
+    def solve(self, rank: int | None, tol: float) -> Estimate:
+        """At this rank, or at the one with the lowest criterion.
+
+        The criterion is n log(loss) - 3 n log(1 - k / n) for k parameters. A needless component
+        takes about twice its share of the noise, so the price must be above two.
+        """
+        if rank is not None:
+            *_, estimate = self._climb(rank)
+            return self._alternate(estimate, tol)
+        lowest = np.inf
+        for estimate in self._climb(min(self.shape)):
+            rank, loss = estimate.factors.rank, float(np.linalg.norm(estimate.residuals))
+            share = min(rank * (sum(self.shape) - rank) / self.size, 1 - 1e-9)
+            criterion = 2 * np.log(max(loss, self.floor)) - 3 * np.log1p(-share)
+            if criterion < lowest or rank == 1:
+                lowest, best = criterion, estimate
+            is_full = (rank + 1) * (sum(self.shape) - rank - 1) > 0.85 * self.size
+            if rank and (is_full or loss <= self.floor or rank > 2 * best.factors.rank + 5):
+                break
+        return self._alternate(best, tol)
+
+    def _climb(self, rank: int) -> Iterator[Estimate]:
+        """Rough fits of ranks zero to `rank`, as far as the gradient exceeds alpha."""
+        estimate = Estimate(Factors.zero(self.shape), self.y)
+        yield estimate
+        for _ in range(rank):
+            pull = self.roots * estimate.residuals
+            gradient = (pull @ self.X - pull.sum() * self.shift).reshape(self.shape)
+            outside = estimate.factors.complement(gradient) @ np.eye(self.shape[1])
+            u, values, vt = np.linalg.svd(outside, full_matrices=False)
+            image = self._predict(u[:, :1] @ vt[:1])
+            if not values[0] > self.alpha + 1e-9 * self.floor * np.linalg.norm(image):
+                return
+            root = np.sqrt((values[0] - self.alpha) / (image @ image))
+            grown = estimate.factors + Factors(root * u[:, :1], root * vt[:1].T)
+            estimate = self._alternate(
+                replace(estimate, factors=grown), 1e-4 if self.alpha else 0.02, 100
+            )
+            yield estimate
+
+    def _predict(self, coef: Array) -> Array:
+        return self.roots * (self.X @ coef.ravel() - self.shift @ coef.ravel())
+
+    def _alternate(self, estimate: Estimate, tol: float, max_iter: int | None = None) -> Estimate:
+        """Until a sweep changes the fitted values by `tol` of the residuals."""
+        momentum, lowest, n_iter = Momentum(), np.inf, 0
+        while estimate.factors.rank and n_iter < min(max_iter or self.max_iter, self.max_iter):
+            self.watch()
+            [right] = momentum.ahead(estimate.factors.right)
+            left = self._regress(right, is_left=True)
+            factors = Factors(left, self._regress(left, is_left=False)).balanced()
+            residuals = self.y - self._predict(factors.dense())
+            value = residuals @ residuals + 2 * self.alpha * np.vdot(factors.right, factors.right)
+            if momentum.is_moving and value > lowest:
+                momentum.restart()
+                continue
+            lowest, n_iter = value, n_iter + 1
+            change = np.linalg.norm(residuals - estimate.residuals)
+            optimality = float(change / max(np.linalg.norm(residuals), self.floor))
+            estimate = Estimate(factors, residuals, optimality, estimate.n_iter + 1)
+            if optimality <= tol:
+                break
+        return estimate
+
+    def _regress(self, fixed: Array, *, is_left: bool) -> Array:
+        """The best left or right factor, given the other."""
+        (n_rows, n_columns), rank = self.shape, fixed.shape[1]
+        if sparse.issparse(self.X):
+            return self._regress_sparse(fixed, is_left)
+        if is_left:
+            design = self.X.reshape(-1, n_columns) @ fixed
+        else:
+            design = self.X.reshape(-1, n_rows, n_columns).transpose(0, 2, 1) @ fixed
+        design = design.reshape(len(self.y), -1) * self.roots[:, None]
+        if self.alpha or design.shape[1] < len(design):
+            gram = design.T @ design
+            gram.flat[:: len(gram) + 1] += self.alpha
+            try:
+                factor = cho_factor(gram, check_finite=False)
+                if (factor[0].diagonal() ** 2 > 1e-8 * gram.diagonal()).all() or self.alpha:
+                    return cho_solve(factor, design.T @ self.y).reshape(-1, rank)
+            except LinAlgError:
+                pass
+        return lstsq(design, self.y, 1e-12)[0].reshape(-1, rank)
+
+    def _regress_sparse(self, fixed: Array, is_left: bool) -> Array:
+        def forward(free: Array) -> Array:
+            product = free.reshape(-1, fixed.shape[1]) @ fixed.T
+            return self._predict(product if is_left else product.T)
+
+        def backward(residuals: Array) -> Array:
+            self.watch()
+            pull = self.roots * residuals
+            gradient = (self.X.T @ pull - pull.sum() * self.shift).reshape(self.shape)
+            return ((gradient if is_left else gradient.T) @ fixed).ravel()
+
+        size = self.shape[not is_left] * fixed.shape[1]
+        design = LinearOperator((len(self.y), size), forward, backward, dtype=float)
+        found = lsqr(design, self.y, np.sqrt(self.alpha), 1e-13, 1e-13, 1e12, 10 * size + 100)[0]
+        return found.reshape(-1, fixed.shape[1])

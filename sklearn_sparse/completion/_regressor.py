@@ -1,0 +1,175 @@
+"""Regression with a coefficient matrix of low rank."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from sklearn.utils import assert_all_finite
+
+from .._parallel import run_tasks
+from .._solvers.low_rank.sensing import Estimate, Sensing
+from .._solvers.problem import Array, Data
+from .._validation import (
+    all_or_nothing,
+    check_count,
+    check_flag,
+    check_real,
+    check_size,
+    warn_unless_converged,
+)
+from ..linear_model._base import SparseRegressor
+from ..linear_model._fitting import per_target
+from ..linear_model._settings import read_regression
+
+
+class LowRankRegressor(SparseRegressor):
+    """Least squares on samples that are matrices, with a coefficient matrix of low rank.
+
+    Over W of at most the given rank, it minimises ::
+
+        sum_i (y_i - <X_i, W> - b)^2 / 2n  +  alpha ||W||_*
+
+    X is an array of shape (n_samples, height, width), or has a flattened matrix in each row.
+
+    Parameters
+    ----------
+    rank : int or "auto", default="auto"
+        "auto" minimises ``log(loss) - 3 log(1 - k / n)``, for the k parameters of each rank.
+    shape : (int, int), default=None
+        The height and width, if X is flattened (row by row). None makes such a sample one column.
+    alpha : float, default=0.0
+    fit_intercept : bool, default=True
+    tol : float, default=1e-4
+        Stop when a sweep changes the fitted values by this share of the residuals. For this the
+        residuals count as at least 1e-4 of y's spread.
+    max_iter : int, default=1000
+    n_jobs : int, default=None
+        How many targets are fitted at once.
+    verbose : int, default=0
+        Show a progress bar.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+    coef_matrix_ : ndarray of shape (height, width) or (n_targets, height, width)
+    intercept_ : float or ndarray of shape (n_targets,)
+    rank_ : int or ndarray of shape (n_targets,)
+    objective_, optimality_ : float
+    n_iter_, n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features,)
+        Present when X has column names.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_sparse import LowRankRegressor
+    >>> rng = np.random.default_rng(0)
+    >>> X, W = rng.normal(size=(80, 10, 12)), np.outer(range(10), range(12))
+    >>> model = LowRankRegressor().fit(X, np.tensordot(X, W))
+    >>> model.rank_, np.allclose(model.coef_matrix_, W, atol=1e-4)
+    (1, True)
+    """
+
+    def __init__(
+        self,
+        rank: int | str = "auto",
+        *,
+        shape: tuple[int, int] | None = None,
+        alpha: float = 0.0,
+        fit_intercept: bool = True,
+        tol: float = 1e-4,
+        max_iter: int = 1000,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.rank = rank
+        self.shape = shape
+        self.alpha = alpha
+        self.fit_intercept = fit_intercept
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the model. y may have a column for each of several targets."""
+        with all_or_nothing(self):
+            X, shape = _flattened(X, self._given_shape())
+            sample = read_regression(self, X, y, sample_weight, "squared")
+            assert_all_finite(sample.X, input_name="X")
+            shape = shape or (sample.X.shape[1], 1)
+            if shape[0] * shape[1] != sample.X.shape[1]:
+                raise ValueError(
+                    f"shape={shape} does not fit the {sample.X.shape[1]} features of X."
+                )
+            rank, tol = check_size(self.rank, "rank", 1), check_real(self.tol, "tol", ends="()")
+            if rank is not None and rank > min(shape):
+                raise ValueError(
+                    f"rank={rank} is too high for samples of shape {shape}; see shape."
+                )
+            pose = partial(
+                Sensing,
+                shape=shape,
+                alpha=check_real(self.alpha, "alpha"),
+                fit_intercept=check_flag(self.fit_intercept, "fit_intercept"),
+                max_iter=check_count(self.max_iter, "max_iter"),
+            )
+            tasks = [
+                partial(_fit_target, pose, data, rank, tol) for data in sample.data().targets()
+            ]
+            estimates, intercepts = zip(*run_tasks(tasks, self.n_jobs, self.verbose), strict=True)
+
+            matrices = [each.factors.dense().astype(sample.X.dtype) for each in estimates]
+            coef = np.reshape(matrices, (len(matrices), -1))
+            self._set_coefficients(
+                coef, np.array(intercepts, coef.dtype), is_flat=sample.y.ndim == 1
+            )
+            self.coef_matrix_ = per_target(matrices, sample)
+            self.rank_ = per_target([each.factors.rank for each in estimates], sample)
+            self.objective_ = float(
+                sum(
+                    each.residuals @ each.residuals / 2 + self.alpha * np.sum(each.factors.right**2)
+                    for each in estimates
+                )
+            )
+            self.optimality_ = max(each.optimality for each in estimates)
+            self.n_iter_ = max(1, *(each.n_iter for each in estimates))
+        remedy = f"Raise alpha or max_iter (now {self.max_iter}), or lower the rank."
+        warn_unless_converged(self.optimality_, tol, remedy)
+        return self
+
+    def _linear_predictor(self, X: Any) -> Array:
+        shape = self.coef_matrix_.shape[-2:] if hasattr(self, "coef_matrix_") else None
+        return super()._linear_predictor(_flattened(X, shape)[0])
+
+    def _given_shape(self) -> tuple[int, int] | None:
+        if self.shape is None:
+            return None
+        if np.shape(self.shape) != (2,):
+            raise ValueError(f"shape must be a pair (height, width); got {self.shape!r}.")
+        return check_count(self.shape[0], "shape"), check_count(self.shape[1], "shape")
+
+
+def _flattened(X: Any, shape: tuple[int, int] | None) -> tuple[Any, tuple[int, int] | None]:
+    if isinstance(X, list | tuple):
+        X = np.asarray(X)
+    if sparse.issparse(X) or getattr(X, "ndim", 2) != 3:
+        return X, shape
+    if shape not in (None, X.shape[1:]):
+        raise ValueError(f"The samples in X have shape {X.shape[1:]}, and not {shape}.")
+    return X.reshape(len(X), -1), X.shape[1:]
+
+
+def _fit_target(
+    pose: Callable[..., Sensing],
+    data: Data,
+    rank: int | None,
+    tol: float,
+    watch: Callable[[], None],
+) -> tuple[Estimate, float]:
+    problem = pose(data, watch=watch)
+    estimate = problem.solve(rank, tol)
+    return estimate, problem.y_mean - problem.x_mean @ estimate.factors.dense().ravel()

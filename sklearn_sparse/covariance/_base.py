@@ -1,0 +1,181 @@
+"""What the covariance estimators share: their input, and scikit-learn's covariance methods."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.covariance import EmpiricalCovariance
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._solvers.graphs.path import Graph, Settings
+from .._solvers.low_rank.centered import Centered
+from .._solvers.problem import Array
+from .._validation import (
+    FLOATS,
+    check_count,
+    check_flag,
+    check_memory,
+    check_numbers,
+    check_real,
+    check_sparse_structure,
+    warn_unless_converged,
+)
+
+PASSAGES = {
+    "weights": """
+        penalty_weights : array-like of shape (n_features, n_features), default=None
+            Symmetric multipliers of alpha. Zero leaves an entry free, and infinity forbids it.
+        penalize_diagonal : bool, default=False
+            If False, the diagonal of ``penalty_weights`` is taken as zero.
+        """,
+    "precomputed": """
+        covariance : "precomputed" or None, default=None
+            With "precomputed", :meth:`fit` takes the covariance matrix itself, and needs an alpha.
+        """,
+    "options": """
+        assume_centered : bool, default=False
+        standardize : bool, default=False
+            Solve for the correlation matrix. The results are in the units of X.
+        tol : float, default=1e-4
+            The largest violation of the optimality conditions, as a fraction of alpha.
+        max_iter : int, default=200
+            The most Newton iterations at one alpha.
+        """,
+    "fitted": """
+        covariance_, precision_ : ndarray of shape (n_features, n_features)
+            Symmetric, positive definite, and each other's inverse.
+        location_ : ndarray of shape (n_features,)
+        alpha_ : float
+        objective_ : float
+        optimality_ : float
+            The measure that ``tol`` bounds.
+        n_iter_ : int
+        n_features_in_ : int
+        feature_names_in_ : ndarray of shape (n_features,)
+            Present when X has column names.
+        """,
+}
+
+
+@dataclass(frozen=True)
+class Moments:
+    """`covariance` is what the solver sees; times `units`, it is that of X."""
+
+    location: Array
+    covariance: Array
+    units: Array | float
+
+
+def moments_about(X: Any, location: Array | None) -> tuple[Array, Array]:
+    """The location, by default the mean, and the second moments about it."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        data = Centered(X, standardize=False)
+        location = data.mean if location is None else location
+        moments = data.covariance() + np.outer(data.mean - location, data.mean - location)
+    if not np.isfinite(moments).all():
+        raise ValueError("X has values so large that their squares overflow. Rescale X.")
+    return location, (moments + moments.T) / 2
+
+
+def log_likelihood(moments: Array, precision: Array, log_det: float) -> float:
+    return float(log_det - np.vdot(moments, precision) - len(moments) * np.log(2 * np.pi)) / 2
+
+
+class SparseGaussian(EmpiricalCovariance):
+    store_precision = True
+    penalty_weights: Any
+    penalize_diagonal: bool
+    assume_centered: bool
+    standardize: bool
+    tol: float
+    max_iter: int
+
+    def score(self, X: Any, y: None = None) -> float:
+        """The mean log-likelihood of the rows of X under the fitted Gaussian."""
+        check_is_fitted(self)
+        moments = moments_about(self._read(X, reset=False), self.location_)[1]
+        precision = self.precision_.astype(float)
+        return log_likelihood(moments, precision, np.linalg.slogdet(precision)[1])
+
+    def mahalanobis(self, X: Any) -> Array:
+        """The squared Mahalanobis distance of each row of X from ``location_``."""
+        check_is_fitted(self)
+        X = self._read(X, reset=False)
+        distances = np.empty(X.shape[0], X.dtype)
+        for first in range(0, X.shape[0], 1000):
+            rows = X[first : first + 1000]
+            rows = (rows.toarray() if sparse.issparse(rows) else rows) - self.location_
+            distances[first : first + 1000] = np.einsum("ij,ij->i", rows @ self.precision_, rows)
+        return distances
+
+    def _read(self, X: Any, *, reset: bool) -> Any:
+        check_sparse_structure(X)
+        least = 2 if reset and getattr(self, "covariance", None) is None else 1
+        X = validate_data(
+            self, X, accept_sparse="csr", dtype=FLOATS, ensure_min_samples=least, reset=reset
+        )
+        check_memory(120.0 * X.shape[1] ** 2, f"A model of {X.shape[1]:,} features", "Use fewer.")
+        return X
+
+    def _moments(self, X: Any) -> Moments:
+        zeros, given = np.zeros(X.shape[1]), getattr(self, "covariance", None)
+        is_centered = check_flag(self.assume_centered, "assume_centered")
+        if given is None:
+            location, S = moments_about(X, zeros if is_centered else None)
+        elif isinstance(given, str) and given == "precomputed":
+            location, S = zeros, _symmetric(X, "A precomputed covariance", X.shape[1])
+            if S.diagonal().min() < 0:
+                raise ValueError("A precomputed covariance may have no negative variance.")
+        else:
+            raise ValueError(f"covariance must be 'precomputed' or None; got {given!r}.")
+        if not check_flag(self.standardize, "standardize"):
+            return Moments(location, S, 1.0)
+        deviations = np.sqrt(np.where(S.diagonal() > 0, S.diagonal(), 1))
+        units = np.outer(deviations, deviations)
+        return Moments(location, S / units, units)
+
+    def _settings(self, size: int, barrier: float | None, n_trimmed: Any) -> Settings:
+        weights = np.ones((size, size))
+        if self.penalty_weights is not None:
+            weights = _symmetric(self.penalty_weights, "penalty_weights", size)
+        if not check_flag(self.penalize_diagonal, "penalize_diagonal"):
+            np.fill_diagonal(weights, 0)
+        if weights.min() < 0 or np.isinf(weights.diagonal()).any():
+            raise ValueError("penalty_weights must be nonnegative, and finite on the diagonal.")
+        return Settings(
+            weights,
+            barrier,
+            check_count(n_trimmed, "n_trimmed", least=0),
+            check_real(self.tol, "tol", ends="()"),
+            check_count(self.max_iter, "max_iter"),
+        )
+
+    def _store(self, graph: Graph, moments: Moments, dtype: Any, *, is_precision: bool) -> None:
+        precision, covariance = (graph.matrix, graph.inverse)[:: 1 if is_precision else -1]
+        self.precision_ = (precision / moments.units).astype(dtype)
+        self.covariance_ = (covariance * moments.units).astype(dtype)
+        self.location_, self.alpha_ = moments.location.astype(dtype), graph.alpha
+        self.objective_, self.optimality_ = float(graph.objective), graph.optimality
+        self.n_iter_ = graph.n_iter
+
+    def _warn_unless_converged(self, optimality: float) -> None:
+        remedy = f"Raise alpha or max_iter (now {self.max_iter}), or set standardize=True."
+        warn_unless_converged(optimality, self.tol, remedy, stacklevel=4)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.array_api_support = False
+        return tags
+
+
+def _symmetric(values: Any, name: str, size: int) -> Array:
+    matrix = check_numbers(values.toarray() if sparse.issparse(values) else values, name)
+    if matrix.shape != (size, size):
+        raise ValueError(f"{name} must have shape ({size}, {size}); got {matrix.shape}.")
+    roots = np.sqrt(abs(np.nan_to_num(matrix.diagonal(), posinf=0)))
+    if not np.isclose(matrix, matrix.T, 1e-5, 1e-6 * np.outer(roots, roots)).all():
+        raise ValueError(f"{name} must be symmetric.")
+    return matrix / 2 + matrix.T / 2

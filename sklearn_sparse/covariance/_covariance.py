@@ -1,0 +1,95 @@
+"""A sparse covariance matrix."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._docstrings import with_passages
+from .._parallel import progress
+from .._solvers.graphs.path import GraphPath
+from .._validation import all_or_nothing, check_real_or_auto
+from ._base import PASSAGES, SparseGaussian
+
+
+@with_passages(PASSAGES)
+class SparseCovariance(SparseGaussian):
+    """A covariance matrix with exact zeros that is still positive definite.
+
+    For the sample covariance S, it minimises ::
+
+        ||T - S||^2 / 2  -  barrier log det T  +  alpha sum_ij v_ij |T_ij|
+
+    where v holds the ``penalty_weights``. A zero means that two features are uncorrelated.
+
+    Parameters
+    ----------
+    alpha : float or "auto", default="auto"
+        "auto" is ``sqrt(2 log(p) / n)`` times the median variance, which few sample covariances of
+        independent features exceed. Set ``standardize=True`` if the variances differ widely.
+    barrier : float or "auto", default="auto"
+        Keeps the eigenvalues from zero. "auto" is 1e-4 times the smallest variance squared, and
+        so raises that variance by a ten-thousandth.
+    {weights}
+    {precomputed}
+    {options}
+    verbose : int, default=0
+        Show a progress bar.
+
+    Attributes
+    ----------
+    barrier_ : float
+    {fitted}
+
+    References
+    ----------
+    A. Kyrillidis, "Rigorous optimization recipes for sparse and low rank inverse problems with
+    applications in data sciences", EPFL thesis 6350, 2014, chapter 5.
+    """
+
+    def __init__(
+        self,
+        alpha: float | str = "auto",
+        *,
+        barrier: float | str = "auto",
+        penalty_weights: ArrayLike | None = None,
+        penalize_diagonal: bool = False,
+        covariance: str | None = None,
+        assume_centered: bool = False,
+        standardize: bool = False,
+        tol: float = 1e-4,
+        max_iter: int = 200,
+        verbose: int = 0,
+    ) -> None:
+        self.alpha = alpha
+        self.barrier = barrier
+        self.penalty_weights = penalty_weights
+        self.penalize_diagonal = penalize_diagonal
+        self.covariance = covariance
+        self.assume_centered = assume_centered
+        self.standardize = standardize
+        self.tol = tol
+        self.max_iter = max_iter
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: None = None) -> Self:
+        """Estimate the covariance of the rows of X, an array-like or a sparse matrix."""
+        with all_or_nothing(self), progress(None, "step", self.verbose) as advance:
+            alpha = check_real_or_auto(self.alpha, "alpha")
+            barrier = check_real_or_auto(self.barrier, "barrier", "()")
+            X = self._read(X, reset=True)
+            moments, (n_samples, size) = self._moments(X), X.shape
+            variances = moments.covariance.diagonal()
+            variances = variances[variances > 0] if variances.any() else np.ones(1)
+            if alpha is None and self.covariance is not None:
+                raise ValueError("With a precomputed covariance, alpha must be a number.")
+            if alpha is None:
+                alpha = float(np.median(variances) * np.sqrt(2 * np.log(size) / n_samples))
+            least = float(variances.min())
+            self.barrier_ = barrier or 1e-4 * least * least
+            if not 0 < self.barrier_ < np.inf:
+                raise ValueError("The squared variances of X are out of range. Rescale X.")
+            path = GraphPath(moments.covariance, self._settings(size, self.barrier_, 0), advance)
+            self._store(next(path.walk([alpha])), moments, X.dtype, is_precision=False)
+        self._warn_unless_converged(self.optimality_)
+        return self

@@ -1,0 +1,278 @@
+"""The graphical Lasso."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from sklearn.model_selection import check_cv
+from sklearn.utils import Bunch
+
+from .._axes import ALPHA
+from .._cross_validation import RULES, as_list, search_paths, weighted_splits
+from .._docstrings import with_passages
+from .._parallel import progress
+from .._solvers.graphs.newton import NoMinimumError
+from .._solvers.graphs.path import Graph, GraphPath, Settings
+from .._solvers.method import unwatched
+from .._solvers.problem import Array
+from .._validation import all_or_nothing, check_memory, check_option, check_real_or_auto
+from ._base import PASSAGES, Moments, SparseGaussian, log_likelihood, moments_about
+
+
+@contextmanager
+def _explained_failure(S: Array, settings: Settings, alpha: float | None) -> Iterator[None]:
+    is_bare = (settings.weights.diagonal() == 0) | (alpha == 0)
+    constant = np.flatnonzero((S.diagonal() == 0) & is_bare)
+    if len(constant):
+        raise ValueError(
+            f"Feature {constant[0]} is constant, so its precision is infinite. Remove it, or set "
+            "penalize_diagonal=True with a positive alpha."
+        )
+    try:
+        yield
+    except NoMinimumError:
+        raise ValueError(
+            "No precision matrix minimises the objective: the covariance is singular or indefinite "
+            "where too little is penalised. Raise alpha, free or trim fewer edges, or set "
+            "penalize_diagonal=True."
+        ) from None
+
+
+@with_passages(PASSAGES)
+class SparsePrecision(SparseGaussian):
+    """The graphical Lasso: an inverse covariance matrix with exact zeros.
+
+    For the sample covariance S, it minimises by proximal Newton ::
+
+        tr(S T)  -  log det T  +  alpha sum_ij v_ij |T_ij|
+
+    where v holds the ``penalty_weights``; alpha is that of scikit-learn's ``GraphicalLasso``. A
+    zero means that two features are independent given the others.
+
+    Parameters
+    ----------
+    alpha : float or "auto", default="auto"
+        "auto" takes the point of the path with the lowest extended BIC.
+    n_trimmed : int, default=0
+        This many edges, those with the largest penalties, go free. The problem is then not convex.
+    {weights}
+    {precomputed}
+    {options}
+    verbose : int, default=0
+        Show a progress bar.
+
+    Attributes
+    ----------
+    {fitted}
+
+    Examples
+    --------
+    >>> from sklearn_sparse import SparsePrecision
+    >>> S = [[1, 0.6, 0.36], [0.6, 1, 0.6], [0.36, 0.6, 1]]
+    >>> SparsePrecision(0.25, covariance="precomputed").fit(S).precision_.round(2)
+    array([[ 1.14, -0.4 ,  0.  ],
+           [-0.4 ,  1.28, -0.4 ],
+           [ 0.  , -0.4 ,  1.14]])
+    """
+
+    def __init__(
+        self,
+        alpha: float | str = "auto",
+        *,
+        n_trimmed: int = 0,
+        penalty_weights: ArrayLike | None = None,
+        penalize_diagonal: bool = False,
+        covariance: str | None = None,
+        assume_centered: bool = False,
+        standardize: bool = False,
+        tol: float = 1e-4,
+        max_iter: int = 200,
+        verbose: int = 0,
+    ) -> None:
+        self.alpha = alpha
+        self.n_trimmed = n_trimmed
+        self.penalty_weights = penalty_weights
+        self.penalize_diagonal = penalize_diagonal
+        self.covariance = covariance
+        self.assume_centered = assume_centered
+        self.standardize = standardize
+        self.tol = tol
+        self.max_iter = max_iter
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: None = None) -> Self:
+        """Estimate the precision of the rows of X, an array-like or a sparse matrix."""
+        with all_or_nothing(self), progress(None, "step", self.verbose) as advance:
+            alpha = check_real_or_auto(self.alpha, "alpha")
+            X = self._read(X, reset=True)
+            moments, settings = self._moments(X), self._settings(X.shape[1], None, self.n_trimmed)
+            if alpha is None and self.covariance is not None:
+                raise ValueError("With a precomputed covariance, alpha must be a number.")
+            with _explained_failure(moments.covariance, settings, alpha):
+                path = GraphPath(moments.covariance, settings, advance)
+                graph = path.choose(X.shape[0]) if alpha is None else next(path.walk([alpha]))
+            self._store(graph, moments, X.dtype, is_precision=True)
+        self._warn_unless_converged(self.optimality_)
+        return self
+
+
+@dataclass(frozen=True)
+class _GraphCandidate:
+    """`model` is a copy of the estimator, for its settings and to stand in for scorers."""
+
+    model: "SparsePrecisionCV"
+    X: Any
+    settings: Settings
+    alphas: Array
+
+    def fit(self, rows: Array | None, watch: Callable[[], None]) -> tuple[Moments, list[Graph]]:
+        moments = self.model._moments(self.X if rows is None else self.X[rows])
+        with _explained_failure(moments.covariance, self.settings, self.alphas[-1]):
+            return moments, list(
+                GraphPath(moments.covariance, self.settings, watch).walk(self.alphas)
+            )
+
+    def score(self, path: tuple[Moments, list[Graph]], rows: Array) -> Array:
+        (moments, graphs), test = path, self.X[rows]
+        if self.model.scoring is None:
+            units = np.broadcast_to(moments.units, moments.covariance.shape)
+            held_out = moments_about(test, moments.location)[1] / units
+            shift = np.log(units.diagonal()).sum()
+            return np.array([log_likelihood(held_out, g.matrix, g.log_det - shift) for g in graphs])
+        stand_in, scores = copy(self.model), []
+        vars(stand_in).pop("feature_names_in_", None)
+        for graph in graphs:
+            stand_in._store(graph, moments, test.dtype, is_precision=True)
+            scores.append(self.model.scoring(stand_in, test))
+        return np.array(scores)
+
+    def describe(self, path: tuple[Moments, list[Graph]]) -> dict[str, Array]:
+        return {
+            "param_alpha": self.alphas,
+            "param_n_trimmed": np.full(len(self.alphas), self.settings.n_trimmed),
+            "n_nonzero": np.array([graph.n_edges for graph in path[1]]),
+            "optimality": np.array([graph.optimality for graph in path[1]]),
+        }
+
+
+@with_passages(PASSAGES)
+class SparsePrecisionCV(SparseGaussian):
+    """:class:`SparsePrecision` with alpha chosen by cross-validation along the path.
+
+    Parameters
+    ----------
+    alpha : list of float, float or "auto", default="auto"
+        The values to try. "auto" leaves them to ``alphas`` and ``eps``.
+    alphas : int or array-like, default=15
+        The alphas; or how many, spaced geometrically from the one that leaves no penalised edge.
+    eps : float, default=None
+        The last alpha of such a grid over its first. None is 0.05 with fewer samples than
+        features, and 0.01 otherwise.
+    n_trimmed : int or list of int, default=0
+    {weights}
+    {options}
+    cv : int, splitter or iterable of splits, default=None
+        As in scikit-learn; None is five folds. Pass ``groups`` to :meth:`fit`.
+    scoring : callable, default=None
+        ``scoring(estimator, X_test)``. None is the log-likelihood.
+    rule : {"best", "1se"}, default="best"
+        Take the best mean score, or the sparsest model within one standard error of it.
+    n_jobs : int, default=None
+        How many paths run at once.
+    verbose : int, default=0
+        Show a progress bar.
+
+    Attributes
+    ----------
+    {fitted}
+    n_trimmed_ : int
+    alphas_ : ndarray of shape (n_alphas,)
+    path_ : Bunch
+        ``alphas`` and ``precisions``, a list of sparse arrays, on all rows.
+    cv_results_ : dict
+        A row for each model, with the columns of ``GridSearchCV`` and also ``sem_test_score``,
+        ``optimality`` and ``n_nonzero``, the number of edges.
+    best_index_ : int
+    best_score_ : float
+    """
+
+    def __init__(
+        self,
+        alpha: ArrayLike | str = "auto",
+        *,
+        alphas: int | ArrayLike = 15,
+        eps: float | None = None,
+        n_trimmed: int | Sequence[int] = 0,
+        penalty_weights: ArrayLike | None = None,
+        penalize_diagonal: bool = False,
+        assume_centered: bool = False,
+        standardize: bool = False,
+        tol: float = 1e-4,
+        max_iter: int = 200,
+        cv: Any = None,
+        scoring: Any = None,
+        rule: str = "best",
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.alpha = alpha
+        self.alphas = alphas
+        self.eps = eps
+        self.n_trimmed = n_trimmed
+        self.penalty_weights = penalty_weights
+        self.penalize_diagonal = penalize_diagonal
+        self.assume_centered = assume_centered
+        self.standardize = standardize
+        self.tol = tol
+        self.max_iter = max_iter
+        self.cv = cv
+        self.scoring = scoring
+        self.rule = rule
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: None = None, groups: ArrayLike | None = None) -> Self:
+        """Choose the parameters by cross-validation, and fit on all rows of X."""
+        with all_or_nothing(self):
+            rule = check_option(self.rule, "rule", RULES)
+            if self.scoring is not None and not callable(self.scoring):
+                raise TypeError(f"scoring must be None or a callable; got {self.scoring!r}.")
+            X = self._read(X, reset=True)
+            rows = np.empty((X.shape[0], 0))
+            splits = weighted_splits(
+                check_cv(self.cv).split(rows, None, groups), np.ones(len(rows))
+            )
+            [choice] = search_paths(
+                [self._candidates(X)], splits, rule=rule, n_jobs=self.n_jobs, verbose=self.verbose
+            )
+            moments, graphs = choice.path
+            self._store(graphs[choice.position], moments, X.dtype, is_precision=True)
+            self.n_trimmed_, self.alphas_ = (
+                choice.candidate.settings.n_trimmed,
+                choice.candidate.alphas,
+            )
+            precisions = [sparse.csr_array(g.matrix / moments.units, dtype=X.dtype) for g in graphs]
+            self.path_ = Bunch(alphas=self.alphas_, precisions=precisions)
+            self.cv_results_, self.best_index_ = choice.results, choice.index
+            self.best_score_ = float(choice.results["mean_test_score"][choice.index])
+        self._warn_unless_converged(choice.worst_optimality)
+        return self
+
+    def _candidates(self, X: Any) -> list[_GraphCandidate]:
+        n_samples, size = X.shape
+        grid, eps = ALPHA.read_grid(vars(self))
+        every = [self._settings(size, None, each) for each in as_list(self.n_trimmed, "n_trimmed")]
+        length = grid if isinstance(grid, int) else len(grid)
+        n_bytes = (16.0 * size**2 + 1000) * length * (len(every) + 1)
+        check_memory(n_bytes, f"Paths of {length:,} alphas", "Ask for fewer alphas.")
+        if isinstance(grid, int):
+            S = self._moments(X).covariance
+            with _explained_failure(S, every[0], None):
+                top = GraphPath(S, replace(every[0], n_trimmed=0), unwatched).alpha_max
+            grid = top * (eps or (0.05 if n_samples < size else 0.01)) ** np.linspace(0, 1, grid)
+        return [_GraphCandidate(copy(self), X, settings, grid) for settings in every]

@@ -1,0 +1,136 @@
+"""Regression that finds and leaves out outlying samples."""
+
+from functools import partial
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._parallel import run_tasks
+from .._solvers.method import Watch
+from .._solvers.problem import Data, Model
+from .._solvers.trimmed_rows import RowFit, TrimmedRows
+from .._validation import all_or_nothing, check_option, check_real, check_real_or_auto
+from ._base import SparseRegressor
+from ._docs import documented
+from ._fitting import per_target
+from ._settings import make_plain_model, read_regression, warn_if_unconverged
+
+
+@documented()
+class TrimmedRegressor(SparseRegressor):
+    """Regression on the rows that fit best, which flags the others as outliers.
+
+    It minimises the mean loss of all rows but the ``n_trimmed`` worst, plus ``alpha ||w||_1``. The
+    loss is ``r^2 / 2`` or ``|r|``. The problem is not convex; the fit takes the best of three
+    starts, one of which leaves out the rows with unusual features.
+
+    Parameters
+    ----------
+    alpha : float or "auto", default="auto"
+        Zero turns sparsity off. "auto" has the lowest BIC on the rows kept.
+    n_trimmed : int, float or "auto", default="auto"
+        A number of rows, or a share below one. "auto" fits the best half, and then takes back
+        every row within three standard deviations.
+    loss : {"squared", "absolute"}, default="squared"
+    {scaling}
+    tol : float, default=1e-4
+        The largest violation of the stationarity conditions, as a fraction of alpha. The absolute
+        loss is smoothed within this share of its mean.
+    max_iter : int, default=1000
+        The most changes of the rows kept, and Newton iterations for each.
+    {parallel}
+
+    Attributes
+    ----------
+    {regressor_coef}
+    outliers_ : ndarray of bool, of shape (n_samples,) or (n_targets, n_samples)
+        The rows that were trimmed.
+    alpha_, n_trimmed_ : float, int
+        The values used; with several targets, one for each.
+    {fitted}
+
+    References
+    ----------
+    P. Zheng (2019). Robust Modeling and Algorithm Design for Science and Engineering. Doctoral
+    thesis, University of Washington.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_regression
+    >>> X, y = make_regression(60, 5, noise=1, random_state=0)
+    >>> y[[3, 17]] += 50
+    >>> TrimmedRegressor().fit(X, y).outliers_.nonzero()[0].tolist()
+    [3, 17]
+    """
+
+    def __init__(
+        self,
+        alpha: float | str = "auto",
+        *,
+        n_trimmed: float | str = "auto",
+        loss: str = "squared",
+        fit_intercept: bool = True,
+        standardize: bool = False,
+        tol: float = 1e-4,
+        max_iter: int = 1000,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ):
+        self.alpha = alpha
+        self.n_trimmed = n_trimmed
+        self.loss = loss
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the model. Whole-number weights count as repeated rows, in ``n_trimmed`` too."""
+        with all_or_nothing(self):
+            alpha = check_real_or_auto(self.alpha, "alpha")
+            is_absolute = check_option(self.loss, "loss", ("squared", "absolute")) == "absolute"
+            sample = read_regression(self, X, y, sample_weight, "squared")
+            model, data = make_plain_model(vars(self), sample), sample.data()
+            solve = partial(_fit_target, model, alpha, self._share(data), is_absolute)
+            tasks = [partial(solve, target) for target in data.targets()]
+            fits, alphas = zip(*run_tasks(tasks, self.n_jobs, self.verbose), strict=True)
+
+            solutions = [fit.solution for fit in fits]
+            self._set_coefficients(
+                np.vstack([each.coef(0) for each in solutions]).astype(sample.X.dtype),
+                np.hstack([each.intercepts[0] for each in solutions]).astype(sample.X.dtype),
+                is_flat=sample.y.ndim == 1,
+            )
+            outliers = np.zeros((len(fits), len(sample.y)), bool)
+            outliers[:, sample.weight > 0] = [fit.kept < 0.5 for fit in fits]
+            self.outliers_ = per_target(list(outliers), sample)
+            self.n_trimmed_ = per_target(outliers.sum(axis=1).tolist(), sample)
+            self.alpha_ = per_target(alphas, sample)
+            self.objective_ = float(sum(each.objectives[0] for each in solutions))
+            self.optimality_ = float(max(each.optimality[0] for each in solutions))
+            self.n_iter_ = max(fit.n_iter for fit in fits)
+        warn_if_unconverged(self.optimality_, model)
+        return self
+
+    def _share(self, data: Data) -> float | None:
+        if not isinstance(self.n_trimmed, Integral):
+            given = check_real_or_auto(self.n_trimmed, "n_trimmed")
+            return None if given is None else check_real(given, "n_trimmed", 0, 1)
+        is_repeated = np.array_equal(data.weight, data.weight.round()) and data.size > len(data.y)
+        n_rows = data.size if is_repeated else len(data.y)
+        return check_real(self.n_trimmed, "n_trimmed", 0, n_rows) / n_rows
+
+
+def _fit_target(
+    model: Model,
+    alpha: float | None,
+    share: float | None,
+    is_absolute: bool,
+    data: Data,
+    watch: Watch,
+) -> tuple[RowFit, float]:
+    return TrimmedRows(data, model, watch).solve(alpha, share, is_absolute)

@@ -1,0 +1,181 @@
+"""A kernel density estimate with few kernels."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import logsumexp
+from sklearn.base import BaseEstimator, DensityMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._parallel import progress
+from .._solvers.budget import Budget
+from .._solvers.problem import Array
+from .._validation import (
+    FLOATS,
+    all_or_nothing,
+    check_count,
+    check_flag,
+    check_memory,
+    check_real,
+    check_real_or_auto,
+    check_size,
+    draw_seed,
+    warn_unless_converged,
+)
+
+
+class SparseKernelDensity(DensityMixin, BaseEstimator):
+    """A mixture of a few Gaussian kernels, centred on rows of X.
+
+    The weights are nonnegative, sum to one, and minimise an estimate of the integrated squared
+    error, less a constant: ::
+
+        w'Gw - 2 c'w
+
+    G holds the integrals of the products of two kernels, and c each kernel's mean over the other
+    rows. X must be dense.
+
+    Parameters
+    ----------
+    n_nonzero_coefs : int or "auto", default="auto"
+        The most kernels. "auto" sets no limit; the minimum is sparse by itself.
+    bandwidth : float or "auto", default="auto"
+        The kernels' standard deviation. "auto" is Scott's ``n^(-1 / (p + 4))`` times the root mean
+        variance of the columns.
+    standardize : bool, default=False
+        Measure the bandwidth in each column's own standard deviation.
+    max_centers : int, default=2000
+        With more rows than this, a random sample of them are the candidates. All rows enter c.
+    tol : float, default=1e-4
+        The largest reduced gradient, as a share of w'Gw.
+    max_iter : int, default=1000
+    random_state : int, RandomState, Generator or None, default=0
+    verbose : int, default=0
+        Show a progress bar.
+
+    Attributes
+    ----------
+    centers_ : ndarray of shape (n_nonzero_coefs_, n_features)
+    weights_ : ndarray of shape (n_nonzero_coefs_,)
+    support_ : ndarray of shape (n_nonzero_coefs_,)
+        The rows of X that the centres are.
+    scale_ : ndarray of shape (n_features,)
+        Along column j, the kernels' standard deviation is ``bandwidth_ * scale_[j]``.
+    bandwidth_, objective_, optimality_ : float
+    n_nonzero_coefs_, n_iter_, n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features,)
+        Present when X has column names.
+
+    References
+    ----------
+    A. Kyrillidis, "Rigorous optimization recipes for sparse and low rank inverse problems with
+    applications in data sciences", EPFL thesis 6350, 2014, chapter 1.
+    """
+
+    def __init__(
+        self,
+        n_nonzero_coefs: int | str = "auto",
+        *,
+        bandwidth: float | str = "auto",
+        standardize: bool = False,
+        max_centers: int = 2000,
+        tol: float = 1e-4,
+        max_iter: int = 1000,
+        random_state: Any = 0,
+        verbose: int = 0,
+    ) -> None:
+        self.n_nonzero_coefs = n_nonzero_coefs
+        self.bandwidth = bandwidth
+        self.standardize = standardize
+        self.max_centers = max_centers
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: None = None) -> Self:
+        """Choose the kernels and their weights."""
+        with all_or_nothing(self), progress(None, "step", self.verbose) as advance:
+            size = check_size(self.n_nonzero_coefs, "n_nonzero_coefs", 1)
+            tol, max_iter = (
+                check_real(self.tol, "tol", ends="()"),
+                check_count(self.max_iter, "max_iter"),
+            )
+            X = validate_data(self, X, dtype=FLOATS)
+            widths = self._set_widths(X)
+            count = min(check_count(self.max_centers, "max_centers"), len(X))
+            check_memory(32.0 * count**2, f"A fit of {count:,} centres", "Lower max_centers.")
+            rng = np.random.default_rng(draw_seed(self.random_state, is_needed=count < len(X)))
+            rows = np.sort(rng.choice(len(X), count, replace=False))
+
+            # In units of G's diagonal, which is a kernel's peak over 2^(p / 2).
+            points = X / widths
+            overlaps = np.exp(cdist(points[rows], points[rows], "sqeuclidean") / -4)
+            means = np.empty(count)
+            for part, exponents in _exponents(points[rows], points):
+                exponents[np.arange(len(exponents)), rows[part]] = -np.inf
+                exponents += X.shape[1] / 2 * np.log(2)
+                means[part] = np.exp(np.minimum(exponents, 200)).sum(axis=1) / max(len(X) - 1, 1)
+                advance()
+            budget = Budget(overlaps, means, is_nonnegative=True, max_iter=max_iter, watch=advance)
+            mix = budget.best(size, tol)
+
+            order = np.argsort(mix.support)
+            self.support_, self.weights_ = (
+                rows[mix.support[order]],
+                mix.weights[order].astype(X.dtype),
+            )
+            self.centers_, self.n_nonzero_coefs_ = X[self.support_], len(order)
+            with np.errstate(over="ignore"):
+                self.objective_ = float(
+                    2 * mix.value * np.exp(-np.log(2 * np.sqrt(np.pi) * widths).sum())
+                )
+            self.optimality_, self.n_iter_ = budget.optimality(mix, size), max(budget.n_iter, 1)
+        warn_unless_converged(self.optimality_, tol, f"Raise max_iter (now {max_iter}).")
+        return self
+
+    def score_samples(self, X: Any) -> Array:
+        """The logarithm of the density at each row of X."""
+        check_is_fitted(self)
+        X = validate_data(self, X, dtype=FLOATS, reset=False)
+        widths, logs = self.bandwidth_ * self.scale_, np.empty(len(X))
+        for part, exponents in _exponents(X / widths, self.centers_ / widths):
+            logs[part] = logsumexp(exponents, axis=1, b=self.weights_)
+        return (logs - np.log(np.sqrt(2 * np.pi) * widths).sum()).astype(X.dtype)
+
+    def score(self, X: Any, y: None = None) -> float:
+        """The total log-likelihood of the rows of X, as in scikit-learn's ``KernelDensity``."""
+        return float(self.score_samples(X).sum())
+
+    def sample(self, n_samples: int = 1, random_state: Any = None) -> Array:
+        """Draw rows from the density."""
+        check_is_fitted(self)
+        rng = np.random.default_rng(draw_seed(random_state, is_needed=True))
+        chances = self.weights_.astype(float)
+        chosen = rng.choice(
+            len(chances), check_count(n_samples, "n_samples"), p=chances / chances.sum()
+        )
+        return rng.normal(self.centers_[chosen], self.bandwidth_ * self.scale_).astype(
+            self.centers_.dtype
+        )
+
+    def _set_widths(self, X: Array) -> Array:
+        bandwidth = check_real_or_auto(self.bandwidth, "bandwidth", "()")
+        size = float(abs(X).max()) or 1.0
+        deviations = size * (X / size).std(axis=0, dtype=float) * (np.ptp(X, axis=0) > 0)
+        self.scale_ = np.ones(X.shape[1])
+        if check_flag(self.standardize, "standardize"):
+            self.scale_ = np.where(deviations > 0, deviations, 1)
+        spread = float(np.hypot.reduce(deviations / self.scale_)) / np.sqrt(X.shape[1]) or 1.0
+        self.bandwidth_ = bandwidth or float(spread * len(X) ** (-1 / (X.shape[1] + 4)))
+        return self.bandwidth_ * self.scale_
+
+
+def _exponents(points: Array, centers: Array) -> Iterator[tuple[slice, Array]]:
+    """Minus half the squared distances, for a block of the points at a time."""
+    height = max(2**24 // centers.size, 1)
+    for first in range(0, len(points), height):
+        part = slice(first, first + height)
+        yield part, cdist(points[part], centers, "sqeuclidean") / -2

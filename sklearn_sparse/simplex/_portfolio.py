@@ -1,0 +1,185 @@
+"""Mean-variance portfolios of few assets."""
+
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._parallel import progress
+from .._solvers.budget import Budget, Mix
+from .._solvers.low_rank.centered import Centered
+from .._solvers.problem import Array
+from .._validation import (
+    FLOATS,
+    all_or_nothing,
+    check_count,
+    check_flag,
+    check_memory,
+    check_real,
+    check_real_or_auto,
+    check_size,
+    check_sparse_structure,
+    warn_unless_converged,
+)
+
+
+class SparsePortfolio(SelectorMixin, BaseEstimator):
+    """Weights on a few assets, summing to one, with a low variance and a high mean return.
+
+    X has a row of returns for each period. For their mean m and covariance C, it minimises ::
+
+        w'Cw - risk_tolerance m'w
+
+    Under a size limit that binds, the result is a local minimum that no single swap improves.
+
+    Parameters
+    ----------
+    n_nonzero_coefs : int, None or "auto", default="auto"
+        The most assets held. "auto" adds assets while each lowers the objective by log(n) / n of
+        the variance, as BIC would.
+    long_only : bool, default=True
+        If False, weights may be negative.
+    risk_tolerance : float, default=0.0
+        Zero gives the minimum variance.
+    shrinkage : float in [0, 1] or "auto", default="auto"
+        C is the sample covariance, moved this far towards the mean variance times the identity.
+        "auto" is the rule of Ledoit and Wolf.
+    tol : float, default=1e-4
+        The largest reduced gradient, as a share of the variance.
+    max_iter : int, default=1000
+    verbose : int, default=0
+        Show a progress bar.
+
+    Attributes
+    ----------
+    weights_ : ndarray of shape (n_features,)
+    n_nonzero_coefs_ : int
+    shrinkage_, objective_, optimality_ : float
+    n_iter_, n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features,)
+        Present when X has column names.
+
+    References
+    ----------
+    A. Kyrillidis, "Rigorous optimization recipes for sparse and low rank inverse problems with
+    applications in data sciences", EPFL thesis 6350, 2014, chapter 1.
+    """
+
+    def __init__(
+        self,
+        n_nonzero_coefs: int | str | None = "auto",
+        *,
+        long_only: bool = True,
+        risk_tolerance: float = 0.0,
+        shrinkage: float | str = "auto",
+        tol: float = 1e-4,
+        max_iter: int = 1000,
+        verbose: int = 0,
+    ) -> None:
+        self.n_nonzero_coefs = n_nonzero_coefs
+        self.long_only = long_only
+        self.risk_tolerance = risk_tolerance
+        self.shrinkage = shrinkage
+        self.tol = tol
+        self.max_iter = max_iter
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: None = None) -> Self:
+        """Choose the weights from X, an array-like or sparse matrix of returns."""
+        with all_or_nothing(self), progress(None, "step", self.verbose) as advance:
+            X = self._read(X, reset=True)
+            n_periods, n_assets = X.shape
+            given = n_assets if self.n_nonzero_coefs is None else self.n_nonzero_coefs
+            size, tol = (
+                check_size(given, "n_nonzero_coefs", 1),
+                check_real(self.tol, "tol", ends="()"),
+            )
+            mean, covariance = self._moments(X)
+            budget = Budget(
+                2 * covariance,
+                check_real(self.risk_tolerance, "risk_tolerance") * mean,
+                is_nonnegative=check_flag(self.long_only, "long_only"),
+                max_iter=check_count(self.max_iter, "max_iter"),
+                watch=advance,
+            )
+            size = size or _size_by_bic(budget, n_periods)
+            mix = budget.best(size, tol)
+            self.weights_ = np.zeros(n_assets, X.dtype)
+            self.weights_[mix.support] = mix.weights
+            self.n_nonzero_coefs_, self.n_iter_ = len(mix.support), max(budget.n_iter, 1)
+            self.objective_, self.optimality_ = (
+                mix.value * budget.unit,
+                budget.optimality(mix, size),
+            )
+        remedy = f"Raise shrinkage or max_iter (now {self.max_iter})."
+        warn_unless_converged(self.optimality_, tol, remedy)
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """The portfolio's return in each period of X."""
+        check_is_fitted(self)
+        return self._read(X, reset=False) @ self.weights_
+
+    def score(self, X: Any, y: None = None) -> float:
+        """Minus the objective on the periods of X, without shrinkage."""
+        returns = self.predict(X)
+        return float(self.risk_tolerance * returns.mean() - returns.var())
+
+    def transform(self, X: Any) -> Any:
+        """Keep the columns of the assets held."""
+        check_sparse_structure(X)
+        return super().transform(X)
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        return self.weights_ != 0
+
+    def _read(self, X: Any, *, reset: bool) -> Any:
+        check_sparse_structure(X)
+        return validate_data(self, X, accept_sparse="csr", dtype=FLOATS, reset=reset)
+
+    def _moments(self, X: Any) -> tuple[Array, Array]:
+        n_periods, n_assets = X.shape
+        shrinkage = check_real_or_auto(self.shrinkage, "shrinkage")
+        check_memory(40.0 * n_assets**2, f"The covariance of {n_assets:,} assets", "Use fewer.")
+        with np.errstate(over="ignore", invalid="ignore"):
+            data = Centered(X, standardize=False)
+        if not data.total_variance < 1e290:
+            raise ValueError("The variance of X overflows; rescale X.")
+        unit = data.total_variance / n_assets or 1.0
+        covariance = data.covariance() / unit
+        excess = covariance - np.eye(n_assets)
+        if shrinkage is None:  # the covariance's sampling error, over its distance from the target
+            if sparse.issparse(X):
+                squares = (
+                    X.multiply(X) @ np.ones(n_assets) - 2 * (X @ data.mean) + data.mean @ data.mean
+                )
+            else:
+                squares = np.einsum("ij,ij->i", data.matrix, data.matrix)
+            error = (np.mean((squares / unit) ** 2) - np.vdot(covariance, covariance)) / n_periods
+            shrinkage = float(np.clip(error / (np.vdot(excess, excess) or 1), 0, 1))
+        self.shrinkage_ = check_real(shrinkage, "shrinkage", 0, 1, "[]")
+        return data.mean, unit * (covariance - shrinkage * excess)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def _size_by_bic(budget: Budget, n_periods: int) -> int:
+    last: Mix | None = None
+    for mix in budget.grow():
+        variance = mix.value + budget.c[mix.support] @ mix.weights
+        if last is not None and len(mix.support) > len(last.support):
+            is_worthless = last.value - mix.value < variance * np.log(n_periods) / n_periods
+            if is_worthless or len(mix.support) > n_periods / 2:
+                break
+        last = mix
+    assert last is not None
+    return len(last.support)
