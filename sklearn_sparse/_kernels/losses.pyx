@@ -110,7 +110,7 @@ cdef class PoissonLoss(Loss):
         self.term_size = self.curvature_size / 10
         cdef Index i
         for i in range(self.n_samples):
-            self.log_target.push_back(log(self.target[i]) if self.target[i] > 0 else 0)
+            self.log_target.push_back(log(self.target[i] + (self.target[i] == 0)))
 
     cdef double evaluate(self, const double* eta, double* score) noexcept nogil:
         cdef Index i

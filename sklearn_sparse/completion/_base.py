@@ -37,7 +37,7 @@ PASSAGES = {
             Fit the intercept and the row and column biases.
         bias_alpha : float, (float, float) or "auto", default="auto"
             The shrinkage of the row and of the column biases. "auto" is the variance of the noise
-            over that of the biases, divided by N.
+            over that of the biases, divided by N; or less, if alpha is small.
         standardize : bool, default=False
             Fit columns scaled to unit variance (to unit mean square without biases). Use it when
             their units differ. Predictions are in the units of X.
@@ -231,7 +231,7 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             self.bias_alpha_ = ridges[0] / self.n_observed_, ridges[1] / self.n_observed_
         self.row_factors_ = (factors.left * scale).astype(job.dtype)
         self.components_ = (factors.right * scale).T.astype(job.dtype, order="C")
-        self.singular_values_ = (unit * (factors.right**2).sum(axis=0)).astype(job.dtype)
+        self.singular_values_ = (unit * factors.singular_values()).astype(job.dtype)
         self.intercept_ = job.units.level + unit * biases.intercept
         self.row_bias_ = (unit * biases.rows).astype(job.dtype)
         self.column_bias_ = (unit * biases.columns).astype(job.dtype)

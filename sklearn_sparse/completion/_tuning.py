@@ -178,7 +178,7 @@ class MatrixCompletionCV(BaseCompletion):
                 self._fit_at(job, rank, float(alphas[choice.position]), advance)
             values = np.zeros((max(each.factors.rank for each in choice.path), len(alphas)))
             for column, estimate in zip(values.T, choice.path, strict=True):
-                column[: estimate.factors.rank] = (estimate.factors.right**2).sum(axis=0)
+                column[: estimate.factors.rank] = estimate.factors.singular_values()
             unit = job.units.unit
             self.path_ = Bunch(alphas=unit * alphas, singular_values=unit * values)
             self.cv_results_, self.best_index_ = choice.results, choice.index

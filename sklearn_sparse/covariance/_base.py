@@ -38,10 +38,12 @@ PASSAGES = {
         assume_centered : bool, default=False
         standardize : bool, default=False
             Solve for the correlation matrix. The results are in the units of X.
+        """,
+    "accuracy": """
         tol : float, default=1e-4
             The largest violation of the optimality conditions, as a fraction of alpha.
         max_iter : int, default=200
-            The most Newton iterations at one alpha.
+            The most sweeps, and then Newton iterations, at one alpha.
         """,
     "fitted": """
         covariance_, precision_ : ndarray of shape (n_features, n_features)
@@ -136,7 +138,7 @@ class SparseGaussian(EmpiricalCovariance):
         units = np.outer(deviations, deviations)
         return Moments(location, S / units, units)
 
-    def _settings(self, size: int, barrier: float | None, n_trimmed: Any) -> Settings:
+    def _settings(self, size: int, n_trimmed: Any) -> Settings:
         weights = np.ones((size, size))
         if self.penalty_weights is not None:
             weights = _symmetric(self.penalty_weights, "penalty_weights", size)
@@ -146,7 +148,6 @@ class SparseGaussian(EmpiricalCovariance):
             raise ValueError("penalty_weights must be nonnegative, and finite on the diagonal.")
         return Settings(
             weights,
-            barrier,
             check_count(n_trimmed, "n_trimmed", least=0),
             check_real(self.tol, "tol", ends="()"),
             check_count(self.max_iter, "max_iter"),

@@ -1,5 +1,6 @@
 """A sparse covariance matrix."""
 
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -7,7 +8,9 @@ from numpy.typing import ArrayLike
 
 from .._docstrings import with_passages
 from .._parallel import progress
-from .._solvers.graphs.path import GraphPath
+from .._solvers.graphs.covariance import solve_covariance
+from .._solvers.graphs.path import Graph, Settings, edge_penalties
+from .._solvers.problem import Array
 from .._validation import all_or_nothing, check_real_or_auto
 from ._base import PASSAGES, SparseGaussian
 
@@ -33,6 +36,9 @@ class SparseCovariance(SparseGaussian):
     {weights}
     {precomputed}
     {options}
+    tol : float, default=1e-4
+        The largest gap between the primal and the dual estimate of an entry, over alpha.
+    max_iter : int, default=5000
     verbose : int, default=0
         Show a progress bar.
 
@@ -58,7 +64,7 @@ class SparseCovariance(SparseGaussian):
         assume_centered: bool = False,
         standardize: bool = False,
         tol: float = 1e-4,
-        max_iter: int = 200,
+        max_iter: int = 5000,
         verbose: int = 0,
     ) -> None:
         self.alpha = alpha
@@ -89,7 +95,27 @@ class SparseCovariance(SparseGaussian):
             self.barrier_ = barrier or 1e-4 * least * least
             if not 0 < self.barrier_ < np.inf:
                 raise ValueError("The squared variances of X are out of range. Rescale X.")
-            path = GraphPath(moments.covariance, self._settings(size, self.barrier_, 0), advance)
-            self._store(next(path.walk([alpha])), moments, X.dtype, is_precision=False)
+            graph = _solve(
+                moments.covariance, alpha, self.barrier_, self._settings(size, 0), advance
+            )
+            self._store(graph, moments, X.dtype, is_precision=False)
         self._warn_unless_converged(self.optimality_)
         return self
+
+
+def _solve(
+    S: Array, alpha: float, barrier: float, settings: Settings, watch: Callable[[], None]
+) -> Graph:
+    unit, penalties = S.diagonal().max() or 1.0, edge_penalties(alpha, settings.weights)
+    found = solve_covariance(
+        S / unit,
+        edge_penalties(alpha / unit, settings.weights),
+        barrier / unit / unit,
+        float(np.clip(alpha / unit, 1e-8, 1)),
+        settings.tol,
+        settings.max_iter,
+        watch,
+    )
+    T, log_det = found.matrix * unit, found.log_det + len(S) * np.log(unit)
+    objective = np.vdot(T - S, T - S) / 2 - barrier * log_det + np.vdot(penalties, abs(T))
+    return Graph(alpha, T, found.inverse / unit, log_det, objective, found.optimality, found.n_iter)

@@ -16,8 +16,8 @@ from .._axes import ALPHA
 from .._cross_validation import RULES, as_list, search_paths, weighted_splits
 from .._docstrings import with_passages
 from .._parallel import progress
-from .._solvers.graphs.newton import NoMinimumError
 from .._solvers.graphs.path import Graph, GraphPath, Settings
+from .._solvers.graphs.precision import NoMinimumError
 from .._solvers.method import unwatched
 from .._solvers.problem import Array
 from .._validation import all_or_nothing, check_memory, check_option, check_real_or_auto
@@ -63,6 +63,7 @@ class SparsePrecision(SparseGaussian):
     {weights}
     {precomputed}
     {options}
+    {accuracy}
     verbose : int, default=0
         Show a progress bar.
 
@@ -110,7 +111,7 @@ class SparsePrecision(SparseGaussian):
         with all_or_nothing(self), progress(None, "step", self.verbose) as advance:
             alpha = check_real_or_auto(self.alpha, "alpha")
             X = self._read(X, reset=True)
-            moments, settings = self._moments(X), self._settings(X.shape[1], None, self.n_trimmed)
+            moments, settings = self._moments(X), self._settings(X.shape[1], self.n_trimmed)
             if alpha is None and self.covariance is not None:
                 raise ValueError("With a precomputed covariance, alpha must be a number.")
             with _explained_failure(moments.covariance, settings, alpha):
@@ -176,6 +177,7 @@ class SparsePrecisionCV(SparseGaussian):
     n_trimmed : int or list of int, default=0
     {weights}
     {options}
+    {accuracy}
     cv : int, splitter or iterable of splits, default=None
         As in scikit-learn; None is five folds. Pass ``groups`` to :meth:`fit`.
     scoring : callable, default=None
@@ -266,7 +268,7 @@ class SparsePrecisionCV(SparseGaussian):
     def _candidates(self, X: Any) -> list[_GraphCandidate]:
         n_samples, size = X.shape
         grid, eps = ALPHA.read_grid(vars(self))
-        every = [self._settings(size, None, each) for each in as_list(self.n_trimmed, "n_trimmed")]
+        every = [self._settings(size, each) for each in as_list(self.n_trimmed, "n_trimmed")]
         length = grid if isinstance(grid, int) else len(grid)
         n_bytes = (16.0 * size**2 + 1000) * length * (len(every) + 1)
         check_memory(n_bytes, f"Paths of {length:,} alphas", "Ask for fewer alphas.")

@@ -77,6 +77,8 @@ class RobustPCA(Decomposition):
         The right singular vectors of L, each with its largest entry positive.
     singular_values_ : ndarray of shape (n_components_,)
     mean_, threshold_, column_weights_ : ndarray of shape (n_features,)
+    noise_ : ndarray of shape (n_features,)
+        The robust deviation of each column's residuals.
     n_components_ : int
     objective_ : float
     optimality_ : float
@@ -185,12 +187,13 @@ class RobustPCA(Decomposition):
         return low_rank.astype(X.dtype), outliers.astype(X.dtype)
 
     def _scores(self, X: Array) -> Array:
-        unit = float(np.median(self.threshold_))
+        unit = float(np.median(self.noise_))
         return unit * robust_scores(
             (X.astype(float) - self.mean_) / unit,
             self.components_.T.astype(float) * (self.singular_values_ > 0),
             self._loss(),
             self.threshold_ / unit,
+            self.noise_ / unit,
             self.column_weights_,
             self.tol,
         )
@@ -227,6 +230,7 @@ class RobustPCA(Decomposition):
             (unit * values).astype(dtype),
             (unit * mean).astype(dtype),
         )
+        self.noise_ = unit * fit.column_noise
         self.threshold_, self.column_weights_ = unit * thresholds, fit.column_weights
         self.n_components_, self.n_iter_, self.optimality_ = rank, fit.n_iter, float(fit.optimality)
 

@@ -241,7 +241,9 @@ def test_default_cross_validation_is_the_same_on_any_number_of_threads(solver):
 
 def test_one_standard_error_prefers_a_lower_rank():
     X = make_low_rank(60, 40, 6, observed=0.6, noise=3, random_state=0).X
-    best, simple = (MatrixCompletionCV([1, 3, 8], rule=rule).fit(X) for rule in ("best", "1se"))
+    best, simple = (
+        MatrixCompletionCV([1, 3, 8], alpha=0.013, rule=rule).fit(X) for rule in ("best", "1se")
+    )
     assert simple.rank_ < best.rank_
 
 

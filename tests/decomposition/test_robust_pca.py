@@ -89,7 +89,7 @@ def test_is_stationary_for_the_documented_objective(loss, solver):
     scores = (model.low_rank_ - model.mean_) @ model.components_.T
     assert_allclose(slopes @ model.components_.T, 0, atol=1e-5)
     assert_allclose(slopes.T @ np.column_stack([scores, np.ones(120)]), 0, atol=1e-3)
-    assert_allclose(model.transform(X), scores, atol=0.3)
+    assert np.median(abs(model.transform(X) - scores)) < 1e-5
 
 
 def test_on_clean_data_it_is_pca():

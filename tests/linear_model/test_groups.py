@@ -67,7 +67,8 @@ def test_random_configurations_match_cvxpy(seed):
         loss, X, y, weight, given + alone, [*group_weights, *[1] * len(alone)], model
     )
     assert model.objective_ == pytest.approx(value, rel=1e-6)
-    assert_allclose(np.atleast_2d(model.coef_), coef, atol=5e-3)
+    gaps = np.atleast_2d(model.coef_) - coef  # a free group may shift in all classes at once
+    assert_allclose(gaps - (len(gaps) > 1) * gaps.mean(axis=0), 0, atol=5e-3)
 
 
 @pytest.mark.parametrize("penalty", ["l1", "mcp", "scad"])

@@ -1,4 +1,4 @@
-"""A sparse precision or covariance along its alphas, with trimming and an automatic choice."""
+"""A sparse precision along its alphas, with trimming and an automatic choice."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -7,21 +7,25 @@ import numpy as np
 
 from ..._kernels.thresholding import largest
 from ..problem import Array
-from .losses import Distance, Likelihood
-from .newton import Newton, Solution
+from .blocks import Solution
+from .precision import solve_precision
 
 FORBIDDEN = 1e100
 
 
 @dataclass(frozen=True)
 class Settings:
-    """`weights` multiply alpha. A `barrier` asks for a covariance, and None for a precision."""
+    """`weights` multiply alpha."""
 
     weights: Array
-    barrier: float | None
     n_trimmed: int
     tol: float
     max_iter: int
+
+
+def edge_penalties(alpha: Array | float, weights: Array) -> Array:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.where(weights < np.inf, np.minimum(alpha * weights, FORBIDDEN), FORBIDDEN)
 
 
 @dataclass(frozen=True)
@@ -42,31 +46,22 @@ class Graph:
 
 
 class GraphPath:
-    """Works on correlations for a precision, which changes each edge's penalty and nothing else."""
+    """Works on correlations, which changes each edge's penalty and nothing else."""
 
     def __init__(self, S: Array, settings: Settings, watch: Callable[[], None]) -> None:
-        self.settings, variances = settings, S.diagonal()
-        if settings.barrier is None:
-            deviations = np.sqrt(np.where(variances > 0, variances, variances.max() or 1))
-            self.units: Array = np.outer(deviations, deviations)
-            self.newton = Newton(Likelihood(), settings.max_iter, watch)
-        else:
-            unit = variances.max() or 1.0
-            self.units = np.full(S.shape, unit)
-            self.newton = Newton(Distance(settings.barrier / unit / unit), settings.max_iter, watch)
+        self.settings, self.watch, variances = settings, watch, S.diagonal()
+        deviations = np.sqrt(np.where(variances > 0, variances, variances.max() or 1))
+        self.units = np.outer(deviations, deviations)
         self.S = S / self.units
         self.is_penalized = np.triu((settings.weights > 0) & (settings.weights < np.inf), 1)
-        self.reached, self.last = self._start()
 
-    def _start(self) -> tuple[float, Solution]:
-        """The fit of the free entries alone, and the alpha at which another edge enters."""
-        penalties = np.where(self.settings.weights > 0, FORBIDDEN, 0.0)
-        np.fill_diagonal(penalties, np.where(self.S.diagonal() > 0, 0, penalties.diagonal() > 0))
-        null = self.newton.solve(self.S, penalties, np.ones_like(self.S), None, 1e-8)
-        pulls = abs(self.newton.loss.gradient(self.S, null.matrix, null.inverse)) * self.units
-        levels = pulls[self.is_penalized] / self.settings.weights[self.is_penalized]
-        self.alpha_max = float(levels.max(initial=0) or self.units.max())
-        return self.alpha_max, null
+        # The fit of the free entries alone gives the alpha at which another edge enters.
+        penalties = np.where(settings.weights > 0, FORBIDDEN, 0.0)
+        np.fill_diagonal(penalties, variances == 0)
+        self.last = solve_precision(self.S, penalties, np.ones(S.shape), None, 1e-8, 200, watch)
+        pulls = (abs(self.S - self.last.inverse) * self.units)[self.is_penalized]
+        self.alpha_max = float((pulls / settings.weights[self.is_penalized]).max(initial=0))
+        self.alpha_max = self.alpha_max or float(self.units.max())
 
     def walk(self, alphas: Iterable[float]) -> Iterator[Graph]:
         """Solve at each of the decreasing alphas."""
@@ -95,14 +90,7 @@ class GraphPath:
         return best
 
     def _lasso(self, alpha: float) -> Solution:
-        weights, tol = self.settings.weights, self.settings.tol
-        while max(alpha, 1e-3 * self.alpha_max) < self.reached / 2.5:  # rough stops on the way
-            self.reached /= 2
-            self.last = self._solve(self.reached, weights, self.last, max(tol, 0.2))
-        self.reached, self.last = (
-            min(alpha, self.reached),
-            self._solve(alpha, weights, self.last, tol),
-        )
+        self.last = self._solve(alpha, self.settings.weights, self.last)
         return self.last
 
     def _trim(self, alpha: float, solution: Solution) -> tuple[Solution, Array]:
@@ -120,27 +108,30 @@ class GraphPath:
                 break
             free, weights = better, given.copy()
             weights[rows[free], columns[free]] = weights[columns[free], rows[free]] = 0
-            solution = self._solve(alpha, weights, solution, self.settings.tol)
+            solution = self._solve(alpha, weights, solution)
         return solution, weights
 
-    def _penalties(self, alpha: float, weights: Array) -> Array:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return np.where(
-                weights < np.inf, np.minimum(alpha * weights / self.units, FORBIDDEN), FORBIDDEN
-            )
-
-    def _solve(self, alpha: float, weights: Array, start: Solution, tol: float) -> Solution:
-        scales = np.clip(alpha / self.units, 1e-4, 1)
-        return self.newton.solve(self.S, self._penalties(alpha, weights), scales, start.matrix, tol)
+    def _solve(self, alpha: float, weights: Array, start: Solution) -> Solution:
+        penalties, scales = (
+            edge_penalties(alpha / self.units, weights),
+            np.clip(alpha / self.units, 1e-6, 1),
+        )
+        tol, max_iter = self.settings.tol, self.settings.max_iter
+        return solve_precision(self.S, penalties, scales, start.matrix, tol, max_iter, self.watch)
 
     def _restore(self, alpha: float, solution: Solution, weights: Array) -> Graph:
-        matrix, inverse, units = solution.matrix, solution.inverse, self.units
-        objective = self.newton.loss.value(self.S, matrix, solution.log_det)
-        objective += np.vdot(self._penalties(alpha, weights), abs(matrix))
-        shift, barrier = np.log(units.diagonal()).sum(), self.settings.barrier
-        if barrier is None:
-            parts = matrix / units, inverse * units, solution.log_det - shift, objective + shift
-        else:
-            objective = objective * units[0, 0] ** 2 - barrier * shift
-            parts = matrix * units, inverse / units, solution.log_det + shift, objective
-        return Graph(float(alpha), *parts, solution.optimality, solution.n_iter)
+        T, log_det = solution.matrix, solution.log_det - np.log(self.units.diagonal()).sum()
+        objective = (
+            np.vdot(self.S, T)
+            - log_det
+            + np.vdot(edge_penalties(alpha / self.units, weights), abs(T))
+        )
+        return Graph(
+            float(alpha),
+            T / self.units,
+            solution.inverse * self.units,
+            log_det,
+            objective,
+            solution.optimality,
+            solution.n_iter,
+        )

@@ -11,8 +11,10 @@ from ..._kernels.anchor_screening import AnchorScreen
 from ..frame import Frame
 from ..penalties import make_shape
 from ..problem import Array
-from .newton import Iterate, NewtonStep, OldFactor
+from .newton import Iterate, NewtonStep
 from .penalty import GroupPenalty, Layout, Slopes
+from .preconditioners import AxesCache, OldFactor
+from .products import Products
 
 
 class GroupProblem:
@@ -30,6 +32,8 @@ class GroupProblem:
         self.multipliers = np.ones(len(self.group_weights))  # the trimmed Lasso zeroes some
         self.spreads = self.layout.norms(frame.design.norms[self.features])
         self.spreads[-1] *= frame.has_intercept
+        self.products = Products(frame.design)
+        self.axes = AxesCache(frame.design, frame.data.weight, self.features, self.layout)
         self.gradient_sizes = frame.score_size * self.spreads
 
     def penalty(self, groups: Array, layout: Layout, alpha: float) -> GroupPenalty:
@@ -151,11 +155,12 @@ class GroupEngine:
 
             keys = self.slots + len(problem.features) * np.arange(len(is_free))[:, None]
             step = NewtonStep(
-                problem.design,
+                problem.products,
                 problem.loss,
                 self.penalty,
                 self.features,
                 keys,
+                problem.axes.of(self.groups),
                 self.point,
                 slopes,
                 is_free,
@@ -164,9 +169,12 @@ class GroupEngine:
             share = max(0.3 * tol / worst, min(0.1, max(worst, 0.01)))
             better = step.take(share, self.old_factor, 1e-13 * abs(self.point.objective))
             self.n_iter += 1
-            if better is None:
+            if better is None and not problem.products.is_rough(self.features):
                 return False
-            self.point, self.coef[:, self.slots] = better, better.coef
+            if better is None or self.n_iter > 40:  # single precision may be the obstacle
+                problem.products.is_allowed = False
+            if better is not None:
+                self.point, self.coef[:, self.slots] = better, better.coef
 
     def _admit(self, tol: float) -> float:
         """Add the worst violators to the working set. Returns the worst violation outside it."""

@@ -4,18 +4,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs
 
 from ..._kernels import operators
-from ..._kernels.design import Design
 from ..._kernels.losses import Loss
 from ..conjugate_gradient import conjugate_gradient
 from ..problem import Array
 from .penalty import GroupPenalty, Slopes
+from .preconditioners import GroupAxes, OldFactor
+from .products import Products
 
 DAMPING = 1e-9  # of the diagonal; the loss is flat in some directions when groups outnumber rows
 # What conjugate gradients' slow products cost, in the multiply-adds of a matrix factorisation.
-COST_OF_READING, COST_OF_CALLS = 8, 1e6
+COST_OF_READING, COST_OF_CALLS = 6, 1e6
 
 
 @dataclass(frozen=True)
@@ -27,34 +27,31 @@ class Iterate:
     objective: float
 
 
-class OldFactor:
-    """A Cholesky factor of an earlier Hessian, renewed once the products have cost as much."""
-
-    def __init__(self) -> None:
-        self.keys, self.factor, self.wasted = np.zeros(0, np.intp), np.zeros((0, 0)), 0.0
-
-
 class NewtonStep:
     """`keys` name the coefficients for the `OldFactor`; only those that are `is_free` move."""
 
     def __init__(
         self,
-        design: Design,
+        products: Products,
         loss: Loss,
         penalty: GroupPenalty,
         features: Array,
         keys: Array,
+        axes: GroupAxes,
         start: Iterate,
         slopes: Slopes,
         is_free: Array,
         watch: Callable[[], None],
     ) -> None:
+        design = products.design
+        self.multiply, self.correlate = products.of(features)
         self.design, self.loss, self.penalty, self.features = design, loss, penalty, features
         self.keys, self.start, self.slopes, self.is_free = keys, start, slopes, is_free
-        self.layout, self.watch = penalty.layout, watch
+        self.layout, self.axes, self.watch = penalty.layout, axes, watch
         self.diagonal, self.coupling = operators.curvature(loss, start.eta, 1e-10)
         mean_curvature = (self.diagonal - self.coupling**2).sum(axis=1, keepdims=True)
         self.own = np.maximum(mean_curvature * design.norms[features] ** 2 + penalty.ridges, 1e-300)
+        self.along_axes = mean_curvature * axes.variances + penalty.ridges + DAMPING * self.own
         self.downhill = -slopes.steepest * is_free
         # An entering group curves as if it had the norm that it would reach by itself.
         alone = self.layout.norms(self.downhill) / self.layout.sums(self.own) * self.layout.sizes
@@ -122,11 +119,11 @@ class NewtonStep:
     def _times(self, step: Array) -> Array:
         """The Hessian of the objective times a step."""
         self.watch()
-        eta, units = operators.multiply(self.design, self.features, step), self.slopes.units
+        eta, units = self.multiply(step), self.slopes.units
         bent = self.diagonal * eta
         if len(eta) > 1:
             bent -= self.coupling * (self.coupling * eta).sum(axis=0)
-        image = operators.correlate(self.design, self.features, bent)
+        image = self.correlate(bent)
         image += self.isotropic * step
         image += units * self.layout.spread(
             (self.bends - self.across) * self.layout.sums(units * step)
@@ -136,7 +133,7 @@ class NewtonStep:
     def _solve(self, target: Array, is_free: Array, share: float, old: OldFactor) -> Array:
         size, n_samples = int(is_free.sum()), self.design.n_samples
         reading = COST_OF_READING * 2 * self.keys.size * self._column_cost() + COST_OF_CALLS
-        is_affordable = COST_OF_READING * size**2 < 2 * reading and size * n_samples < 5e7
+        is_affordable = COST_OF_READING * size**2 < 0.5 * reading and size * n_samples < 5e7
         if is_affordable and old.wasted > size**2 * (n_samples / 2 + size / 6) + 5 * COST_OF_CALLS:
             self._factor(old, is_free)
         precondition = self._preconditioner(is_free, old if is_affordable else OldFactor())
@@ -173,28 +170,24 @@ class NewtonStep:
         first, second = np.nonzero(owners[:, None] == owners)
         hessian[first, second] -= radial[first] * radial[second]
         hessian.flat[:: len(slots) + 1] += (self.isotropic * (1 + 1e-12))[is_free]
-        factor, failure = dpotrf(hessian.T, lower=True, overwrite_a=True, clean=False)
-        old.keys, old.factor, old.wasted = self.keys[is_free][: 0 if failure else None], factor, 0.0
+        old.renew(self.keys[is_free], hessian)
 
     def _preconditioner(self, is_free: Array, old: OldFactor) -> Callable[[Array], Array]:
-        """The old factor where it reaches; elsewhere each group's penalty plus a diagonal."""
-        places = np.minimum(np.searchsorted(old.keys, self.keys), len(old.keys) - 1)
-        is_known = is_free & (old.keys[places] == self.keys if len(old.keys) else False)
-        places, layout = places[is_known], self.layout
-        inverse = (is_free & ~is_known) / (self.own + layout.spread(self.across))
-        tilted = self.slopes.units * inverse
-        squares = self.slopes.units**2  # Sherman and Morrison's denominator, without cancellation
-        rest = layout.sums(squares * np.where(inverse > 0, self.own * inverse, 1))
+        """The old factor where it reaches; elsewhere each group's own block of the Hessian."""
+        is_known, solve_known = old.covering(self.keys, is_free)
+        is_new, layout, units = is_free & ~is_known, self.layout, self.slopes.units * is_free
+        if not is_new.any():
+            return solve_known
+        inverse = 1 / (self.along_axes + layout.spread(self.across))
+        # Sherman and Morrison take out the radial curvature; this form does not cancel.
+        turned = self.axes.into(units)
+        rest = layout.sums(turned**2 * self.along_axes * inverse)
         gains = np.divide(self.across, rest, out=np.zeros(rest.shape), where=rest > 0)
+        tilted = turned * inverse
 
         def precondition(residual: Array) -> Array:
-            result = residual * inverse + tilted * layout.spread(
-                gains * layout.sums(tilted * residual)
-            )
-            if len(places):
-                padded = np.zeros(len(old.keys))
-                padded[places] = residual[is_known]
-                result[is_known] = dpotrs(old.factor, padded, lower=True)[0][places]
-            return result
+            part = self.axes.into(residual * is_new)
+            part = part * inverse + tilted * layout.spread(gains * layout.sums(tilted * part))
+            return self.axes.back(part) * is_new + solve_known(residual)
 
         return precondition

@@ -64,7 +64,7 @@ class Alps:
         gradient = self._turn(self.measurements.spread(pull))
         known = orth(self.ahead.left, 1e-10) if self.ahead.rank else self.ahead.left
         outside = Sum(gradient, Factors(known, -(gradient.T @ known)))
-        last_loss, self.loss = self.loss, np.vdot(residuals, pull)
+        last_loss, self.loss = self.loss, float(np.vdot(residuals, pull))
         if self.loss < last_loss / 2 or self.current.rank < self.rank:
             fresh = truncated_svd(outside, self.rank, self.rng, n_passes=4)[0]
         else:  # noise now fills the leading directions, and the iterates would never settle

@@ -32,6 +32,10 @@ class Options:
     seed: int
     noise_share: float = 0.0  # also stop at a change of this share of the residuals
 
+    def is_done(self, estimate: "Estimate", mean_square: float) -> bool:
+        tol = max(self.tol, self.noise_share * np.sqrt(max(mean_square, 0)))
+        return estimate.optimality <= tol or estimate.n_iter >= self.max_iter
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -90,44 +94,35 @@ class Completer:
     ) -> Estimate:
         """The estimate, with balanced factors in order of size."""
         estimate, ridge = start or self.origin, alpha * len(self.entries)
-        estimate = replace(estimate, factors=estimate.factors.first(rank), n_iter=0)
+        bias_ridges = self._bias_ridges(ridge if rank else np.inf)
+        factors = estimate.factors.first(rank)
+        estimate = replace(estimate, factors=factors, bias_ridges=bias_ridges, n_iter=0)
         if start is None and solver == "als":
             estimate = self._approach(estimate, rank, ridge)
         iterate = {"als": self._als, "alps": self._alps, "soft_impute": self._soft_impute}[solver]
-        estimate = replace(estimate, ridge=ridge)
-        while True:
-            estimate = iterate(estimate, rank)
-            ridges = self._lighter_bias_ridges(estimate)
-            if ridges is None or estimate.n_iter >= self.options.max_iter:
-                return replace(estimate, factors=estimate.factors.balanced(is_sorted=True))
-            estimate = replace(estimate, bias_ridges=ridges)
+        estimate = iterate(replace(estimate, ridge=ridge), rank)
+        return replace(estimate, factors=estimate.factors.balanced(is_sorted=True))
 
     @cached_property
     def _variances(self) -> tuple[float, Pair]:
         return variance_components(self.entries)
 
-    def _bias_ridges(self, noise: float) -> Pair | None:
-        """If automatic, the noise variance over the effects' variance, as in empirical Bayes."""
+    def _bias_ridges(self, ridge: float) -> Pair | None:
+        """If automatic, the noise variance over the effects' variance, as in empirical Bayes.
+
+        But a bias must not cost more than a component that does its work, at a nuclear norm of
+        ||a|| sqrt(n_columns) for the rows; or the fit would waste a component on it.
+        """
         if not self.options.fit_bias:
             return None
         if (given := self.options.bias_alphas) is not None:
             return given[0] * len(self.entries), given[1] * len(self.entries)
-        most, (rows, columns) = self._variances
-        return min(noise, most) / rows, min(noise, most) / columns
-
-    def _lighter_bias_ridges(self, estimate: Estimate) -> Pair | None:
-        """New automatic ridges, if the low-rank part has explained much of the supposed noise."""
-        if estimate.bias_ridges is None or self.options.bias_alphas is not None:
-            return None
-        residuals = self.residuals(estimate)
-        # Twice the training error allows for overfitting.
-        ridges = self._bias_ridges(max(2 * residuals @ residuals / len(residuals), 1e-16))
-        return ridges if ridges and ridges[0] < estimate.bias_ridges[0] / 2 else None
-
-    def _is_done(self, estimate: Estimate, loss: float, noise_share: float = 0) -> bool:
-        noise = np.sqrt(max(loss, 0) / len(self.entries))
-        tol = max(self.options.tol, max(noise_share, self.options.noise_share) * noise)
-        return estimate.optimality <= tol or estimate.n_iter >= self.options.max_iter
+        noise, (rows, columns) = self._variances
+        aspect = self.entries.shape[1] / self.entries.shape[0]
+        return (
+            min(noise / rows, ridge * (aspect / rows) ** 0.5),
+            min(noise / columns, ridge / (aspect * columns) ** 0.5),
+        )
 
     def _approach(self, estimate: Estimate, rank: int, ridge: float) -> Estimate:
         """Follow the path roughly, until the ridge is near its goal or too small to matter.
@@ -139,10 +134,10 @@ class Completer:
         stage = first = self.largest_alpha() * len(self.entries)
         while (stage := stage / 4) > max(2 * ridge, 1e-8 * first):
             begun = self._grow(replace(estimate, ridge=stage), rank)
-            estimate = self._alternate(
-                begun, min(begun.n_iter + 30, self.options.max_iter - 1), 0.1
-            )
-            weakest = (estimate.factors.balanced(is_sorted=True).right[:, rank - 1 :] ** 2).sum()
+            rough = replace(self.options, noise_share=0.1)
+            rough = replace(rough, max_iter=min(begun.n_iter + 30, rough.max_iter // 2))
+            estimate = self._alternate(begun, rough)
+            weakest = estimate.factors.singular_values()[rank - 1 :].sum()
             if stage < 0.1 * self.density * weakest and estimate.n_iter <= begun.n_iter + 3:
                 break
         return estimate
@@ -152,7 +147,7 @@ class Completer:
         estimate = self._grow(estimate, rank)
         for _ in range(self.options.max_iter):
             entered = estimate.factors.rank
-            estimate = self._prune(self._alternate(estimate, self.options.max_iter))
+            estimate = self._prune(self._alternate(estimate, self.options))
             if estimate.n_iter >= self.options.max_iter:
                 break
             grown = self._grow(estimate, rank)
@@ -161,12 +156,12 @@ class Completer:
             estimate = grown
         return estimate
 
-    def _alternate(self, estimate: Estimate, max_iter: int, noise_share: float = 0) -> Estimate:
+    def _alternate(self, estimate: Estimate, options: Options) -> Estimate:
         """Alternating ridge regressions, as ||L||_* is the least (||U||^2 + ||V||^2) / 2."""
         entries, ridge, bias_ridges = self.entries, estimate.ridge, estimate.bias_ridges
         row_ridge, column_ridge = bias_ridges or (None, None)
         momentum, best = Momentum(), np.inf
-        while estimate.n_iter < max_iter:
+        while estimate.n_iter < options.max_iter:
             self.watch()
             biases = estimate.biases
             right, columns, intercept = momentum.ahead(
@@ -182,7 +177,7 @@ class Completer:
             factors = Factors(np.ascontiguousarray(left), np.ascontiguousarray(right)).balanced()
             biases = Biases(float(intercept), rows, columns).centered(entries)
             estimate = replace(estimate, factors=factors, biases=biases).after(estimate)
-            if self._is_done(estimate, value, noise_share):
+            if options.is_done(estimate, value / len(entries)):
                 break
         return estimate
 
@@ -192,12 +187,10 @@ class Completer:
 
     def _prune(self, estimate: Estimate) -> Estimate:
         """Drop the components that are fading, which alternation alone never quite removes."""
-        factors = estimate.factors.balanced(is_sorted=True)
-        values = (factors.right**2).sum(axis=0)
-        is_kept = values > self._negligible()
-        if is_kept.all():
+        rank = np.count_nonzero(estimate.factors.singular_values() > self._negligible())
+        if rank == estimate.factors.rank:
             return estimate
-        return replace(estimate, factors=factors.first(int(is_kept.sum())))
+        return replace(estimate, factors=estimate.factors.balanced(is_sorted=True).first(int(rank)))
 
     def _grow(self, estimate: Estimate, rank: int) -> Estimate:
         """Add the directions outside the factors' spans where the gradient exceeds the ridge."""
@@ -223,7 +216,7 @@ class Completer:
 
     def _alps(self, estimate: Estimate, rank: int) -> Estimate:
         if rank == 0:
-            return self._alternate(estimate, self.options.max_iter)
+            return self._alternate(estimate, self.options)
         entries, biases = self.entries, estimate.biases
         alps = Alps(entries, estimate.factors, rank, self.rng)
         while True:
@@ -235,7 +228,7 @@ class Completer:
             estimate = replace(estimate, factors=alps.estimate, biases=biases).after(estimate)
             if not alps.has_full_rank:
                 estimate = replace(estimate, optimality=max(estimate.optimality, alps.bar))
-            if self._is_done(estimate, 0):
+            if self.options.is_done(estimate, alps.loss / len(entries)):
                 return estimate
 
     def _soft_impute(self, estimate: Estimate, rank: int) -> Estimate:
@@ -282,5 +275,5 @@ class Completer:
             if estimate.optimality < pending:
                 ridge = max(goal, 0.6 * ridge)
             estimate = replace(estimate, optimality=max(estimate.optimality, pending))
-            if self._is_done(estimate, residuals @ residuals):
+            if self.options.is_done(estimate, residuals @ residuals / len(entries)):
                 return estimate

@@ -70,6 +70,9 @@ class Factors:
         u, values, vt = np.linalg.svd(first @ second.T, full_matrices=False)
         return left @ u, values, right @ vt.T
 
+    def singular_values(self) -> Array:
+        return np.linalg.svd(_root(self.left) @ _root(self.right).T, compute_uv=False)
+
     def balanced(self, *, is_sorted: bool = False) -> "Factors":
         """The same matrix with the least ||left||^2 + ||right||^2, twice its nuclear norm.
 

@@ -140,6 +140,7 @@ class RobustFit:
             weights *= self.is_seen
         if self.column_weights.min() < 1:
             weights *= self.column_weights
+        self.weights = weights
         return weights
 
     def _grow(self, rank: int, *, is_forced: bool = False) -> bool:
@@ -200,7 +201,12 @@ class RobustFit:
             else:
                 self._pursue(loss, alps)
             self.n_iter += 1
-            return self._whole().distance(before) / np.sqrt(self.X.size)
+            after = self._whole()
+            if momentum is not None:  # a row of outliers alone is undetermined, and never settles
+                rows, columns = self.weights.sum(axis=1), np.sqrt(self.column_weights)[:, None]
+                rows = np.minimum(rows / (np.median(rows) or 1), 1)[:, None]
+                before, after = (Factors(rows * x.left, columns * x.right) for x in (before, after))
+            return after.distance(before) / np.sqrt(self.X.size)
 
         return step
 

@@ -45,7 +45,13 @@ def deviations(sizes: Array, counts: Array, n_fitted: Array | float) -> Array:
 
 
 def robust_scores(
-    X: Array, axes: Array, loss: Loss, threshold: Array, column_weights: Array, tol: float
+    X: Array,
+    axes: Array,
+    loss: Loss,
+    threshold: Array,
+    noise: Array,
+    column_weights: Array,
+    tol: float,
 ) -> Array:
     """The scores of rows, with NaN for gaps, on orthonormal axes. Each row is solved by itself.
 
@@ -53,7 +59,7 @@ def robust_scores(
     A row that then remains far noisier than that gets a wider threshold for the final loss.
     """
     is_seen = ~np.isnan(X)
-    X, noise = np.where(is_seen, X, 0), threshold / loss.multiple
+    X = np.where(is_seen, X, 0)
     scores = np.zeros((len(X), axes.shape[1]))
 
     def spread_of(rows: Array, residuals: Array) -> Array:

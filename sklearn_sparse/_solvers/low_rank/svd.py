@@ -58,13 +58,20 @@ def truncated_svd(
 def significant_rank(values: Array, energy: float, shape: tuple[int, int]) -> int:
     """How many singular values stand above the noise, by the rule of Gavish and Donoho (2014).
 
-    It needs their median. Only the leading `values` are known, so the rest of `energy`, the sum of
-    all their squares, is spread evenly over the others.
+    It needs their median. If only a few leading `values` are known, the root mean square of the
+    insignificant ones stands in for it, from `energy`, the sum of all the squares.
     """
     length, aspect = min(shape), min(shape) / max(shape)
-    rest = np.sqrt(max(energy - values @ values, 0) / max(length - len(values), 1))
-    median = np.median(
-        np.concatenate([values, np.full(max(length - len(values), 0), rest)])[:length]
-    )
     factor = np.polyval([0.56, -0.95, 1.82, 1.43], aspect)
-    return int(np.count_nonzero(values > max(factor * median, 1e-6 * values[0])))
+
+    def count_above(noise: float) -> int:
+        return int(np.count_nonzero(values > max(factor * noise, 1e-6 * values[0])))
+
+    if len(values) > 0.75 * length:
+        return count_above(values[length // 2])
+    rank = 0
+    for _ in values:
+        rank = count_above(
+            np.sqrt(max(energy - values[:rank] @ values[:rank], 0) / (length - rank))
+        )
+    return rank

@@ -15,7 +15,7 @@ NOISE_SHARE = 0.003  # fits that are only scored stop at a change of this share 
 
 
 def scoring_options(options: Options) -> Options:
-    return replace(options, noise_share=NOISE_SHARE)
+    return replace(options, noise_share=NOISE_SHARE, max_iter=min(options.max_iter, 60))
 
 
 def squared_errors(estimate: Estimate, held_out: Entries) -> Array:
@@ -56,7 +56,7 @@ class _Search:
         size = min(max(len(entries) // 10, 1), 200_000)
         n_folds = min(-(-2000 // size), 3)
         drawn = np.random.default_rng(options.seed).choice(len(entries), (n_folds, size), False)
-        options = replace(scoring_options(options), max_iter=min(options.max_iter, 50))
+        options = scoring_options(options)
         self.folds = []
         for test in np.sort(drawn):
             train = entries.subset(np.delete(np.arange(len(entries)), test))
@@ -83,7 +83,7 @@ class _Search:
         if winner.rank < 4:  # every rank up to here is a rung
             return winner
         above, below = rungs[min(best + 1, len(rungs) - 1)], rungs[best - 1].rank
-        values = (above.estimates[0].factors.right ** 2).sum(axis=0)
+        values = above.estimates[0].factors.singular_values()
         drops = values[below:-1] / np.maximum(values[below + 1 :], 1e-300)
         is_gap = len(drops) and drops.max() > 1.5
         rank = below + 1 + int(drops.argmax()) if is_gap else len(values)

@@ -1,0 +1,181 @@
+"""Minimises tr(ST) - log det T + sum penalties_ij |T_ij|, for S with a unit diagonal.
+
+Proximal Newton converges fast once the signs are nearly right, but finds them slowly where the
+Hessian, W x W for W = T^-1, is badly conditioned. Sweeps on the dual find them first.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ..._kernels.neighbors import Neighborhoods
+from ..conjugate_gradient import conjugate_gradient
+from ..low_rank.entries import Entries
+from ..low_rank.factors import Factors
+from ..problem import Array
+from .blocks import Solution, by_components, inverted
+
+MAX_ROUNDS = 20
+UNBOUNDED = 1e11  # a precision this large is lost to rounding
+
+
+class NoMinimumError(ValueError):
+    pass
+
+
+def solve_precision(
+    S: Array,
+    penalties: Array,
+    scales: Array,
+    start: Array | None,
+    tol: float,
+    max_iter: int,
+    watch: Callable[[], None],
+) -> Solution:
+    """Violations of the optimality conditions are measured against `scales`."""
+    diagonal = 1 / (S.diagonal() + penalties.diagonal())
+
+    def solve(block: tuple[Array, ...]) -> Solution:
+        first = None if start is None else inverted(start[block])
+        first = first or inverted(np.diag(diagonal[block[0].ravel()]))
+        assert first is not None
+        problem = _Block(S[block], penalties[block], scales[block], tol, max_iter, watch)
+        return problem.newton(problem.sweeps(first))
+
+    return by_components(S, penalties, diagonal, solve)
+
+
+class _Pattern:
+    """Symmetric matrices that are zero outside a mask, as vectors of the entries inside it."""
+
+    def __init__(self, mask: Array) -> None:
+        self.mask, self.entries = mask, Entries(sparse.csr_array(mask))
+        self.mirror = np.argsort(self.entries.matrix.indices, kind="stable")  # (i, j) to (j, i)
+
+    def matrix(self, values: Array) -> Array:
+        full = np.zeros(self.mask.shape)
+        full[self.mask] = values
+        return full
+
+    def sandwich(self, outer: Array, values: Array) -> Array:
+        """outer D outer, inside the mask."""
+        if 25 * len(values) > self.mask.size or len(self.mask) < 100:
+            return (outer @ self.matrix(values) @ outer)[self.mask]
+        return self.entries.sample(Factors(outer, (self.entries.spread(values) @ outer).T))
+
+
+@dataclass(frozen=True)
+class _Block:
+    S: Array
+    penalties: Array
+    scales: Array
+    tol: float
+    max_iter: int
+    watch: Callable[[], None]
+
+    def sweeps(self, start: Solution) -> Solution:
+        """A point near the minimum, or the start if the dual has no definite matrix near it."""
+        S, penalties = self.S, self.penalties
+        if not (penalties - np.diag(penalties.diagonal())).any():
+            return inverted(S + penalties) or start
+        offsets = (start.inverse - S) * (penalties > 0)
+        np.fill_diagonal(offsets, 0)
+        feasible = S + offsets / max((abs(offsets) / np.maximum(penalties, 1e-300)).max(), 1)
+        for W in (feasible, start.inverse.copy()):
+            np.fill_diagonal(W, S.diagonal() + penalties.diagonal())
+            if inverted(W) is None:
+                continue
+            slopes = np.eye(len(S)) - start.matrix / start.matrix.diagonal()[:, None]
+            kernel, goal = Neighborhoods(S, penalties, W, slopes), max(self.tol, 1e-5)
+            for n_left in reversed(range(self.max_iter)):
+                self.watch()
+                if (change := kernel.sweep(self.scales)) == np.inf:
+                    break
+                if change <= goal or not n_left:
+                    diagonal = 1 / (W.diagonal() - np.einsum("ij,ij->i", W, slopes))
+                    T = (np.eye(len(S)) - slopes) * diagonal[:, None]
+                    if found := inverted((T + T.T) / 2 * (T * T.T > 0)):
+                        return found
+        return start
+
+    def newton(self, point: Solution) -> Solution:
+        penalties, value = self.penalties, self._value(point)
+        for n_iter in range(self.max_iter + 1):
+            T, gradient = point.matrix, self.S - point.inverse
+            if T.max() > UNBOUNDED:
+                raise NoMinimumError
+            inside = np.clip(-gradient, -penalties, penalties)
+            steepest = gradient + np.where(T != 0, penalties * np.sign(T), inside)
+            violations = abs(steepest) / self.scales
+            # Without a minimum the gradient fades too, but this duality gap stays near one.
+            gap = min(abs(np.vdot(steepest, T)), 1)
+            optimality = float(max(violations.max(), 2 * self.tol * gap))
+            if optimality <= self.tol or n_iter == self.max_iter:
+                break
+            pattern = _Pattern((T != 0) | (violations >= self.tol / 10) | (penalties == 0))
+            share = np.clip(0.3 * self.tol / optimality, min(0.1, max(optimality, 0.01)), 0.3)
+            step = pattern.matrix(self._step(pattern, point, steepest, share))
+            slope, rounding = np.vdot(steepest, step), 1e-15 * np.vdot(abs(self.S), abs(T))
+            for length in 0.5 ** np.arange(30):
+                trial = inverted(T + length * step)
+                if trial and self._value(trial) <= value + 1e-3 * length * slope + rounding:
+                    point, value = trial, self._value(trial)
+                    break
+            else:
+                break
+        return replace(point, optimality=optimality, n_iter=max(n_iter, 1))
+
+    def _value(self, point: Solution) -> float:
+        T = point.matrix
+        return float(np.vdot(self.S, T) - point.log_det + np.vdot(self.penalties, abs(T)))
+
+    def _step(self, pattern: _Pattern, point: Solution, steepest: Array, share: float) -> Array:
+        """Descend the quadratic model, which is smooth while no entry changes sign.
+
+        Entries that reach zero are held there, and the others are solved for again.
+        """
+        current, downhill = point.matrix[pattern.mask], -steepest[pattern.mask]
+        signs = np.sign(np.where(current != 0, current, downhill))
+        signs *= self.penalties[pattern.mask] > 0
+        is_free = np.ones(len(current), bool)
+
+        def times(step: Array) -> Array:
+            self.watch()
+            return pattern.sandwich(point.inverse, step)
+
+        def solve(target: Array, share: float) -> Array:
+            found = conjugate_gradient(
+                lambda step: times(step) * is_free,
+                lambda pull: pattern.sandwich(point.matrix, pull) * is_free,  # exact without a mask
+                target,
+                share,
+                300,
+            )[0]
+            return (found + found[pattern.mirror]) / 2
+
+        step, residual, gain = np.zeros(len(current)), downhill, 0.0
+        for n_rounds in range(MAX_ROUNDS):
+            direction = solve(residual * is_free, 0.3 if n_rounds else share)
+            inward = np.maximum(-direction * signs, 1e-300)
+            with np.errstate(over="ignore"):
+                kinks = np.where(direction * signs < 0, abs(current + step) / inward, np.inf)
+            if kinks.min() >= 1:
+                step = step + direction
+                break
+            promised, length = gain + np.vdot(direction, residual) / 2, 1.0
+            first_kink = kinks[kinks > 0].min(initial=1)
+            while True:
+                trial = np.where(kinks <= length, -current, step + length * direction)
+                trial_residual = downhill - times(trial)
+                trial_gain = np.vdot(trial, downhill + trial_residual) / 2
+                if trial_gain > gain or length <= first_kink:
+                    break
+                length = max(length / 3, first_kink)
+            if trial_gain > gain:
+                step, residual, gain = trial, trial_residual, trial_gain
+            is_free &= (kinks > length) if trial is step else (kinks > 0)
+            if gain > 0.8 * promised:
+                break
+        return step
