@@ -7,7 +7,7 @@ import adelie
 import numpy as np
 
 given = np.load(sys.argv[1])
-X, y, size = np.asfortranarray(given["X"]), given["y"], int(given["size"])
+X, y, size = np.asfortranarray(given["X"]), given["y"].astype(float), int(given["size"])
 family = adelie.glm.gaussian if given["loss"] == "squared" else adelie.glm.binomial
 tol = float(sys.argv[3])
 start = perf_counter()

@@ -53,7 +53,7 @@ cdef class Neighborhoods:
     cdef int regress(self, Index j) except -1 nogil:
         """Solve feature j's Lasso, leaving W b in `column`; say whether W stays definite."""
         cdef double* b = &self.slopes[j, 0]
-        cdef Index i, c, n_rounds
+        cdef Index i, c
         cdef double pull
         self.factor.size = 0
         self.active.clear()
@@ -61,7 +61,7 @@ cdef class Neighborhoods:
         for i in range(self.size):
             if b[i] != 0 and not self.admit(i, b[i]):
                 return 0
-        for n_rounds in range(self.size + 10):
+        for _ in range(self.size + 10):
             self.settle(j)
             memset(self.column.data(), 0, self.size * sizeof(double))
             for i in self.active:

@@ -73,7 +73,7 @@ class Budget:
             gains = self._gains(mix)
             if not gains.max() > 1e-14:
                 return
-            mix = self._with(mix, gains.argmax(keepdims=True))
+            mix = self._with(mix, np.array([gains.argmax()]))
 
     def swap(self, mix: Mix, size: int) -> Mix:
         """Exchange one entry for another, or add one if there is room, while that helps."""
@@ -82,7 +82,7 @@ class Budget:
         for _ in range(self.max_iter):
             start, self.n_iter = mix, self.n_iter + 1
             while len(mix.support) < size and (gains := self._gains(mix)).max() > 1e-14:
-                if (larger := self._with(mix, gains.argmax(keepdims=True))).value >= mix.value:
+                if (larger := self._with(mix, np.array([gains.argmax()]))).value >= mix.value:
                     break
                 mix = larger
             for leaving in mix.support if 1 < len(mix.support) <= SWAPS_UP_TO else ():
@@ -119,7 +119,7 @@ class Budget:
         return mix
 
     def _vertex(self) -> Mix:
-        return self._fit((self.Q.diagonal() / 2 - self.c).argmin(keepdims=True), np.ones(1))
+        return self._fit(np.array([np.argmin(self.Q.diagonal() / 2 - self.c)]), np.ones(1))
 
     def _with(self, mix: Mix, entering: Array) -> Mix:
         return self._fit(np.append(mix.support, entering), np.append(mix.weights, 0 * entering))

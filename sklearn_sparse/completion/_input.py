@@ -70,7 +70,7 @@ def normalize(observed: Any, *, standardize: bool, fit_bias: bool) -> Units:
 
     level = float(values.mean()) if fit_bias else 0.0
     values -= level
-    freedom = max(len(values) - fit_bias * np.count_nonzero(counts), 1)
+    freedom = max(len(values) - fit_bias * int(np.count_nonzero(counts)), 1)
     within, overall = variances @ counts / freedom, values @ values / len(values)
     unit = float(np.sqrt(within if within > 1e-20 * overall else overall)) or 1.0
     values /= unit

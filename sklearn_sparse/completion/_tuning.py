@@ -49,7 +49,8 @@ class _RankCandidate:
         completer = Completer(entries, scoring_options(self.job.options), watch)
         path: list[Estimate] = []
         for alpha in self.alphas:
-            path.append(completer.solve(self.rank, alpha, self.job.solver, (path or [None])[-1]))
+            start = path[-1] if path else None
+            path.append(completer.solve(self.rank, alpha, self.job.solver, start))
         return path
 
     def score(self, path: list[Estimate], rows: Array) -> Array:

@@ -146,7 +146,7 @@ class _GraphCandidate:
             shift = np.log(units.diagonal()).sum()
             return np.array([log_likelihood(held_out, g.matrix, g.log_det - shift) for g in graphs])
         stand_in, scores = copy(self.model), []
-        vars(stand_in).pop("feature_names_in_", None)
+        stand_in.__dict__.pop("feature_names_in_", None)
         for graph in graphs:
             stand_in._store(graph, moments, test.dtype, is_precision=True)
             scores.append(self.model.scoring(stand_in, test))

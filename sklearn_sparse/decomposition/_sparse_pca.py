@@ -272,7 +272,7 @@ class SparsePCA(Decomposition):
         loadings = loadings / np.maximum(abs(loadings).max(axis=0), 1e-300)
         loadings *= peak_signs(loadings) / np.maximum(np.linalg.norm(loadings, axis=0), 1)
         image = data.covariance_times(loadings)
-        is_listed = np.ndim(self.alpha) or np.ndim(self.n_nonzero_coefs)
+        is_listed = any(np.asarray(each).ndim for each in (self.alpha, self.n_nonzero_coefs))
         order, variances, mixing = adjusted_variances(loadings, image, is_sorted=not is_listed)
         n_rows = data.shape[0]
 

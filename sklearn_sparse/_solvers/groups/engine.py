@@ -55,6 +55,8 @@ class GroupProblem:
 
 
 class GroupEngine:
+    point: Iterate
+
     def __init__(self, problem: GroupProblem) -> None:
         self.problem, self.old_factor = problem, OldFactor()
         self.n_iter, self.optimality, self.alpha = 0, np.inf, np.inf
@@ -184,7 +186,7 @@ class GroupEngine:
         everything = problem.penalty(np.arange(len(problem.spreads)), problem.layout, self.alpha)
         for renew in (False, True):
             bounds = problem.screen.upper_bounds(self.point.score, renew)[:, problem.features]
-            is_suspect = (_excess(everything, bounds) > 0).any(axis=0)
+            is_suspect = _excess(everything, bounds).max(axis=0) > 0
             is_suspect[self.groups] = False
             if problem.layout.sizes @ is_suspect < 0.1 * len(problem.features):
                 break

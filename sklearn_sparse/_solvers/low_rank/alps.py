@@ -11,7 +11,8 @@ from .svd import orthonormal, truncated_svd
 
 
 class Measurements(Protocol):
-    shape: tuple[int, int]
+    @property
+    def shape(self) -> tuple[int, ...]: ...
 
     def sample(self, estimate: Factors) -> Array:
         """A linear map of the matrix."""
@@ -73,7 +74,7 @@ class Alps:
         right = self.ahead.T @ basis + descend(basis, gradient)[0]
         _, values, vt = np.linalg.svd(np.linalg.qr(right, "r"), full_matrices=False)
         # Weak components wait for the strong ones to settle, or they would fit their errors.
-        self.bar *= 0.6
+        self.bar *= 0.6 if self.loss > 0.95 * last_loss else 0.85
         leading = vt[: self.rank][values[: self.rank] >= self.bar * values[0]].T
         basis, right = basis @ leading, right @ leading
 
@@ -98,5 +99,5 @@ class Alps:
         return self.measurements.sample(self._turn(estimate))
 
 
-def _ratio(numerator: float, denominator: float) -> float:
+def _ratio(numerator: Any, denominator: Any) -> float:
     return numerator / denominator if denominator > 0 else 0.0

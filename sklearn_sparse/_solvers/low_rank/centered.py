@@ -44,7 +44,8 @@ class Centered:
             if standardize or is_flat.any():
                 X *= multiplier
             self.matrix = X
-        self._stored, self._gram, self._n_products = X, None, 0
+        self._stored, self._n_products = X, 0
+        self._gram: Array | None = None
 
     def covariance(self) -> Array:
         gram = self._stored.T @ self._stored / self.shape[0]

@@ -169,7 +169,7 @@ class Completer:
             )
             left, rows, _ = entries.regress(right, columns + intercept, ridge, row_ridge)
             right, columns, value = entries.T.regress(left, rows + intercept, ridge, column_ridge)
-            value += ridge * np.vdot(left, left) + (row_ridge or 0) * rows @ rows
+            value += float(ridge * np.vdot(left, left) + (row_ridge or 0) * rows @ rows)
             if momentum.is_moving and value > best + 1e-13 * len(entries):
                 momentum.restart()
                 continue

@@ -158,7 +158,7 @@ class RobustFit:
         room = min(rank - factors.rank, max(factors.rank, 15))
         fitted = Factors(factors.left * rows, factors.right * columns)
         u, values, v = truncated_svd(fitted.complement(residuals), room, self.rng, watch=self.watch)
-        n, p = (np.count_nonzero(each) for each in (rows, columns))
+        n, p = (int(np.count_nonzero(each)) for each in (rows, columns))
         free_n, free_p = max(n - factors.rank, 1), max(p - factors.rank, 1)
         edge = np.sqrt(n * p) * (free_n**-0.5 + free_p**-0.5)
         # Trimming is not linear, so a strong component casts faint echoes; they must wait.

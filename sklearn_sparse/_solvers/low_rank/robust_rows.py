@@ -24,7 +24,8 @@ def weighted_steps(weights: Array, pulls: Array, factor: Array) -> Array:
     steps = pulls @ basis
     block = max(2**23 // max(rank, 1) ** 2, 1)  # bounds the memory
     for top in range(0, len(steps) * (rank > 0), block):
-        rows, packed = slice(top, top + block), 0
+        rows = slice(top, top + block)
+        packed = np.zeros((len(steps[rows]), len(first)))
         for left in range(0, len(basis), block):
             part = basis[left : left + block]
             packed += weights[rows, left : left + block] @ (part[:, first] * part[:, second])
@@ -65,7 +66,7 @@ def robust_scores(
     def spread_of(rows: Array, residuals: Array) -> Array:
         seen = is_seen[rows]
         sizes = np.where(seen, abs(residuals) / noise, np.inf)
-        return deviations(sizes, seen.sum(axis=1), np.count_nonzero(axes.any(axis=0)))
+        return deviations(sizes, seen.sum(axis=1), int(axes.any(axis=0).sum()))
 
     def step(rows: Array, residuals: Array, weights: Array) -> Array:
         """Returns the change of each row's cells, in noise deviations."""

@@ -107,7 +107,7 @@ class Sensing:
                 continue
             lowest, n_iter = value, n_iter + 1
             change = np.linalg.norm(residuals - estimate.residuals)
-            optimality = float(change / max(np.linalg.norm(residuals), self.floor))
+            optimality = float(change / np.maximum(np.linalg.norm(residuals), self.floor))
             estimate = Estimate(factors, residuals, optimality, estimate.n_iter + 1)
             if optimality <= tol:
                 break

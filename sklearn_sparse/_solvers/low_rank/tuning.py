@@ -10,7 +10,9 @@ from .completion import Completer, Estimate, Options
 from .entries import Entries
 
 MAX_AUTO_RANK = 100
-WORTHWHILE = 0.998  # a more complex model must bring the squared error below this share
+# A more complex model must cut the squared error by the first share, and by the second for each
+# component that it adds.
+LEAST_GAIN, GAIN_PER_COMPONENT = 0.0015, 0.0005
 NOISE_SHARE = 0.003  # fits that are only scored stop at a change of this share of the residuals
 
 
@@ -120,7 +122,8 @@ class _Search:
         return best
 
     def _is_gain(self, trial: Trial, simpler: Trial) -> bool:
-        return trial.error + self.floor < WORTHWHILE * simpler.error
+        gain = LEAST_GAIN + GAIN_PER_COMPONENT * (trial.rank - simpler.rank)
+        return trial.error + self.floor < (1 - gain) * simpler.error
 
     def _fitted(self, rank: int, alpha: float, start: Trial) -> Trial:
         estimates = [
