@@ -25,11 +25,15 @@ extensions = [
     )
     for source in sorted(KERNELS.glob("*.pyx"))
 ]
+# Cython's memoryview code goes into one module, instead of being compiled into each kernel.
+SHARED = "sklearn_sparse._kernels._runtime"
+extensions.append(Extension(SHARED, [], extra_compile_args=["-g0"]))
 
 setup(
     ext_modules=cythonize(
         extensions,
         build_dir="build",
+        shared_utility_qualified_name=SHARED,
         compiler_directives={
             "language_level": 3,
             "boundscheck": False,

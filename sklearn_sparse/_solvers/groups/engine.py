@@ -154,6 +154,8 @@ class GroupEngine:
             )
             is_free &= problem.design.norms[self.features] > 0
             is_free[:, -1] &= problem.spreads[-1] > 0
+            if len(is_free) > 1:  # only the differences between the classes' intercepts matter
+                is_free[self.point.coef[:, -1].argmax(), -1] = False
 
             keys = self.slots + len(problem.features) * np.arange(len(is_free))[:, None]
             step = NewtonStep(
@@ -166,6 +168,7 @@ class GroupEngine:
                 self.point,
                 slopes,
                 is_free,
+                1e-9 + 1e-4 * min(worst, 1),  # it fades, so convergence stays quadratic
                 problem.watch,
             )
             share = max(0.3 * tol / worst, min(0.1, max(worst, 0.01)))

@@ -13,7 +13,6 @@ from .penalty import GroupPenalty, Slopes
 from .preconditioners import GroupAxes, OldFactor
 from .products import Products
 
-DAMPING = 1e-9  # of the diagonal; the loss is flat in some directions when groups outnumber rows
 # What conjugate gradients' slow products cost, in the multiply-adds of a matrix factorisation.
 COST_OF_READING, COST_OF_CALLS = 6, 1e6
 
@@ -28,7 +27,11 @@ class Iterate:
 
 
 class NewtonStep:
-    """`keys` name the coefficients for the `OldFactor`; only those that are `is_free` move."""
+    """`keys` name the coefficients for the `OldFactor`; only those that are `is_free` move.
+
+    The loss is flat in some directions when groups outnumber rows, so a share `damping` of the
+    diagonal is added.
+    """
 
     def __init__(
         self,
@@ -41,6 +44,7 @@ class NewtonStep:
         start: Iterate,
         slopes: Slopes,
         is_free: Array,
+        damping: float,
         watch: Callable[[], None],
     ) -> None:
         design = products.design
@@ -51,13 +55,13 @@ class NewtonStep:
         self.diagonal, self.coupling = operators.curvature(loss, start.eta, 1e-10)
         mean_curvature = (self.diagonal - self.coupling**2).sum(axis=1, keepdims=True)
         self.own = np.maximum(mean_curvature * design.norms[features] ** 2 + penalty.ridges, 1e-300)
-        self.along_axes = mean_curvature * axes.variances + penalty.ridges + DAMPING * self.own
+        self.along_axes = mean_curvature * axes.variances + penalty.ridges + damping * self.own
         self.downhill = -slopes.steepest * is_free
         # An entering group curves as if it had the norm that it would reach by itself.
         alone = self.layout.norms(self.downhill) / self.layout.sums(self.own) * self.layout.sizes
         radii = np.maximum(np.where(slopes.norms > 0, slopes.norms, alone), 1e-150)
         self.across = slopes.first / radii * (self.layout.sums(is_free.astype(np.intp)) > 1)
-        self.isotropic = self.layout.spread(self.across) + penalty.ridges + DAMPING * self.own
+        self.isotropic = self.layout.spread(self.across) + penalty.ridges + damping * self.own
         self.bends = slopes.second
 
     def take(self, share: float, old: OldFactor, slack: float) -> Iterate | None:
@@ -134,9 +138,12 @@ class NewtonStep:
         size, n_samples = int(is_free.sum()), self.design.n_samples
         reading = COST_OF_READING * 2 * self.keys.size * self._column_cost() + COST_OF_CALLS
         is_affordable = COST_OF_READING * size**2 < 0.5 * reading and size * n_samples < 5e7
-        if is_affordable and old.wasted > size**2 * (n_samples / 2 + size / 6) + 5 * COST_OF_CALLS:
+        cost = size**2 * (n_samples / 2 + size / 6)
+        is_small = cost < 3 * COST_OF_CALLS
+        if is_small or (is_affordable and old.wasted > cost + 5 * COST_OF_CALLS):
             self._factor(old, is_free)
-        precondition = self._preconditioner(is_free, old if is_affordable else OldFactor())
+        usable = old if is_small or is_affordable else OldFactor()
+        precondition = self._preconditioner(is_free, usable)
 
         def times(step: Array) -> Array:
             return self._times(step) * is_free
