@@ -7,13 +7,27 @@ from typing import Any, Protocol
 
 import numpy as np
 from scipy.stats import rankdata
+from sklearn.base import BaseEstimator
 from sklearn.metrics import check_scoring
+from sklearn.utils.metadata_routing import get_routing_for_object
 
 from ._parallel import run_tasks
 from ._solvers.problem import Array
 
 RULES = ("best", "1se")
 Split = tuple[Array, Array]
+
+
+class RoutesGroups(BaseEstimator):
+    cv: Any
+
+    def get_metadata_routing(self) -> Any:
+        """What ``fit`` requests. Unless told otherwise, it asks for ``groups`` if ``cv`` does."""
+        routing = super().get_metadata_routing()
+        is_needed = get_routing_for_object(self.cv).consumes("split", ["groups"])
+        if is_needed and routing.fit.requests.get("groups") is None:
+            routing.fit.add_request(param="groups", alias=True)
+        return routing
 
 
 class Candidate(Protocol):
@@ -96,17 +110,23 @@ def _choose(
     ]
 
     owners = np.repeat(np.arange(len(candidates)), lengths)
-    index = int(results["rank_test_score"].argmin())
-    if rule == "1se":
-        means = results["mean_test_score"]
-        within = np.flatnonzero(means >= means[index] - results["sem_test_score"][index])
-        simplest = within[np.unique(owners[within], return_index=True)[1]]
-        index = int(min(simplest, key=lambda i: (results["n_nonzero"][i], -means[i])))
+    index = apply_rule(results, owners, rule)
     owner = owners[index]
     worst = max(optimality for runs in outcomes for _, optimality in runs)
     return Choice(
         candidates[owner], paths[owner], index - sum(lengths[:owner]), index, results, worst
     )
+
+
+def apply_rule(results: dict[str, Any], owners: Array, rule: str) -> int:
+    """The chosen row; `owners` says which path each row is on."""
+    best = int(results["rank_test_score"].argmin())
+    if rule == "best":
+        return best
+    means = results["mean_test_score"]
+    within = np.flatnonzero(means >= means[best] - results["sem_test_score"][best])
+    simplest = within[np.unique(owners[within], return_index=True)[1]]
+    return int(min(simplest, key=lambda i: (results["n_nonzero"][i], -means[i])))
 
 
 def _score_columns(scores: Array) -> dict[str, Array]:

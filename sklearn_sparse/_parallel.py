@@ -6,9 +6,12 @@ from functools import cache
 from numbers import Integral
 from typing import Any, TypeVar
 
-from joblib import cpu_count, effective_n_jobs
+from joblib import cpu_count
+from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
+
+from ._cluster import active_client, one_fit, pack, run_packed
 
 Result = TypeVar("Result")
 
@@ -49,7 +52,8 @@ def _thread_pools() -> ThreadpoolController:
 def count_workers(n_jobs: Any) -> int:
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None or a nonzero integer; got {n_jobs!r}.")
-    return effective_n_jobs(n_jobs)
+    backend, default = get_active_backend(prefer="threads")
+    return 1 if n_jobs == 1 else backend.effective_n_jobs(n_jobs or default or 1)
 
 
 def run_tasks(
@@ -68,8 +72,15 @@ def run_tasks(
     watch = Watch()
     results = []
     try:
-        with blas_limit, progress(len(tasks), "path", verbose) as advance:
-            for result in _results_in_order([delayed(task)(watch) for task in tasks], n_jobs):
+        with one_fit(), blas_limit, progress(len(tasks), "path", verbose) as advance:
+            if n_workers == 1:
+                outcomes = (task(watch) for task in tasks)
+            elif (client := active_client()) is not None:
+                calls = [delayed(run_packed)(watch, *pack(task, client)) for task in tasks]
+                outcomes = _results_in_order(calls, n_jobs)
+            else:
+                outcomes = _results_in_order([delayed(task)(watch) for task in tasks], n_jobs)
+            for result in outcomes:
                 results.append(result)
                 advance()
     finally:

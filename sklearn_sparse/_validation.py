@@ -15,6 +15,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import assert_all_finite, check_random_state, check_X_y
 from sklearn.utils.validation import validate_data
 
+from ._lazy import is_lazy, read_blocks, refuse_lazy
 from ._solvers.problem import Array, Matrix
 
 FLOATS = [np.float64, np.float32]
@@ -93,6 +94,7 @@ def draw_seed(random_state: Any, *, is_needed: bool) -> int:
 
 def check_numbers(values: Any, name: str) -> Array:
     """`values` as float64, without NaN."""
+    refuse_lazy(values, name, "This fit")
     try:
         array = np.asarray(values)
         if array.dtype.kind == "c":
@@ -195,13 +197,31 @@ def _within(indices: Array, size: int) -> bool:
     return indices.size == 0 or bool(indices.min() >= 0 and indices.max() < size)
 
 
+def read_matrix(estimator: BaseEstimator, X: Any, *, reset: bool, **options: Any) -> Any:
+    """X in memory, as floats; the options are those of `check_array`."""
+    refuse_lazy(X, "X", type(estimator).__name__)
+    check_sparse_structure(X)
+    return validate_data(estimator, X, dtype=FLOATS, reset=reset, **options)
+
+
 def check_training_data(
     estimator: BaseEstimator | None, X: Any, y: Any, sample_weight: Any, *, labels: bool
 ) -> tuple[Matrix, Array, Array | None]:
-    """X as a float array or canonical CSC matrix, y, and the weights.
+    """X as a float array, a canonical CSC matrix or `BlockRows`; y; and the weights.
 
     The solver's first pass over X finds NaN and infinity, which saves a pass here.
     """
+    if is_lazy(X):
+        blocks = read_blocks(X)
+        y, sample_weight = (
+            each.compute() if is_lazy(each) else each for each in (y, sample_weight)
+        )
+        rows = np.broadcast_to(0.0, (blocks.shape[0], 1))
+        _, y, sample_weight = check_training_data(estimator, rows, y, sample_weight, labels=labels)
+        if estimator is not None:
+            estimator.n_features_in_ = blocks.shape[1]
+        return blocks, y, sample_weight
+    refuse_lazy(y, "y", "A fit on X in memory")
     check_sparse_structure(X)
     options = {
         "accept_sparse": "csc",

@@ -5,14 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import clone
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import estimator_checks_generator, parametrize_with_checks
 
-import sklearn_sparse
 from sklearn_sparse import (
     PicassoRegressor,
     PicassoRegressorCV,
@@ -22,19 +21,8 @@ from sklearn_sparse import (
     SparsePCA,
 )
 
+from catalog import CLASSES, ESTIMATORS, PUBLIC
 from reference import make_estimator, make_problem
-
-PUBLIC = [getattr(sklearn_sparse, name) for name in sklearn_sparse.__all__]
-ESTIMATORS = [each for each in PUBLIC if inspect.isclass(each) and issubclass(each, BaseEstimator)]
-SHORT_GRIDS = {
-    "ClashRegressorCV": {"radii": 4, "cv": 3},
-    "GroupLassoCV": {"alphas": 5, "cv": 3},
-    "GroupLogisticRegressionCV": {"alphas": 5, "cv": 3},
-    "SparsePrecisionCV": {"alphas": 4, "cv": 3},
-    "MatrixCompletionCV": {"rank": [1], "alphas": 2, "cv": 2},
-    "SR3RegressorCV": {"alphas": 10},
-    "TrimmedLassoCV": {"alphas": 10},
-}
 
 
 def contradicted_checks(estimator):
@@ -49,7 +37,7 @@ def contradicted_checks(estimator):
 @pytest.mark.filterwarnings("ignore:No features were selected", "ignore:The least populated class")
 @parametrize_with_checks(
     [
-        *(estimator(**SHORT_GRIDS.get(estimator.__name__, {})) for estimator in ESTIMATORS),
+        *ESTIMATORS,
         PicassoRegressor(loss="huber", penalty="scad", standardize=True),
         PicassoRegressor(0.01, penalty="l1", bounds=(-50, None)),
         SparseLogisticRegression(penalty="mcp", l1_ratio=0.9),
@@ -109,7 +97,7 @@ def test_selects_named_features_inside_a_pipeline():
     assert list(pipeline[0].get_feature_names_out()) == list(selected)
 
 
-@pytest.mark.parametrize("documented", [*ESTIMATORS, *filter(inspect.isfunction, PUBLIC)])
+@pytest.mark.parametrize("documented", [*CLASSES, *filter(inspect.isfunction, PUBLIC)])
 def test_docstring_lists_the_parameters_in_order(documented):
     section = re.split(r"\n\w+\n-+\n", inspect.getdoc(documented))[1]
     assert re.findall(r"^(\w+) :", section, re.M) == list(inspect.signature(documented).parameters)

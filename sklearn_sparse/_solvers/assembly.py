@@ -61,6 +61,12 @@ def make_penalty(model: Model, design: Design) -> tuple[Penalty, Array, Array, A
     return Penalty(derivative, model.l1_ratio, weights, lower, upper), weights, lower, upper
 
 
+def make_logistic_loss(y: Array, weight: Array, n_classes: int) -> losses.Loss:
+    if n_classes == 2:
+        return losses.LogisticLoss(y, weight)
+    return losses.MultinomialLoss(y, weight, n_classes)
+
+
 def make_loss(
     model: Model, y: Array, weight: Array, intercept: bool
 ) -> tuple[losses.Loss, float, Array, float]:
@@ -87,10 +93,7 @@ def make_loss(
         if intercept:
             constant = np.log(shares / shares[0])[-model.n_outputs :]
         score = np.full_like(y, 0.5)
-        if model.n_classes == 2:
-            loss = losses.LogisticLoss(y, weight)
-        else:
-            loss = losses.MultinomialLoss(y, weight, model.n_classes)
+        loss = make_logistic_loss(y, weight, model.n_classes)
     with np.errstate(over="ignore"):
         score_size = float(np.sqrt(weight @ score**2))
     if not np.isfinite(score_size):

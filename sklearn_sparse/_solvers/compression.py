@@ -28,7 +28,7 @@ def compress_if_tall(data: Data, model: Model, *, whole_path: bool) -> Data:
 
 def compress(data: Data, *, center: bool) -> Data:
     """Rows R with R'R / len(R) = [X y]' W [X y], after centring; W holds the weights."""
-    n_samples, n_features = data.X.shape
+    n_samples = data.X.shape[0]
     weight = data.weight / data.weight.sum()
     Y = data.y.reshape(n_samples, -1)
     design = make_design(data.X, weight, center=center, standardize=False, sketch=False)
@@ -42,10 +42,14 @@ def compress(data: Data, *, center: bool) -> Data:
         raise ValueError("X or y has values so large that their squares overflow. Rescale them.")
     constant = np.flatnonzero(design.multipliers == 0)
     gram[constant] = gram[:, constant] = 0
+    return square_data(gram, np.append(x_offset, y_offset), data)
 
-    root = _square_root(gram)
+
+def square_data(gram: Array, offsets: Array, data: Data) -> Data:
+    """What stands for the data, given the Gram matrix of [X y] about the offsets."""
+    root, n_features = square_root(gram), data.X.shape[1]
     root *= np.sqrt(len(root))
-    y = root[:, n_features:]
+    x_offset, y_offset, y = offsets[:n_features], offsets[n_features:], root[:, n_features:]
     if data.y.ndim == 1:
         y, y_offset = y[:, 0], y_offset[0]
     return Data(root[:, :n_features], y, np.ones(len(root)), data.size, x_offset, y_offset)
@@ -82,8 +86,8 @@ def _sparse_gram(X: Matrix, x_offset: Array, Y: Array, weight: Array) -> Array:
     return np.block([[own, cross], [cross.T, (weight * Y.T) @ Y]])
 
 
-def _square_root(gram: Array) -> Array:
-    """R with R'R = gram, of any rank, accurate in each column whatever its units."""
+def square_root(gram: Array) -> Array:
+    """R with R'R = gram, of any rank, accurate in each column whatever its units. Spoils gram."""
     scale = np.sqrt(np.maximum(gram.diagonal(), 0))
     divisor = np.where(scale > 0, scale, 1)
     gram /= divisor

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .blockwise.rows import BlockRows
+
 
 @dataclass(frozen=True)
 class RowSubset:
@@ -23,6 +25,8 @@ class RowSubset:
 def take_rows(X: Any, rows: NDArray[np.intp]) -> Any:
     if sparse.issparse(X):
         return X[rows]
+    if isinstance(X, BlockRows):
+        return X.take(rows)
     return RowSubset(X.array, X.rows[rows]) if isinstance(X, RowSubset) else RowSubset(X, rows)
 
 

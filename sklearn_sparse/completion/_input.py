@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
-from sklearn.utils.validation import validate_data
 
 from .._solvers.problem import Array
-from .._validation import FLOATS, check_sparse_structure
+from .._validation import check_sparse_structure, read_matrix
 
 
 def read_observed(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
@@ -19,9 +18,7 @@ def read_observed(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
         numbers = np.arange(1, X.data.size + 1).reshape(X.data.shape)
         places = sparse.dia_array((numbers, X.offsets), X.shape).tocsr()
         X = sparse.csr_array((X.data.flat[places.data - 1], places.indices, places.indptr), X.shape)
-    X = validate_data(
-        estimator, X, accept_sparse="csr", dtype=FLOATS, ensure_all_finite="allow-nan", reset=reset
-    )
+    X = read_matrix(estimator, X, accept_sparse="csr", ensure_all_finite="allow-nan", reset=reset)
     if not sparse.issparse(X):
         is_seen = ~np.isnan(X)
         pattern = sparse.csr_array(is_seen)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.utils import assert_all_finite
 
+from .._lazy import refuse_lazy
 from .._parallel import run_tasks
 from .._solvers.low_rank.sensing import Estimate, Sensing
 from .._solvers.problem import Array, Data
@@ -96,6 +97,7 @@ class LowRankRegressor(SparseRegressor):
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model. y may have a column for each of several targets."""
+        refuse_lazy(X, "X", type(self).__name__)
         with all_or_nothing(self):
             X, shape = _flattened(X, self._given_shape())
             sample = read_regression(self, X, y, sample_weight, "squared")

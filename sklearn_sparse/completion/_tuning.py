@@ -13,7 +13,16 @@ from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import Bunch
 
 from .._axes import ALPHA
-from .._cross_validation import RULES, Split, as_list, make_scorer, search_paths, weighted_splits
+from .._cluster import one_fit
+from .._cross_validation import (
+    RULES,
+    RoutesGroups,
+    Split,
+    as_list,
+    make_scorer,
+    search_paths,
+    weighted_splits,
+)
 from .._docstrings import with_passages
 from .._parallel import progress, run_tasks
 from .._solvers.low_rank.completion import Completer, Estimate
@@ -76,7 +85,7 @@ class _RankCandidate:
 
 
 @with_passages(PASSAGES)
-class MatrixCompletionCV(BaseCompletion):
+class MatrixCompletionCV(BaseCompletion, RoutesGroups):
     """:class:`MatrixCompletion` with the rank and alpha chosen by cross-validation on entries.
 
     The final model is the one that :class:`MatrixCompletion` fits at the chosen values.
@@ -167,7 +176,7 @@ class MatrixCompletionCV(BaseCompletion):
         -------
         self
         """
-        with all_or_nothing(self):
+        with all_or_nothing(self), one_fit():
             rule = check_option(self.rule, "rule", RULES)
             job = self._prepare(X)
             splits = self._splits(job, groups)

@@ -7,19 +7,18 @@ import numpy as np
 from scipy import sparse
 from sklearn.covariance import EmpiricalCovariance
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from .._solvers.graphs.path import Graph, Settings
 from .._solvers.low_rank.centered import Centered
 from .._solvers.problem import Array
 from .._validation import (
-    FLOATS,
     check_count,
     check_flag,
     check_memory,
     check_numbers,
     check_real,
-    check_sparse_structure,
+    read_matrix,
     warn_unless_converged,
 )
 
@@ -113,11 +112,8 @@ class SparseGaussian(EmpiricalCovariance):
         return distances
 
     def _read(self, X: Any, *, reset: bool) -> Any:
-        check_sparse_structure(X)
         least = 2 if reset and getattr(self, "covariance", None) is None else 1
-        X = validate_data(
-            self, X, accept_sparse="csr", dtype=FLOATS, ensure_min_samples=least, reset=reset
-        )
+        X = read_matrix(self, X, accept_sparse="csr", ensure_min_samples=least, reset=reset)
         check_memory(120.0 * X.shape[1] ** 2, f"A model of {X.shape[1]:,} features", "Use fewer.")
         return X
 

@@ -13,7 +13,7 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import Bunch
 
 from .._axes import ALPHA
-from .._cross_validation import RULES, as_list, search_paths, weighted_splits
+from .._cross_validation import RULES, RoutesGroups, as_list, search_paths, weighted_splits
 from .._docstrings import with_passages
 from .._parallel import progress
 from .._solvers.graphs.path import Graph, GraphPath, Settings
@@ -162,7 +162,7 @@ class _GraphCandidate:
 
 
 @with_passages(PASSAGES)
-class SparsePrecisionCV(SparseGaussian):
+class SparsePrecisionCV(SparseGaussian, RoutesGroups):
     """:class:`SparsePrecision` with alpha chosen by cross-validation along the path.
 
     Parameters

@@ -6,6 +6,7 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted
 
+from .._lazy import refuse_lazy
 from .._solvers.problem import Array
 from .._validation import FLOATS
 
@@ -19,6 +20,7 @@ class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
 
     def _read_scores(self, X: Any) -> Array:
         check_is_fitted(self)
+        refuse_lazy(X, "X", type(self).__name__)
         X = check_array(X, dtype=FLOATS, ensure_min_features=0, input_name="X")
         if X.shape[1] != len(self.components_):
             raise ValueError(

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from .._parallel import progress
 from .._solvers.low_rank.factors import Factors, peak_signs
@@ -13,7 +13,6 @@ from .._solvers.low_rank.robust_pca import RobustFit, Settings
 from .._solvers.low_rank.robust_rows import robust_scores
 from .._solvers.problem import Array
 from .._validation import (
-    FLOATS,
     all_or_nothing,
     check_count,
     check_flag,
@@ -23,6 +22,7 @@ from .._validation import (
     check_real,
     check_real_or_auto,
     draw_seed,
+    read_matrix,
     warn_unless_converged,
 )
 from ._base import Decomposition
@@ -199,7 +199,7 @@ class RobustPCA(Decomposition):
         )
 
     def _read(self, X: Any, *, reset: bool) -> Array:
-        return validate_data(self, X, dtype=FLOATS, ensure_all_finite="allow-nan", reset=reset)
+        return read_matrix(self, X, ensure_all_finite="allow-nan", reset=reset)
 
     def _loss(self) -> Loss:
         kappa = check_real(self.tiber_kappa, "tiber_kappa", 0, 1e6, "(]")

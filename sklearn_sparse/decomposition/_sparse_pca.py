@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.utils import Tags, assert_all_finite
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
+from .._lazy import is_lazy, lazily, read_blocks
 from .._parallel import progress
 from .._solvers.low_rank.centered import Centered
 from .._solvers.low_rank.factors import peak_signs
@@ -16,7 +17,6 @@ from .._solvers.low_rank.loadings import Blocks, adjusted_variances
 from .._solvers.low_rank.sparse_pca import Settings, sparse_components
 from .._solvers.problem import Array
 from .._validation import (
-    FLOATS,
     all_or_nothing,
     check_count,
     check_flag,
@@ -26,8 +26,8 @@ from .._validation import (
     check_rank,
     check_real,
     check_real_or_auto,
-    check_sparse_structure,
     draw_seed,
+    read_matrix,
     warn_unless_converged,
 )
 from ._base import Decomposition
@@ -153,7 +153,7 @@ class SparsePCA(Decomposition):
 
         Parameters
         ----------
-        X : array-like or sparse matrix of shape (n_samples, n_features)
+        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
         y : ignored
 
         Returns
@@ -191,6 +191,7 @@ class SparsePCA(Decomposition):
             )
         return self
 
+    @lazily
     def transform(self, X: Any) -> Array:
         """The scores: the centred rows of X times the components."""
         X = self._read_new(X)
@@ -202,6 +203,7 @@ class SparsePCA(Decomposition):
         used = np.flatnonzero(loadings.any(axis=1))
         return ((X[:, used] - self.mean_[used]) @ loadings[used]).astype(X.dtype, copy=False)
 
+    @lazily
     def inverse_transform(self, X: Any) -> Array:
         """The best linear reconstruction of the features from these scores."""
         X = self._read_scores(X)
@@ -219,14 +221,17 @@ class SparsePCA(Decomposition):
         return float(explained / total) if total else 0.0
 
     def _read(self, X: Any, is_robust: bool, *, reset: bool) -> Any:
-        check_sparse_structure(X)
+        if is_lazy(X) and not is_robust:
+            blocks = read_blocks(X)
+            read_matrix(self, np.zeros((1, blocks.shape[1])), reset=reset)
+            what = f"The covariance of a Dask array with {blocks.shape[1]:,} columns"
+            check_memory(40.0 * blocks.shape[1] ** 2, what, "It suits tall data.")
+            return blocks
         if is_robust and sparse.issparse(X):
             raise TypeError("robust=True needs dense X; got a sparse matrix. Use X.toarray().")
         # In a fit, the pass that takes the variances finds NaN and infinity.
         finite = "allow-nan" if is_robust else not reset
-        return validate_data(
-            self, X, accept_sparse="csr", dtype=FLOATS, ensure_all_finite=finite, reset=reset
-        )
+        return read_matrix(self, X, accept_sparse="csr", ensure_all_finite=finite, reset=reset)
 
     def _read_new(self, X: Any) -> Any:
         check_is_fitted(self)

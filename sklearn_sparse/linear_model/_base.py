@@ -7,36 +7,28 @@ from scipy.special import expit, log_expit, log_softmax, softmax
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
+from .._lazy import lazily
 from .._solvers.problem import Array
-from .._validation import FLOATS, check_sparse_structure
+from .._validation import check_sparse_structure, read_matrix
 
 
-class SparseLinearModel(SelectorMixin, BaseEstimator):
-    """A linear model that is also a selector of the features with a nonzero coefficient."""
-
-    coef_: Array
-    intercept_: Any
-
-    def _linear_predictor(self, X: Any) -> Array:
-        check_is_fitted(self)
-        check_sparse_structure(X)
-        X = validate_data(self, X, accept_sparse=["csr", "csc"], dtype=FLOATS, reset=False)
-        return X @ self.coef_.T + self.intercept_
-
-    def _set_coefficients(self, coef: Array, intercept: Array, *, is_flat: bool) -> None:
-        """Store arrays with a row for each output; `is_flat` says that y was a vector."""
-        self.coef_, self.intercept_ = coef, intercept
-
+class Selector(SelectorMixin, BaseEstimator):
+    @lazily
     def transform(self, X: Any) -> Any:
-        """Keep the columns of X that the model uses."""
+        """Keep the selected columns of X."""
         check_sparse_structure(X)
         return super().transform(X)
 
-    def _get_support_mask(self) -> Array:
-        check_is_fitted(self)
-        return np.count_nonzero(np.atleast_2d(self.coef_), axis=0) > 0
+    @lazily
+    def inverse_transform(self, X: Any) -> Any:
+        """Put the selected columns back among columns of zeros."""
+        check_sparse_structure(X)
+        support = self.get_support()
+        if not support.any() and np.shape(X)[1:] == (0,):  # which scikit-learn would refuse
+            return np.zeros((np.shape(X)[0], len(support)))
+        return super().inverse_transform(X)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -45,10 +37,31 @@ class SparseLinearModel(SelectorMixin, BaseEstimator):
         return tags
 
 
+class SparseLinearModel(Selector):
+    """A linear model that is also a selector of the features with a nonzero coefficient."""
+
+    coef_: Array
+    intercept_: Any
+
+    def _linear_predictor(self, X: Any) -> Array:
+        check_is_fitted(self)
+        X = read_matrix(self, X, accept_sparse=["csr", "csc"], reset=False)
+        return X @ self.coef_.T + self.intercept_
+
+    def _set_coefficients(self, coef: Array, intercept: Array, *, is_flat: bool) -> None:
+        """Store arrays with a row for each output; `is_flat` says that y was a vector."""
+        self.coef_, self.intercept_ = coef, intercept
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        return np.count_nonzero(np.atleast_2d(self.coef_), axis=0) > 0
+
+
 class SparseRegressor(RegressorMixin, SparseLinearModel):
     def _set_coefficients(self, coef: Array, intercept: Array, *, is_flat: bool) -> None:
         self.coef_, self.intercept_ = (coef[0], intercept[0]) if is_flat else (coef, intercept)
 
+    @lazily
     def predict(self, X: Any) -> Array:
         """Predict the targets of the rows of X."""
         return self._linear_predictor(X)
@@ -62,11 +75,13 @@ class SparseRegressor(RegressorMixin, SparseLinearModel):
 class SparseClassifier(ClassifierMixin, SparseLinearModel):
     classes_: Array
 
+    @lazily
     def decision_function(self, X: Any) -> Array:
         """The log-odds of ``classes_[1]``; with three or more classes, a column for each."""
         scores = self._linear_predictor(X)
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
+    @lazily
     def predict(self, X: Any) -> Array:
         """The most probable class of each row of X."""
         scores = self.decision_function(X)
@@ -74,6 +89,7 @@ class SparseClassifier(ClassifierMixin, SparseLinearModel):
             (scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)
         ]
 
+    @lazily
     def predict_proba(self, X: Any) -> Array:
         """Class probabilities, in the order of ``classes_``."""
         scores = self.decision_function(X)
@@ -81,6 +97,7 @@ class SparseClassifier(ClassifierMixin, SparseLinearModel):
             return expit(np.column_stack([-scores, scores]))
         return softmax(scores, axis=1)
 
+    @lazily
     def predict_log_proba(self, X: Any) -> Array:
         """Logarithms of the class probabilities, finite even where those underflow."""
         scores = self.decision_function(X)

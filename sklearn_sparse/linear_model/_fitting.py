@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
 from .._axes import ALPHA, Axis
+from .._cluster import one_fit
 from .._parallel import run_tasks
 from .._solvers.method import Method, Watch
 from .._solvers.problem import Data
 from .._solvers.solutions import Solutions
 from .._validation import all_or_nothing
 from ._base import SparseClassifier, SparseLinearModel, SparseRegressor
+from ._blockwise import adapt
 from ._settings import Sample, read_classification, read_regression, warn_if_unconverged
 
 
@@ -92,7 +94,7 @@ class SingleFit(PathModel):
 
         Parameters
         ----------
-        X : array-like or sparse matrix of shape (n_samples, n_features)
+        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
         y : array-like of shape (n_samples,)
             A regressor also takes shape (n_samples, n_targets).
         sample_weight : array-like of shape (n_samples,), default=None
@@ -105,15 +107,12 @@ class SingleFit(PathModel):
         with all_or_nothing(self):
             value = self._axis.check_value(getattr(self, self._axis.name))
             sample = self._read(X, y, sample_weight)
-            method = self._method(vars(self), sample)
-            targets = method.prepare(sample.data(), whole_path=value is None).targets()
-            tasks = [
-                partial(_fit_target, own_method, data, value)
-                for own_method, data in zip(
-                    self._for_targets(method, targets), targets, strict=True
-                )
-            ]
-            fits = run_tasks(tasks, self.n_jobs, self.verbose)
+            with one_fit(is_lazy=sample.is_lazy):
+                [method], sample, _ = adapt([self._method(vars(self), sample)], sample)
+                targets = method.prepare(sample.data(), whole_path=value is None).targets()
+                problems = zip(self._for_targets(method, targets), targets, strict=True)
+                tasks = [partial(_fit_target, *problem, value) for problem in problems]
+                fits = run_tasks(tasks, self.n_jobs, self.verbose)
             self._store(fits, sample)
         warn_if_unconverged(self.optimality_, method.model)
         if (

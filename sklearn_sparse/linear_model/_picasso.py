@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
+from .._lazy import lazily
 from .._solvers.automatic import with_huber_delta
 from .._solvers.method import Method
 from .._solvers.problem import Array, Data
@@ -32,6 +33,7 @@ class _PicassoRegression(PathRegressor, PicassoOptions):
         if self.loss == "huber":
             self.huber_delta_ = per_target([fit.method.model.huber_delta for fit in fits], sample)
 
+    @lazily
     def predict(self, X: Any) -> Array:
         """Predict the targets of the rows of X: ``Xw + b``, or its exponential for Poisson."""
         eta = self._linear_predictor(X)

@@ -1,7 +1,9 @@
 """Held-out scores of every model on a path."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,13 +12,25 @@ from scipy.special import huber, logsumexp, xlogy
 from .._solvers.problem import Array, Model
 from .._solvers.rows import materialize
 from .._solvers.solutions import Solutions
+from ._blockwise import MomentSample
 from ._fitting import PathModel
 from ._settings import Sample
 
 
 def negative_loss(model: Model, solutions: Solutions, test: Sample) -> Array:
     """Minus the mean squared error, Huber loss, Poisson deviance or log loss."""
-    eta, y = solutions.linear_predictors(test.X), test.y[:, None]
+    if isinstance(test, MomentSample):
+        return -test.squared_errors(solutions)
+    shares = test.weight / test.weight.sum()
+    if test.is_lazy:
+        return -test.X.total(partial(_total_loss, model, solutions), test.y, shares)["loss"]
+    return -_total_loss(model, solutions, test.X, test.y, shares)["loss"]
+
+
+def _total_loss(
+    model: Model, solutions: Solutions, X: Any, labels: Array, shares: Array
+) -> dict[str, Array]:
+    eta, y = solutions.linear_predictors(X), labels[:, None].astype(float)
     with np.errstate(over="ignore"):
         if model.loss == "squared":
             # Exact fits tie, and the simplest wins, instead of the luckiest in its rounding.
@@ -29,24 +43,25 @@ def negative_loss(model: Model, solutions: Solutions, test: Sample) -> Array:
         elif model.n_classes == 2:
             losses = np.logaddexp(0, (1 - 2 * y) * eta[0])
         else:
-            losses = logsumexp(eta, axis=0) - eta[test.y, np.arange(len(y))]
-        return -(test.weight / test.weight.sum()) @ losses
+            losses = logsumexp(eta, axis=0) - eta[labels, np.arange(len(y))]
+        return {"loss": shares @ losses}
 
 
 def scorer_values(
     scorer: Callable[..., float], stand_in: PathModel, solutions: Solutions, test: Sample
 ) -> Array:
     """Call a scikit-learn scorer on `stand_in`, loaded with each model in turn."""
-    X, y = materialize(test.X), test.y
+    y = test.y
     if test.classes is not None:
         stand_in.classes_, y = test.classes, test.classes[y]
-    stand_in.n_features_in_ = solutions.n_features
     options: dict[str, Any] = {}
     if test.sample_weight is not None:
         options["sample_weight"] = test.sample_weight
     scores = np.empty(len(solutions.alphas))
-    for i, value in enumerate(solutions.alphas.tolist()):
-        stand_in._set_coefficients(solutions.coef(i), solutions.intercepts[:, i], is_flat=True)
+    models = (_as_predictors if test.is_lazy else _as_they_are)(solutions, test.X)
+    for i, (X, coef, intercept) in enumerate(models):
+        value, stand_in.n_features_in_ = solutions.alphas[i].item(), X.shape[1]
+        stand_in._set_coefficients(coef, intercept, is_flat=True)
         stand_in.__dict__.update({stand_in._axis.name: value, f"{stand_in._axis.name}_": value})
         try:
             scores[i] = scorer(stand_in, X, y, **options)
@@ -58,3 +73,26 @@ def scorer_values(
             options = {}
             scores[i] = scorer(stand_in, X, y)
     return scores
+
+
+def _as_they_are(solutions: Solutions, X: Any) -> Iterator[tuple[Any, Array, Array]]:
+    X = materialize(X)
+    for i in range(len(solutions.alphas)):
+        yield X, solutions.coef(i), solutions.intercepts[:, i]
+
+
+def _as_predictors(solutions: Solutions, X: Any) -> Iterator[tuple[Any, Array, Array]]:
+    """For a Dask array: each model's linear predictors, and the identity as their model."""
+    n_outputs = len(solutions.values)
+    step = max(2**25 // (X.shape[0] * n_outputs), 1)  # models in one pass; bounds the memory
+    for first in range(0, len(solutions.alphas), step):
+        part = np.s_[..., first : first + step]
+        some = replace(
+            solutions, values=solutions.values[part], intercepts=solutions.intercepts[part]
+        )
+        for eta in np.moveaxis(X.gather(partial(_predictors_by_row, some)), -1, 0):
+            yield eta, np.eye(n_outputs), np.zeros(n_outputs)
+
+
+def _predictors_by_row(solutions: Solutions, X: Array) -> Array:
+    return solutions.linear_predictors(X).swapaxes(0, 1)

@@ -1,7 +1,7 @@
 """From the user's parameters and labels to the solver's `Model` and `Data`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.multiclass import check_classification_targets
 
+from .._solvers.blockwise.rows import BlockRows
 from .._solvers.homotopy import RULES
 from .._solvers.penalties import CONCAVE_SHAPES, PENALTIES
 from .._solvers.problem import Array, Data, Matrix, Model, weighted_data
@@ -42,6 +43,13 @@ class Sample:
     def weight(self) -> Array:
         weight = np.ones(len(self.y)) if self.sample_weight is None else self.sample_weight
         return weight if self.class_weight is None else weight * self.class_weight[self.y]
+
+    @property
+    def is_lazy(self) -> bool:
+        return isinstance(self.X, BlockRows)
+
+    def target(self, index: int) -> "Sample":
+        return replace(self, y=self.y[:, index])
 
     def take(self, rows: Array) -> "Sample":
         weight = None if self.sample_weight is None else self.sample_weight[rows]

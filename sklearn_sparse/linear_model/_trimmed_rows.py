@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._lazy import refuse_lazy
 from .._parallel import run_tasks
 from .._solvers.method import Watch
 from .._solvers.problem import Data, Model
@@ -90,6 +91,7 @@ class TrimmedRegressor(SparseRegressor):
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model. Whole-number weights count as repeated rows, in ``n_trimmed`` too."""
+        refuse_lazy(X, "X", type(self).__name__)
         with all_or_nothing(self):
             alpha = check_real_or_auto(self.alpha, "alpha")
             is_absolute = check_option(self.loss, "loss", ("squared", "absolute")) == "absolute"

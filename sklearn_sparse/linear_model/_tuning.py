@@ -12,19 +12,23 @@ from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 
 from .._axes import ALPHA, Grid
+from .._cluster import one_fit
 from .._cross_validation import (
     RULES,
     Choice,
+    RoutesGroups,
     Split,
     as_list,
     make_scorer,
     search_paths,
     weighted_splits,
 )
+from .._lazy import is_lazy, refuse_lazy
 from .._solvers.method import Method, Watch
 from .._solvers.problem import Array, Data
 from .._solvers.solutions import Solutions
 from .._validation import all_or_nothing, check_option
+from ._blockwise import adapt
 from ._fitting import Fit, PathModel, SingleFit, per_target
 from ._path import assemble_path, check_path_memory
 from ._scoring import negative_loss, scorer_values
@@ -67,7 +71,7 @@ class PathCandidate:
         }
 
 
-class CrossValidatedFit(PathModel):
+class CrossValidatedFit(RoutesGroups, PathModel):
     _single_fit: ClassVar[type[SingleFit]]
     _tuned: ClassVar[tuple[str, ...]]  # the parameters that take lists, other than the axis's
     cv: Any
@@ -85,7 +89,7 @@ class CrossValidatedFit(PathModel):
 
         Parameters
         ----------
-        X : array-like or sparse matrix of shape (n_samples, n_features)
+        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
         y : array-like of shape (n_samples,)
             A regressor also takes shape (n_samples, n_targets).
         sample_weight : array-like of shape (n_samples,), default=None
@@ -104,14 +108,15 @@ class CrossValidatedFit(PathModel):
             grid, eps = self._axis.read_grid(vars(self))
             length = grid if isinstance(grid, int) else len(grid)
             check_path_memory(sample.X.shape[1] * methods[0].model.n_outputs, length, float)
-            targets = [sample]
-            if sample.y.ndim == 2:
-                targets = [replace(sample, y=column) for column in sample.y.T]
-            searches = [self._candidates(target, methods, grid, eps) for target in targets]
-            splits = self._splits(sample, groups)
-            choices = self._search(searches, splits)
-            if self._axis is ALPHA and isinstance(grid, int) and eps is None:
-                choices = self._deepen(searches, choices, splits)
+            with one_fit(is_lazy=sample.is_lazy):
+                methods, sample, splits = adapt(methods, sample, self._splits(sample, groups))
+                targets = [sample]
+                if sample.y.ndim == 2:
+                    targets = [sample.target(index) for index in range(sample.y.shape[1])]
+                searches = [self._candidates(target, methods, grid, eps) for target in targets]
+                choices = self._search(searches, splits)
+                if self._axis is ALPHA and isinstance(grid, int) and eps is None:
+                    choices = self._deepen(searches, choices, splits)
             self._store_choices(choices, sample)
         warn_if_unconverged(max(choice.worst_optimality for choice in choices), methods[0].model)
         return self
@@ -134,6 +139,9 @@ class CrossValidatedFit(PathModel):
         if labels.dtype.kind in "OS":  # which scikit-learn's splitters may refuse
             labels = sample.y
         X = sample.X
+        if sample.is_lazy:
+            X, groups = X.array, groups.compute() if is_lazy(groups) else groups
+        refuse_lazy(groups, "groups", "A fit on X in memory")
         if type(splitter).__module__.startswith("sklearn."):
             X = np.empty((X.shape[0], 0))  # they only count the rows, but convert sparse X first
         return weighted_splits(splitter.split(X, labels, groups), sample.weight)
@@ -144,6 +152,8 @@ class CrossValidatedFit(PathModel):
         shared = self._single_fit().get_params().keys() & vars(self).keys()
         make_stand_in = partial(self._single_fit, **{name: getattr(self, name) for name in shared})
         scorer = make_scorer(make_stand_in(), self.scoring)
+        if sample.is_lazy and not type(scorer).__module__.startswith("sklearn.") and scorer:
+            raise TypeError("With a Dask array, scoring must be a name or come from make_scorer.")
         data = sample.data()
         return [
             PathCandidate(

@@ -7,13 +7,12 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 from sklearn.base import BaseEstimator, DensityMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from .._parallel import progress
 from .._solvers.budget import Budget
 from .._solvers.problem import Array
 from .._validation import (
-    FLOATS,
     all_or_nothing,
     check_count,
     check_flag,
@@ -22,6 +21,7 @@ from .._validation import (
     check_real_or_auto,
     check_size,
     draw_seed,
+    read_matrix,
     warn_unless_converged,
 )
 
@@ -103,7 +103,7 @@ class SparseKernelDensity(DensityMixin, BaseEstimator):
                 check_real(self.tol, "tol", ends="()"),
                 check_count(self.max_iter, "max_iter"),
             )
-            X = validate_data(self, X, dtype=FLOATS)
+            X = read_matrix(self, X, reset=True)
             widths = self._set_widths(X)
             count = min(check_count(self.max_centers, "max_centers"), len(X))
             check_memory(32.0 * count**2, f"A fit of {count:,} centres", "Lower max_centers.")
@@ -139,7 +139,7 @@ class SparseKernelDensity(DensityMixin, BaseEstimator):
     def score_samples(self, X: Any) -> Array:
         """The logarithm of the density at each row of X."""
         check_is_fitted(self)
-        X = validate_data(self, X, dtype=FLOATS, reset=False)
+        X = read_matrix(self, X, reset=False)
         widths, logs = self.bandwidth_ * self.scale_, np.empty(len(X))
         for part, exponents in _exponents(X / widths, self.centers_ / widths):
             logs[part] = logsumexp(exponents, axis=1, b=self.weights_)

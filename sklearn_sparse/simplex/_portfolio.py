@@ -7,14 +7,13 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from .._parallel import progress
 from .._solvers.budget import Budget, Mix
 from .._solvers.low_rank.centered import Centered
 from .._solvers.problem import Array
 from .._validation import (
-    FLOATS,
     all_or_nothing,
     check_count,
     check_flag,
@@ -23,6 +22,7 @@ from .._validation import (
     check_real_or_auto,
     check_size,
     check_sparse_structure,
+    read_matrix,
     warn_unless_converged,
 )
 
@@ -139,8 +139,7 @@ class SparsePortfolio(SelectorMixin, BaseEstimator):
         return self.weights_ != 0
 
     def _read(self, X: Any, *, reset: bool) -> Any:
-        check_sparse_structure(X)
-        return validate_data(self, X, accept_sparse="csr", dtype=FLOATS, reset=reset)
+        return read_matrix(self, X, accept_sparse="csr", reset=reset)
 
     def _moments(self, X: Any) -> tuple[Array, Array]:
         n_periods, n_assets = X.shape

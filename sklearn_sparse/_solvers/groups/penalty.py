@@ -46,7 +46,10 @@ class GroupPenalty:
 
     def value(self, coef: Array) -> float:
         norms, total = self.layout.norms(coef), 0.0
-        ends: list[Array | float] = [*(knot * self.levels for knot, _, _ in self.pieces[1:]), np.inf]
+        ends: list[Array | float] = [
+            *(knot * self.levels for knot, _, _ in self.pieces[1:]),
+            np.inf,
+        ]
         for (knot, slope, curvature), end in zip(self.pieces, ends, strict=True):
             start = knot * self.levels
             stop = np.minimum(np.maximum(norms, start), end)

@@ -6,12 +6,18 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import orth
 
+from ..blockwise.moments import moments_of
+from ..blockwise.rows import BlockRows
+from ..compression import square_root
 from ..problem import Array
 from .factors import Factors, Sum
 
 
 class Centered:
-    """`matrix` is (X - mean) / scale: a new array, or an operator if X is sparse."""
+    """`matrix` is (X - mean) / scale: a new array, or an operator if X is sparse.
+
+    For a Dask array it is a square matrix with the same cross-products.
+    """
 
     def __init__(self, X: Any, *, standardize: bool) -> None:
         n_rows, n_columns = self.shape = X.shape
@@ -22,6 +28,11 @@ class Centered:
             n_zeros = n_rows - np.bincount(X.indices, minlength=n_columns)
             squares = np.bincount(X.indices, (X.data - self.mean[X.indices]) ** 2, n_columns)
             variances = (squares + n_zeros * self.mean**2) / n_rows
+        elif isinstance(X, BlockRows):
+            moments = moments_of(X)
+            self.mean, variances = moments.mean, moments.covariance.diagonal().copy()
+            X = square_root(n_rows * moments.covariance)
+            X = np.pad(X, [(0, n_columns - len(X)), (0, 0)])
         else:
             self.mean = X.mean(axis=0, dtype=float)
             X = X - self.mean
@@ -79,7 +90,7 @@ class Unexplained:
         slopes = data.matrix.T @ scores
         self.shape, self.rounding = data.shape, data.rounding
         self.matrix = Sum(data.matrix, Factors(scores, -slopes))
-        self.total_variance = data.total_variance - np.vdot(slopes, slopes) / len(scores)
+        self.total_variance = data.total_variance - np.vdot(slopes, slopes) / data.shape[0]
 
     def covariance_times(self, block: Array) -> Array:
         return self.matrix.T @ (self.matrix @ block) / self.shape[0]

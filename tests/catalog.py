@@ -1,0 +1,60 @@
+"""Every public estimator, with small data for it and a way to read its result."""
+
+import inspect
+
+import numpy as np
+from sklearn.base import BaseEstimator, is_classifier
+from sklearn.utils import get_tags
+
+import sklearn_sparse
+
+from reference import make_problem
+
+PUBLIC = [getattr(sklearn_sparse, name) for name in sklearn_sparse.__all__]
+CLASSES = [each for each in PUBLIC if inspect.isclass(each) and issubclass(each, BaseEstimator)]
+# Short searches, so that the many fits of the common tests stay quick.
+SHORT = {
+    "ClashRegressorCV": {"n_nonzero_coefs": 3, "radii": 2},
+    "GroupLasso": {"alpha": 0.01},
+    "GroupLassoCV": {"alphas": 3, "eps": 0.01},
+    "GroupLogisticRegression": {"alpha": 0.02},
+    "GroupLogisticRegressionCV": {"alphas": 3, "eps": 0.05},
+    "HardThresholdingClassifierCV": {"n_nonzero_coefs": [1, 2, 4]},
+    "HardThresholdingRegressorCV": {"n_nonzero_coefs": [1, 2, 4]},
+    "MatrixCompletionCV": {"rank": [1], "alpha": [0.001, 0.003]},
+    "PicassoRegressorCV": {"alphas": 8},
+    "SR3RegressorCV": {"alphas": 4, "eps": 0.001},
+    "SparseLogisticRegressionCV": {"alphas": 8},
+    "SparsePrecisionCV": {"alphas": 4},
+    "StabilitySelection": {"n_pairs": 2, "max_features": 3},
+    "TrimmedLassoCV": {"alphas": 4, "eps": 0.01},
+}
+
+
+def quick(estimator_class):
+    name = estimator_class.__name__
+    return estimator_class(**SHORT.get(name, {}), **({"cv": 2} if name.endswith("CV") else {}))
+
+
+ESTIMATORS = [quick(each) for each in CLASSES]
+
+
+def name_of(estimator):
+    return type(estimator).__name__
+
+
+def is_supervised(estimator):
+    return get_tags(estimator).target_tags.required
+
+
+def data_for(estimator, n=40, p=6, seed=0):
+    """X and y. Eighths are exact in float32 too."""
+    X, y = make_problem("logistic" if is_classifier(estimator) else "squared", n, p, seed=seed)
+    return np.round(8 * X) / 8, y if is_supervised(estimator) else None
+
+
+def output(model, X):
+    """The most telling of the model's results for these rows."""
+    names = ["decision_function", "predict", "transform", "score_samples", "mahalanobis"]
+    result = getattr(model, next(name for name in names if hasattr(model, name)))(X)
+    return result.toarray() if hasattr(result, "toarray") else np.asarray(result)
