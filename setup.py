@@ -13,6 +13,11 @@ if sys.platform == "win32":
 else:
     # Nothing reads errno or traps on floating-point flags; saying so changes no result.
     FLAGS = ["-O3", "-g0", "-std=c++17", "-fno-math-errno", "-fno-trapping-math", "-Wno-psabi"]
+# For tools/sanitize: checks on every index, in Cython and in C++, and AddressSanitizer.
+IS_CHECKED = bool(os.environ.get("SKLEARN_SPARSE_CHECKED"))
+LINK_FLAGS = ["-fsanitize=address"] if IS_CHECKED else []
+if IS_CHECKED:
+    FLAGS += ["-O1", "-g1", "-fno-omit-frame-pointer", "-D_GLIBCXX_ASSERTIONS", *LINK_FLAGS]
 
 extensions = [
     Extension(
@@ -22,12 +27,13 @@ extensions = [
         include_dirs=[str(KERNELS)],
         depends=[str(header) for header in KERNELS.glob("*.h")],
         extra_compile_args=FLAGS,
+        extra_link_args=LINK_FLAGS,
     )
     for source in sorted(KERNELS.glob("*.pyx"))
 ]
 # Cython's memoryview code goes into one module, instead of being compiled into each kernel.
 SHARED = "sklearn_sparse._kernels._runtime"
-extensions.append(Extension(SHARED, [], extra_compile_args=["-g0"]))
+extensions.append(Extension(SHARED, []))
 
 setup(
     ext_modules=cythonize(
@@ -36,9 +42,9 @@ setup(
         shared_utility_qualified_name=SHARED,
         compiler_directives={
             "language_level": 3,
-            "boundscheck": False,
+            "boundscheck": IS_CHECKED,
             "wraparound": False,
-            "initializedcheck": False,
+            "initializedcheck": IS_CHECKED,
             "cdivision": True,
             "auto_pickle": False,
         },

@@ -9,7 +9,7 @@ from pathlib import Path
 for variable in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
     os.environ[f"{variable}_NUM_THREADS"] = "1"
 
-from . import groups, low_rank, methods, quality, resources, structured  # noqa: E402
+from . import blockwise, groups, low_rank, methods, quality, resources, structured  # noqa: E402
 from .race import Case, Outcome, race  # noqa: E402
 from .real_data import Unavailable  # noqa: E402
 from .report import objective_table, plot_ratios, speed_table  # noqa: E402
@@ -40,6 +40,7 @@ STUDIES = {
     "recovery": quality.zhao_table,
     "minima": quality.gasoline_minima,
     "held-out": quality.held_out,
+    "stability": quality.stability,
     "scaling": resources.scaling,
     "parallel": resources.parallel,
     "trimmed": methods.trimmed,
@@ -58,6 +59,7 @@ STUDIES = {
     "graphs": structured.graphs,
     "outliers": structured.outliers,
     "portfolios": structured.portfolios,
+    "dask": blockwise.beyond_memory,
 }
 
 

@@ -1,4 +1,4 @@
-"""Statistical results: support recovery, local minima and held-out scores."""
+"""Statistical results: support recovery, local minima, held-out scores and false selections."""
 
 from time import perf_counter
 
@@ -6,7 +6,12 @@ import numpy as np
 from sklearn.base import is_classifier
 from sklearn.model_selection import RepeatedKFold, RepeatedStratifiedKFold, cross_validate
 
-from sklearn_sparse import PicassoRegressorCV, SparseLogisticRegressionCV, picasso_path
+from sklearn_sparse import (
+    PicassoRegressorCV,
+    SparseLogisticRegressionCV,
+    StabilitySelection,
+    picasso_path,
+)
 from sklearn_sparse.datasets import make_equicorrelated_regression
 
 from .problems import mean_mcp_objective, pose
@@ -67,3 +72,28 @@ def held_out(seed: int, repeats: int) -> str:
         )
         rows.append([name, "{} x {}".format(*X.shape), f"{seconds:.2g}", str(n_used), score])
     return table(["Data", "Shape", "Seconds", "Features", "Held-out score"], rows)
+
+
+def stability(seed: int, repeats: int) -> str:
+    """100 x 500 with unit noise and coefficients of one, 25 pairs: means of 50 draws."""
+    lags = abs(np.subtract.outer(np.arange(500), np.arange(500)))
+    designs = {
+        "Independent": 0.0**lags,
+        "All at 0.5": 0.5 ** (lags > 0),
+        "Neighbours at 0.9": 0.9**lags,
+    }
+    rows = []
+    for name, correlation in designs.items():
+        root = np.linalg.cholesky(correlation)
+        for n_true in (0, 5):
+            is_true, records = np.isin(np.arange(500), 50 + 100 * np.arange(n_true)), []
+            for draw in range(50 * seed, 50 * seed + 50):
+                rng = np.random.default_rng(draw)
+                X = rng.standard_normal((100, 500)) @ root.T
+                selector = StabilitySelection(n_pairs=25).fit(X, rng.normal(X @ is_true))
+                found = selector.get_support()
+                records.append(
+                    [sum(found & is_true), sum(found & ~is_true), selector.expected_false_]
+                )
+            rows.append([name, str(n_true), *(f"{mean:.2f}" for mean in np.mean(records, axis=0))])
+    return table(["Correlation", "True features", "Found", "False", "Bound"], rows)

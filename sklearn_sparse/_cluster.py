@@ -30,7 +30,7 @@ def one_fit(*, is_lazy: bool = False) -> Iterator[None]:
         import dask
 
         # The graph of a pass holds the targets and weights, on purpose.
-        limit = {"distributed.admin.large-graph-warning-threshold": "1EB"}
+        limit = {"distributed.admin.large-graph-warning-threshold": "1PB"}
         with parallel_config("threading"), dask.config.set(limit):
             yield
         return

@@ -182,19 +182,28 @@ def check_sparse_structure(X: Any) -> None:
         major, minor = shape[::-1] if X.format == "csc" else shape
         is_sound = (
             X.indptr.shape == (major + 1,)
+            and X.indptr.dtype.kind in "iu"
             and X.indptr[0] == 0
             and bool((X.indptr[1:] >= X.indptr[:-1]).all())
             and X.indptr[-1] <= min(len(X.indices), len(X.data))
             and _within(X.indices[: X.indptr[-1]], minor)
         )
+    elif X.format == "lil":
+        is_sound = len(X.rows) == len(X.data) == X.shape[0] and all(
+            len(row) == len(values) and (not row or 0 <= min(row) <= max(row) < X.shape[1])
+            for row, values in zip(X.rows, X.data, strict=True)
+        )
     else:
-        return
+        is_sound = X.format != "dia" or (X.data.ndim == 2 and len(X.offsets) == len(X.data))
     if not is_sound:
         raise ValueError(f"X is a malformed {X.format} matrix: its indices do not fit its shape.")
 
 
 def _within(indices: Array, size: int) -> bool:
-    return indices.size == 0 or bool(indices.min() >= 0 and indices.max() < size)
+    if indices.size == 0:
+        return True
+    is_vector = indices.ndim == 1 and indices.dtype.kind in "iu"
+    return is_vector and bool(indices.min() >= 0 and indices.max() < size)
 
 
 def read_matrix(estimator: BaseEstimator, X: Any, *, reset: bool, **options: Any) -> Any:
@@ -248,6 +257,8 @@ def check_training_data(
             X.sum_duplicates()
     if sample_weight is not None:
         sample_weight = check_weights(sample_weight, "sample_weight", X.shape[0])
+        if not sample_weight.any():
+            raise ValueError("Every sample has weight zero: check sample_weight.")
         if not sample_weight.all():  # the solver will not see these rows
             assert_all_finite(X, input_name="X")
     return X, y, sample_weight

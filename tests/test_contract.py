@@ -28,7 +28,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:No features were selected")
 
 
 def each(condition=lambda estimator: True):
-    return pytest.mark.parametrize("estimator", filter(condition, ESTIMATORS), ids=name_of)
+    return pytest.mark.parametrize("estimator", list(filter(condition, ESTIMATORS)), ids=name_of)
 
 
 def has(parameter):
@@ -106,9 +106,8 @@ def test_malformed_indices_are_refused(estimator, layout):
     X, y = data_for(estimator)
     for value in (-1, 10**6):
         broken = sparse.csr_array(X).asformat(layout)
-        {"coo": lambda M: M.col, "lil": lambda M: M.rows[0]}.get(layout, lambda M: M.indices)(
-            broken
-        )[0] = value
+        indices = getattr(broken, {"coo": "col", "lil": "rows"}.get(layout, "indices"))
+        (indices[0] if layout == "lil" else indices)[0] = value
         with pytest.raises(ValueError, match="malformed"):
             clone(estimator).fit(broken, y)
         with pytest.raises(ValueError, match="malformed"):
@@ -240,7 +239,7 @@ def test_a_dask_array_is_fitted_by_blocks_or_refused_unread(estimator):
             clone(estimator).fit(unreadable, y)
 
 
-@each(lambda estimator: has_fit_parameter(estimator, "sample_weight"))
+@each(is_supervised)
 def test_weights_and_groups_are_routed(estimator):
     X, y = data_for(estimator)
     given = {"sample_weight": np.arange(len(y)) % 3}
@@ -255,6 +254,14 @@ def test_weights_and_groups_are_routed(estimator):
     with sklearn.config_context(enable_metadata_routing=True):
         routed = make_pipeline(model.set_fit_request(**requests)).fit(X, y, **given)
     assert_array_equal(output(routed[-1], X), expected)
+
+
+@each()
+def test_a_pipeline_works_with_routing_on(estimator):
+    X, y = data_for(estimator)
+    with sklearn.config_context(enable_metadata_routing=True):
+        pipeline = make_pipeline(clone(estimator)).fit(X, y)
+    assert_array_equal(output(pipeline[-1], X), output(fitted(estimator), X))
 
 
 def test_groups_are_routed_to_an_unsupervised_search():

@@ -93,10 +93,10 @@ class SparseGaussian(EmpiricalCovariance):
     tol: float
     max_iter: int
 
-    def score(self, X: Any, y: None = None) -> float:
-        """The mean log-likelihood of the rows of X under the fitted Gaussian."""
+    def score(self, X_test: Any, y: None = None) -> float:
+        """The mean log-likelihood of these rows under the fitted Gaussian."""
         check_is_fitted(self)
-        moments = moments_about(self._read(X, reset=False), self.location_)[1]
+        moments = moments_about(self._read(X_test, reset=False), self.location_)[1]
         precision = self.precision_.astype(float)
         return log_likelihood(moments, precision, np.linalg.slogdet(precision)[1])
 

@@ -72,8 +72,6 @@ def adapt(
 
 def _summarize(sample: Sample, splits: Sequence[Split], model: Model) -> tuple[Sample, list[Split]]:
     n_rows, weight = len(sample.y), sample.weight
-    if not weight.any():
-        raise ValueError("Every sample has weight zero: check sample_weight.")
     Y, folds = sample.y.reshape(n_rows, -1), [rows for split in splits for rows in split]
     width = sample.X.shape[1] + Y.shape[1]
     check_memory(

@@ -1,0 +1,36 @@
+"""Settings for Sphinx. The doctests of these pages run with the tests."""
+
+import sys
+from pathlib import Path
+
+import sklearn_sparse
+
+sys.path.append(str(Path(__file__).parent))
+
+project = "sklearn_sparse"
+release = sklearn_sparse.__version__
+html_theme = "furo"
+html_title = project
+html_show_copyright = html_copy_source = False
+
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
+templates_path = exclude_patterns = ["_templates"]
+default_role = "literal"
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "gallery",
+    "filename_pattern": r"\.py",
+    "within_subsection_order": "FileNameSortKey",
+    "download_all_examples": False,
+    "abort_on_example_error": True,
+    "write_computation_times": False,
+    "reset_modules": ("matplotlib", "example_warnings.as_errors"),
+    "reset_modules_order": "both",
+}
