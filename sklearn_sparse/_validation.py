@@ -131,6 +131,8 @@ def check_integers(values: Any, name: str) -> Array:
 
 
 def is_nested(parts: Any) -> bool:
+    if isinstance(parts, np.ndarray) and parts.dtype != object:
+        return parts.ndim > 1
     return np.iterable(parts) and any(np.ndim(part) for part in parts)
 
 

@@ -84,10 +84,12 @@ class GroupEngine:
         self._work_on(self._nonzero_groups())
         self._move_to(self.coef[:, self.slots])
         self._extrapolate()
-        self._admit(tol)
+        problem = self.problem
+        everything = problem.penalty(np.arange(len(problem.spreads)), problem.layout, alpha)
+        self._admit(everything, tol)
         while True:
             is_stuck = not self._settle(tol, max_iter)
-            outside = self._admit(tol)
+            outside = self._admit(everything, tol)
             if outside <= tol or is_stuck:
                 break
         self.optimality, self.n_iter = max(self.optimality, outside), max(self.n_iter, 1)
@@ -181,14 +183,13 @@ class GroupEngine:
             if better is not None:
                 self.point, self.coef[:, self.slots] = better, better.coef
 
-    def _admit(self, tol: float) -> float:
+    def _admit(self, everything: GroupPenalty, tol: float) -> float:
         """Add the worst violators to the working set. Returns the worst violation outside it."""
         problem = self.problem
         if self.alpha == np.inf:
             return 0.0
-        everything = problem.penalty(np.arange(len(problem.spreads)), problem.layout, self.alpha)
         for renew in (False, True):
-            bounds = problem.screen.upper_bounds(self.point.score, renew)[:, problem.features]
+            bounds = problem.screen.upper_bounds(self.point.score, renew).take(problem.features, 1)
             is_suspect = _excess(everything, bounds).max(axis=0) > 0
             is_suspect[self.groups] = False
             if problem.layout.sizes @ is_suspect < 0.1 * len(problem.features):
