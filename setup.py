@@ -2,6 +2,7 @@
 
 import os
 import sys
+from multiprocessing import get_start_method
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -39,6 +40,7 @@ setup(
     ext_modules=cythonize(
         extensions,
         build_dir="build",
+        nthreads=os.cpu_count() if get_start_method() == "fork" else 0,
         shared_utility_qualified_name=SHARED,
         compiler_directives={
             "language_level": 3,

@@ -1,5 +1,6 @@
 """Settings for Sphinx. The doctests of these pages run with the tests."""
 
+import re
 import sys
 from pathlib import Path
 
@@ -34,3 +35,15 @@ sphinx_gallery_conf = {
     "reset_modules": ("matplotlib", "example_warnings.as_errors"),
     "reset_modules_order": "both",
 }
+
+
+def _mend_docstring(app, what, name, documented, options, lines: list[str]) -> None:
+    for i, line in enumerate(lines):
+        # Inherited docstrings link into scikit-learn's own manual.
+        line = re.sub(r":(?:ref|term):`([^<`]*?)(?: <\w+>)?`", r"\1", line)
+        names, colon, kind = line.partition(" : ")
+        lines[i] = names + colon + re.sub(r"_\b", r"\\_", kind)  # or rank_ in a shape is a link
+
+
+def setup(app) -> None:
+    app.connect("autodoc-process-docstring", _mend_docstring, priority=400)  # before numpydoc

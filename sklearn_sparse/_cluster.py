@@ -13,7 +13,7 @@ from joblib.parallel import get_active_backend
 
 LARGE = 2**15  # bytes
 # By id: the array, which keeps the id in use, and its copy on the cluster.
-_sent: ContextVar[dict[int, tuple[Any, Any]] | None] = ContextVar("sent", default=None)
+_sent: ContextVar[dict[int, tuple[Any, Any]]] = ContextVar("sent")
 
 
 def active_client() -> Any:
@@ -34,7 +34,7 @@ def one_fit(*, is_lazy: bool = False) -> Iterator[None]:
         with parallel_config("threading"), dask.config.set(limit):
             yield
         return
-    token = _sent.set({} if _sent.get() is None else _sent.get())
+    token = _sent.set(_sent.get({}))
     try:
         yield
     finally:
@@ -46,7 +46,6 @@ def pack(task: Any, client: Any) -> tuple[Any, ...]:
     from cloudpickle import Pickler
 
     sent, futures, stream = _sent.get(), [], io.BytesIO()
-    assert sent is not None
 
     class Packer(Pickler):
         def persistent_id(self, value: Any) -> int | None:

@@ -16,7 +16,6 @@ import sklearn_sparse as sk
 from catalog import ESTIMATORS, data_for, name_of, output
 from reference import make_problem
 
-pytestmark = pytest.mark.xdist_group("cluster")
 SEARCHES = [each for each in ESTIMATORS if name_of(each).endswith(("CV", "Selection"))]
 
 

@@ -23,8 +23,6 @@ class Halves:
         self.sample, self.group_of, self.is_counted = sample, None, False
         n_rows, n_features = sample.X.shape
         given = np.ones(n_rows) if sample.sample_weight is None else sample.sample_weight
-        if not sample.weight.any():
-            raise ValueError("Every sample has weight zero: check sample_weight and class_weight.")
         if groups is not None:
             refuse_lazy(groups, "groups", "StabilitySelection")
             if np.shape(groups) != (n_rows,):

@@ -86,6 +86,8 @@ def read_classification(
     per_class = _check_class_weight(class_weight, classes, totals)
     if per_class is not None:
         totals = totals * per_class
+    if not totals.any():
+        raise ValueError("Every sample has weight zero: check sample_weight and class_weight.")
     if np.count_nonzero(totals) == 1:
         raise ValueError(
             "y needs at least two classes with positive weight; "

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import MetaEstimatorMixin, clone, is_classifier
+from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -251,7 +251,7 @@ class _Picker:
         return method.path(data, grid, watch)
 
     def _fit(self, half: Sample) -> Any:
-        y = half.classes[half.y] if is_classifier(self.estimator) else half.y
+        y = half.y if half.classes is None else half.classes[half.y]
         return clone(self.estimator).fit(materialize(half.X), y, half.sample_weight)
 
 
