@@ -2,7 +2,8 @@
 Real measurements among 500 decoys
 ==================================
 
-The cross-validated Lasso keeps columns of pure noise. Stability selection bounds their number.
+The cross-validated Lasso keeps columns of pure noise. Stability selection can keep one too, but it
+bounds their mean number.
 """
 
 import matplotlib.pyplot as plt

@@ -95,7 +95,8 @@ def largest(sizes: Array, count: Any, name: str) -> Array:
 def legend(ax: Any, handles: Sequence[Any], labels: Sequence[str], **options: Any) -> None:
     """A legend that shows every label as it is, even one that starts with an underscore."""
     if handles:
-        box = ax.legend(handles, ["-"] * len(handles), frameon=False, fontsize="small", **options)
+        options |= {"edgecolor": "none", "framealpha": 0.9, "fontsize": "small"}
+        box = ax.legend(handles, ["-"] * len(handles), **options)
         for text, label in zip(box.get_texts(), labels, strict=True):
             text.set(text=label, **LITERAL)
 

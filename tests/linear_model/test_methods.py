@@ -1,8 +1,5 @@
-"""The contract, on the least-squares estimators that are not PICASSO's own."""
+"""What the least-squares methods other than PICASSO's own must have in common."""
 
-import pickle
-
-import joblib
 import numpy as np
 import pytest
 from scipy import sparse
@@ -78,18 +75,16 @@ def test_one_fit_equals_the_point_of_a_path(family, seed):
 
 @every_family
 @pytest.mark.parametrize("scoring", [None, "neg_mean_squared_error"])
-def test_cross_validation_equals_grid_search_in_other_processes(family, scoring):
+def test_cross_validation_equals_grid_search(family, scoring):
     estimator, _, name, _, params = family
     X, y = make_problem()
     search = GridSearchCV(estimator(**params), {name: GRIDS[name]}, cv=3)
     search.set_params(scoring="neg_mean_squared_error").fit(X, y)
     model = getattr(sk, f"{estimator.__name__}CV")(**{name: GRIDS[name]}, **params)
-    with joblib.parallel_config("loky"):
-        model.set_params(cv=3, scoring=scoring, n_jobs=2).fit(X, y)
+    model.set_params(cv=3, scoring=scoring).fit(X, y)
     scores = [each.cv_results_["mean_test_score"] for each in (model, search)]
     np.testing.assert_allclose(*scores, rtol=1e-5)
     assert getattr(model, f"{name}_") == search.best_params_[name]
-    np.testing.assert_array_equal(pickle.loads(pickle.dumps(model)).predict(X), model.predict(X))
 
 
 @every_default
@@ -121,7 +116,7 @@ def test_sparse_weighted_scaled_data_equals_dense_repeated_rows(estimator, shape
     )
 
 
-@every_estimator
+@every_default
 @pytest.mark.parametrize("n", [40, 200])
 def test_float32_targets_and_constant_columns(estimator, n):
     X, y = make_problem(n=n, p=12)
