@@ -1,11 +1,13 @@
 """Building the manual runs every example, with warnings as errors."""
 
 import runpy
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
 
 
+@pytest.mark.skipif(version("pysindy").startswith("1."), reason="PySINDy 2 needs NumPy 2.")
 def test_pysindy_recovers_the_lorenz_system():
     model = runpy.run_path(str(Path(__file__).parents[1] / "examples/sr3_lorenz.py"))["model"]
     names = model.get_feature_names()

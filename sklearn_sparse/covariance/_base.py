@@ -173,6 +173,8 @@ def _symmetric(values: Any, name: str, size: int) -> Array:
     if matrix.shape != (size, size):
         raise ValueError(f"{name} must have shape ({size}, {size}); got {matrix.shape}.")
     roots = np.sqrt(abs(np.nan_to_num(matrix.diagonal(), posinf=0)))
-    if not np.isclose(matrix, matrix.T, 1e-5, 1e-6 * np.outer(roots, roots)).all():
+    with np.errstate(invalid="ignore"):  # an infinite entry passes by being equal
+        is_near = abs(matrix - matrix.T) < 1e-5 * abs(matrix) + 1e-6 * np.outer(roots, roots)
+    if not (is_near | (matrix == matrix.T)).all():
         raise ValueError(f"{name} must be symmetric.")
     return matrix / 2 + matrix.T / 2

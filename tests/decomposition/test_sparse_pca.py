@@ -108,6 +108,7 @@ def test_variances_and_reconstruction_allow_for_correlated_scores(counts, standa
     assert model.score(new) == pytest.approx(1 - np.sum(left**2) / total)
 
 
+@pytest.mark.filterwarnings("ignore:Objective did not converge")  # the peer's, in its version 1.6
 def test_explains_more_than_scikit_learn_with_as_many_nonzeros():
     peer = DictionarySparsePCA(4, alpha=25, method="cd", tol=1e-5, random_state=0)
     theirs = np.sum(np.diag(np.linalg.qr(peer.fit_transform(DIGITS), "r")) ** 2) / 399
