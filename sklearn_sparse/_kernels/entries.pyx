@@ -29,17 +29,18 @@ def regress_rows(
     The table holds the factors, the feature of the bias, a number to add to the values, and zeros
     up to a multiple of four columns. Returns the sum of the minima.
     """
-    cdef Index row
+    cdef Index row, count
     cdef double total = 0
     cdef SmallRidge solver
     with nogil:
         solver.prepare(out.shape[1], factor_ridge, bias_ridge)
         for row in range(out.shape[0]):
+            count = starts[row + 1] - starts[row]
             total += solver.solve(
                 &table[0, 0],
-                <Position*>&columns[starts[row]],
-                &values[starts[row]],
-                starts[row + 1] - starts[row],
+                <Position*>&columns[starts[row]] if count else <Position*>NULL,
+                &values[starts[row]] if count else <const double*>NULL,
+                count,
                 &out[row, 0],
             )
     return total
@@ -53,8 +54,8 @@ def sample_product(
     double[::1] out,
 ):
     """The entries of left @ right.T at the stored positions."""
-    cdef Index row, entry
+    cdef Index row, entry, rank = left.shape[1]
     with nogil:
         for row in range(left.shape[0]):
             for entry in range(starts[row], starts[row + 1]):
-                out[entry] = dot(left.shape[1], &left[row, 0], &right[columns[entry], 0])
+                out[entry] = dot(rank, &left[row, 0], &right[columns[entry], 0]) if rank else 0

@@ -91,7 +91,7 @@ cdef class SubsetFit:
         cdef size_t slot
         cdef Coordinate* c
         with nogil:
-            self.set_support(&features[0], features.shape[0])
+            self.set_support(&features[0] if features.shape[0] else NULL, features.shape[0])
             for slot in range(self.point.active.items.size()):
                 c = &self.point.active.items[slot]
                 c.coef, c.trial = 0, coef[c.output, c.feature]
