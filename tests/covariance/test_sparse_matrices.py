@@ -162,6 +162,25 @@ def test_problems_without_a_solution_name_the_cause(options, X, message):
         SparsePrecision(**options).fit(X)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_singular_free_block_is_refused_unless_the_diagonal_is_penalised(seed):
+    X, weights = chain(4, 7, seed), np.ones((7, 7))
+    weights[:5, :5] = np.eye(5)
+    for options in ({"alpha": 0}, {"n_trimmed": 21}, {"penalty_weights": weights}):
+        with pytest.raises(ValueError, match="No precision matrix"):
+            SparsePrecision(**{"alpha": 0.1} | options).fit(X)
+    model = SparsePrecision(0.1, penalty_weights=weights, penalize_diagonal=True).fit(X)
+    expected = np.cov(X.T, bias=True) + 0.1 * np.eye(7)
+    assert_allclose(np.linalg.inv(model.precision_)[:5, :5], expected[:5, :5], atol=1e-4)
+
+
+def test_without_a_penalty_it_inverts_a_badly_conditioned_covariance():
+    X = chain(50, 6)
+    X[:, 1] = X[:, 0] + 1e-3 * X[:, 1]
+    expected = np.linalg.inv(np.cov(X.T, bias=True))
+    assert_allclose(SparsePrecision(0).fit(X).precision_, expected, rtol=1e-5)
+
+
 def test_a_penalised_diagonal_allows_constant_features():
     model = SparsePrecision(0.5, penalize_diagonal=True).fit([[1, 2], [1, 3], [1, 5]])
     assert model.precision_[0] == pytest.approx([2, 0])

@@ -57,7 +57,7 @@ class GraphPath:
 
         # The fit of the free entries alone gives the alpha at which another edge enters.
         penalties = np.where(settings.weights > 0, FORBIDDEN, 0.0)
-        np.fill_diagonal(penalties, variances == 0)
+        np.fill_diagonal(penalties, (variances == 0) | (settings.weights.diagonal() > 0))
         self.last = solve_precision(self.S, penalties, np.ones(S.shape), None, 1e-8, 200, watch)
         pulls = (abs(self.S - self.last.inverse) * self.units)[self.is_penalized]
         self.alpha_max = float((pulls / settings.weights[self.is_penalized]).max(initial=0))

@@ -18,7 +18,9 @@ from ..problem import Array
 from .blocks import Solution, by_components, inverted
 
 MAX_ROUNDS = 20
-UNBOUNDED = 1e11  # a precision this large is lost to rounding
+# A precision of the first size is lost to rounding. Newton's method may stall from the second on,
+# where the Hessian's condition number passes 1e16.
+UNBOUNDED, STALLING = 1e11, 1e8
 
 
 class NoMinimumError(ValueError):
@@ -79,7 +81,9 @@ class _Block:
         """A point near the minimum, or the start if the dual has no definite matrix near it."""
         S, penalties = self.S, self.penalties
         if not (penalties - np.diag(penalties.diagonal())).any():
-            return inverted(S + penalties) or start
+            if (dual := inverted(S + penalties)) and (found := inverted(dual.inverse)):
+                return found
+            raise NoMinimumError
         offsets = (start.inverse - S) * (penalties > 0)
         np.fill_diagonal(offsets, 0)
         feasible = S + offsets / max((abs(offsets) / np.maximum(penalties, 1e-300)).max(), 1)
@@ -125,6 +129,8 @@ class _Block:
                     break
             else:
                 break
+        if optimality > self.tol and point.matrix.max() > STALLING:
+            raise NoMinimumError
         return replace(point, optimality=optimality, n_iter=max(n_iter, 1))
 
     def _value(self, point: Solution) -> float:
