@@ -50,7 +50,8 @@ def test_signals_are_handled_inside_one_solve():
 
     def handler(signum, frame):
         frames.append(frame.f_code.co_name)
-        if frames.count("solve") == 2:  # a kernel that never looked would give one at most
+        # A kernel that never looked would give one at most.
+        if frames[-1] == "solve" and frames.count("solve") == 2:
             raise KeyboardInterrupt
 
     previous = signal.signal(signal.SIGALRM, handler)

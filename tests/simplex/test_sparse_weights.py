@@ -49,7 +49,7 @@ def test_without_a_limit_it_matches_cvxpy(long_only, container):
     assert model.shrinkage_ == pytest.approx(ledoit_wolf_shrinkage(X))
     S, w = np.cov(X.T, bias=True), cp.Variable(50, nonneg=long_only)
     C = S + model.shrinkage_ * (S.diagonal().mean() * np.eye(50) - S)
-    objective = cp.Minimize(cp.quad_form(w, C) - 0.3 * X.mean(axis=0) @ w)
+    objective = cp.Minimize(cp.quad_form(w, cp.psd_wrap(C)) - 0.3 * X.mean(axis=0) @ w)
     cp.Problem(objective, [cp.sum(w) == 1]).solve(cp.CLARABEL)
     assert_allclose(model.weights_, w.value, atol=1e-4)
 
