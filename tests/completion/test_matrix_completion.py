@@ -96,6 +96,13 @@ def test_defaults_find_the_rank(rank, noise):
     assert_allclose(whole(again), whole(model), atol=1e-8)
 
 
+def test_defaults_take_weak_components_that_only_pay_together():
+    rng = np.random.default_rng(5)
+    signal = rng.normal(size=(200, 20)) @ rng.normal(size=(20, 150)) / 20**0.5
+    X = np.where(rng.random(signal.shape) < 0.7, rng.normal(signal, 1.8), np.nan)
+    assert np.std(whole(MatrixCompletion().fit(X)) - signal) < 0.95 * signal.std()
+
+
 def test_defaults_do_not_fit_noise():
     X = make_low_rank(80, 60, 1, observed=0.5, noise=1000, random_state=0).X
     assert whole(MatrixCompletion().fit(X)).std() < 200

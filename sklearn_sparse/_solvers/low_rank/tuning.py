@@ -74,7 +74,9 @@ class _Search:
         """Climb by half at a time while that may still gain; then look between the rungs."""
         rungs = [self.origin]
         best = 0
-        while rungs[-1].rank < self.max_rank and len(rungs) - best <= 3:
+        # Weak components, as in ratings, may only pay together; so six rungs, to rank 9, are tried
+        # before none is taken.
+        while rungs[-1].rank < self.max_rank and len(rungs) - best <= (3 if best else 6):
             rank = min(max(rungs[-1].rank + 1, rungs[-1].rank * 3 // 2), self.max_rank)
             rungs.append(self.at_rank(rank, rungs[-1]))
             if self._is_gain(rungs[-1], rungs[best]):
