@@ -181,6 +181,19 @@ def test_without_a_penalty_it_inverts_a_badly_conditioned_covariance():
     assert_allclose(SparsePrecision(0).fit(X).precision_, expected, rtol=1e-5)
 
 
+def test_a_stall_is_an_error_only_without_a_minimum():
+    X = chain(50, 6)
+    X[:, 1] = X[:, 0] + 3e-5 * X[:, 1]
+    with pytest.warns(ConvergenceWarning):
+        found = SparsePrecision(0).fit(X).precision_
+    expected = np.linalg.inv(np.cov(X.T, bias=True))
+    assert_allclose(found, expected, atol=1e-4 * expected.max())
+    with pytest.warns(ConvergenceWarning):
+        assert np.linalg.eigvalsh(SparsePrecision(1e-9).fit(chain(4, 6)).precision_).min() > 0
+    with pytest.raises(ValueError, match="No precision matrix"):
+        SparsePrecision(0.1, n_trimmed=19).fit(chain(4, 7))
+
+
 def test_a_penalised_diagonal_allows_constant_features():
     model = SparsePrecision(0.5, penalize_diagonal=True).fit([[1, 2], [1, 3], [1, 5]])
     assert model.precision_[0] == pytest.approx([2, 0])

@@ -84,10 +84,7 @@ class _Block:
             if (dual := inverted(S + penalties)) and (found := inverted(dual.inverse)):
                 return found
             raise NoMinimumError
-        offsets = (start.inverse - S) * (penalties > 0)
-        np.fill_diagonal(offsets, 0)
-        feasible = S + offsets / max((abs(offsets) / np.maximum(penalties, 1e-300)).max(), 1)
-        for W in (feasible, start.inverse.copy()):
+        for W in (self._feasible_toward(start.inverse), start.inverse.copy()):
             np.fill_diagonal(W, S.diagonal() + penalties.diagonal())
             if inverted(W) is None:
                 continue
@@ -129,9 +126,21 @@ class _Block:
                     break
             else:
                 break
-        if optimality > self.tol and point.matrix.max() > STALLING:
+        if optimality > self.tol and point.matrix.max() > STALLING and not self._has_minimum():
             raise NoMinimumError
         return replace(point, optimality=optimality, n_iter=max(n_iter, 1))
+
+    def _feasible_toward(self, target: Array) -> Array:
+        """A point of the dual: S, moved toward the target as far as the penalties allow."""
+        offsets = (target - self.S) * (self.penalties > 0)
+        np.fill_diagonal(offsets, 0)
+        offsets /= max((abs(offsets) / np.maximum(self.penalties, 1e-300)).max(), 1)
+        return self.S + offsets + np.diag(self.penalties.diagonal())
+
+    def _has_minimum(self) -> bool:
+        """A definite point of the dual proves that there is one."""
+        dual = inverted(self._feasible_toward(np.zeros_like(self.S)))
+        return dual is not None and dual.inverse.max() <= UNBOUNDED
 
     def _value(self, point: Solution) -> float:
         T = point.matrix
