@@ -112,8 +112,9 @@ class SparseKernelDensity(DensityMixin, BaseEstimator):
 
             # In units of G's diagonal, which is a kernel's peak over 2^(p / 2).
             points = X / widths
-            overlaps = np.exp(cdist(points[rows], points[rows], "sqeuclidean") / -4)
-            means = np.empty(count)
+            overlaps, means = np.empty((count, count)), np.empty(count)
+            for part, exponents in _exponents(points[rows], points[rows]):
+                overlaps[part] = np.exp(exponents / 2)
             for part, exponents in _exponents(points[rows], points):
                 exponents[np.arange(len(exponents)), rows[part]] = -np.inf
                 exponents += X.shape[1] / 2 * np.log(2)
