@@ -3,6 +3,7 @@
 from .completion import LowRankRegressor, MatrixCompletion, MatrixCompletionCV
 from .covariance import SparseCovariance, SparsePrecision, SparsePrecisionCV
 from .decomposition import RobustPCA, SparsePCA
+from .exceptions import UnitsWarning, WeightsWarning
 from .linear_model import (
     ClashRegressor,
     ClashRegressorCV,
@@ -70,6 +71,8 @@ __all__ = [
     "TrimmedLasso",
     "TrimmedLassoCV",
     "TrimmedRegressor",
+    "UnitsWarning",
+    "WeightsWarning",
     "clash_path",
     "group_lasso_path",
     "hard_thresholding_path",

@@ -2,8 +2,9 @@
 
 import io
 import pickle
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import Any
 
@@ -11,9 +12,12 @@ import numpy as np
 from joblib import parallel_config
 from joblib.parallel import get_active_backend
 
+from ._shared_setting import SharedSetting
+
 LARGE = 2**15  # bytes
 # By id: the array, which keeps the id in use, and its copy on the cluster.
 _sent: ContextVar[dict[int, tuple[Any, Any]]] = ContextVar("sent")
+_GRAPH_WARNING = SharedSetting()
 
 
 def active_client() -> Any:
@@ -26,19 +30,22 @@ def one_fit(*, is_lazy: bool = False) -> Iterator[None]:
 
     A fit on a Dask array runs in this process instead, since its passes use the cluster.
     """
-    if is_lazy:
-        import dask
-
-        # The graph of a pass holds the targets and weights, on purpose.
-        limit = {"distributed.admin.large-graph-warning-threshold": "1PB"}
-        with parallel_config("threading"), dask.config.set(limit):
-            yield
-        return
-    token = _sent.set(_sent.get({}))
-    try:
+    with ExitStack() as stack:
+        if is_lazy:
+            stack.enter_context(parallel_config("threading"))
+        else:
+            stack.callback(_sent.reset, _sent.set(_sent.get({})))
+        # Before `distributed` is imported, undoing the setting would remove its whole section.
+        if "distributed" in sys.modules and (is_lazy or active_client() is not None):
+            stack.enter_context(_GRAPH_WARNING.held(_allow_large_graphs))
         yield
-    finally:
-        _sent.reset(token)
+
+
+def _allow_large_graphs() -> Any:
+    """Ours hold data on purpose: the scheduler can then replace what a lost worker held."""
+    import dask
+
+    return dask.config.set({"distributed.admin.large-graph-warning-threshold": "1PB"})
 
 
 def pack(task: Any, client: Any) -> tuple[Any, ...]:
@@ -51,8 +58,8 @@ def pack(task: Any, client: Any) -> tuple[Any, ...]:
         def persistent_id(self, value: Any) -> int | None:
             if not isinstance(value, np.ndarray) or value.nbytes < LARGE:
                 return None
-            if id(value) not in sent:  # every worker gets it, so losing one loses nothing
-                sent[id(value)] = value, client.scatter([value], broadcast=True, hash=False)[0]
+            if id(value) not in sent:  # a task can be run again; scattered data would be lost
+                sent[id(value)] = value, client.submit(np.asarray, value, pure=False)
             futures.append(sent[id(value)][1])
             return len(futures) - 1
 

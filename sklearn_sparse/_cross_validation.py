@@ -7,27 +7,19 @@ from typing import Any, Protocol
 
 import numpy as np
 from scipy.stats import rankdata
-from sklearn.base import BaseEstimator
 from sklearn.metrics import check_scoring
-from sklearn.utils.metadata_routing import get_routing_for_object
 
 from ._parallel import run_tasks
+from ._solvers.method import unwatched
 from ._solvers.problem import Array
+from ._warnings import warn
 
 RULES = ("best", "1se")
 Split = tuple[Array, Array]
 
 
-class RoutesGroups(BaseEstimator):
-    cv: Any
-
-    def get_metadata_routing(self) -> Any:
-        """What ``fit`` requests. Unless told otherwise, it asks for ``groups`` if ``cv`` does."""
-        routing = super().get_metadata_routing()
-        is_needed = get_routing_for_object(self.cv).consumes("split", ["groups"])
-        if is_needed and routing.fit.requests.get("groups") is None:
-            routing.fit.add_request(param="groups", alias=True)
-        return routing
+class UndefinedScoreError(ValueError):
+    pass
 
 
 class Candidate(Protocol):
@@ -36,8 +28,14 @@ class Candidate(Protocol):
     def fit(self, rows: Array | None, watch: Callable[[], None]) -> Any:
         """The path on these rows, or on all. The latter may end before the grid does."""
 
-    def score(self, path: Any, rows: Array) -> Array:
-        """The score of each model of the path on these rows; higher is better."""
+    def score(self, path: Any, rows: Array | None) -> Array:
+        """The score of each model on these rows, or on all; higher is better.
+
+        On some rows, a scorer that fails gives NaN. On all rows it has no excuse, and raises.
+        """
+
+    def without_scorer(self) -> "Candidate":
+        """The same, scored by the model's own loss."""
 
     def describe(self, path: Any) -> dict[str, Array]:
         """A table of the path's models: "param_<name>" columns, "n_nonzero" and "optimality"."""
@@ -51,8 +49,34 @@ class Choice:
     path: Any
     position: int
     index: int  # its row in `results`
+    rows: Array  # those of the whole path
     results: dict[str, Any]
     worst_optimality: float  # over all folds and models
+    scores: Array  # of the folds that have any, with a column for each row of `results`
+
+    def is_still_climbing(self) -> bool:
+        """Whether the last fifth of the path gained a standard error, and ends at its best."""
+        scores, length = self.results["mean_test_score"][self.rows], len(self.rows)
+        if length < 5 or self.results["rank_test_score"][self.rows].argmin() < length - 1:
+            return False
+        gain = scores[-1] - scores[-1 - length // 5]
+        return bool(gain > self.results["sem_test_score"][self.rows[-1]])
+
+    def has_turned(self) -> bool:
+        """Whether the path ends two standard errors below its best, fold against fold."""
+        best = self.rows[self.results["rank_test_score"][self.rows].argmin()]
+        with np.errstate(invalid="ignore", over="ignore"):
+            drops = self.scores[:, best] - self.scores[:, self.rows[-1]]
+            return bool(drops.mean() * np.sqrt(len(drops) - 1) > 2 * drops.std())
+
+    def warn_of_unscored_folds(self) -> None:
+        n_folds = sum(name.startswith("split") for name in self.results)
+        if len(self.scores) < n_folds:
+            warn(
+                f"scoring is undefined on {n_folds - len(self.scores)} of the {n_folds} test folds "
+                "of cv, which may lack a class or have too few rows. The choice rests on the "
+                "others. Use fewer folds, or shuffled or stratified ones."
+            )
 
 
 def search_paths(
@@ -67,17 +91,25 @@ def search_paths(
 
     The paths on all rows run beside the folds, so there is no serial refit at the end.
     """
-    tasks = [
-        partial(_run, candidate, split)
-        for candidates in searches
-        for candidate in candidates
-        for split in (None, *splits)
-    ]
-    outcomes = iter(run_tasks(tasks, n_jobs, verbose))
-    return [
-        _choose(candidates, [[next(outcomes) for _ in (None, *splits)] for _ in candidates], rule)
-        for candidates in searches
-    ]
+
+    def search(lists: Sequence[Sequence[Candidate]]) -> list[Choice]:
+        folds = (None, *splits)
+        tasks = [partial(_run, each, fold) for own in lists for each in own for fold in folds]
+        outcomes = iter(run_tasks(tasks, n_jobs, verbose))
+        return [_choose(own, [[next(outcomes) for _ in folds] for _ in own], rule) for own in lists]
+
+    try:
+        return search(searches)
+    except UndefinedScoreError:
+        first = searches[0][0]
+        if not np.isfinite(first.score(first.fit(None, unwatched), None)).any():
+            raise
+    choices = search([[each.without_scorer() for each in own] for own in searches])
+    warn(
+        "scoring is undefined on the test folds of cv, which may lack a class or have too few "
+        "rows, so the model's own loss is used instead. Use fewer folds."
+    )
+    return choices
 
 
 def _run(candidate: Candidate, split: Split | None, watch: Callable[[], None]) -> tuple[Any, float]:
@@ -102,7 +134,8 @@ def _choose(
             for runs, length in zip(outcomes, lengths, strict=True)
         ]
     )
-    results |= _score_columns(scores)
+    is_scored = np.isfinite(scores).any(axis=1)
+    results |= _score_columns(scores, is_scored)
     names = [name for name in tables[0] if name.startswith("param_")]
     results["params"] = [
         {name.removeprefix("param_"): value for name, value in zip(names, row, strict=True)}
@@ -113,9 +146,9 @@ def _choose(
     index = apply_rule(results, owners, rule)
     owner = owners[index]
     worst = max(optimality for runs in outcomes for _, optimality in runs)
-    return Choice(
-        candidates[owner], paths[owner], index - sum(lengths[:owner]), index, results, worst
-    )
+    rows = np.flatnonzero(owners == owner)
+    position, scored = index - int(rows[0]), scores[is_scored]
+    return Choice(candidates[owner], paths[owner], position, index, rows, results, worst, scored)
 
 
 def apply_rule(results: dict[str, Any], owners: Array, rule: str) -> int:
@@ -129,12 +162,16 @@ def apply_rule(results: dict[str, Any], owners: Array, rule: str) -> int:
     return int(min(simplest, key=lambda i: (results["n_nonzero"][i], -means[i])))
 
 
-def _score_columns(scores: Array) -> dict[str, Array]:
-    """GridSearchCV's columns, and the standard error, from scores of shape (n_splits, n_models)."""
+def _score_columns(scores: Array, is_scored: Array) -> dict[str, Array]:
+    """GridSearchCV's columns, and the standard error, from scores of shape (n_splits, n_models).
+
+    A fold on which no model has a score says nothing about any, and is left out of the means.
+    """
+    counted = scores[is_scored] if is_scored.any() else scores
     with np.errstate(invalid="ignore", over="ignore"):
-        mean, std = scores.mean(axis=0), scores.std(axis=0)
+        mean, std = counted.mean(axis=0), counted.std(axis=0)
     if not np.isfinite(mean).any():
-        raise ValueError(
+        raise UndefinedScoreError(
             "No model has a finite score on every fold. Check that scoring is defined on each "
             "test fold of cv: it may need more rows, or every class."
         )
@@ -145,18 +182,18 @@ def _score_columns(scores: Array) -> dict[str, Array]:
         **{f"split{i}_test_score": fold for i, fold in enumerate(scores)},
         "mean_test_score": mean,
         "std_test_score": std,
-        "sem_test_score": std / np.sqrt(max(len(scores) - 1, 1)),
+        "sem_test_score": std / np.sqrt(max(len(counted) - 1, 1)),
         "rank_test_score": rankdata(losses, method="min"),
     }
 
 
 def weighted_splits(splits: Any, weight: Array) -> list[Split]:
     """The splits without the rows of weight zero, and without folds that then test on nothing."""
-    all_rows = np.arange(len(weight))
+    all_rows = np.arange(len(weight), dtype=np.intp)
     kept = []
     for split in splits:
         try:
-            train, test = (all_rows[np.asarray(rows)] for rows in split)
+            train, test = (all_rows[np.asarray(rows) if len(rows) else []] for rows in split)
         except IndexError as error:
             raise ValueError(f"cv must give indices of rows of X: {error}") from error
         train, test = train[weight[train] > 0], test[weight[test] > 0]
@@ -167,6 +204,16 @@ def weighted_splits(splits: Any, weight: Array) -> list[Split]:
     if not kept:
         raise ValueError("cv gave no fold with test rows of positive weight.")
     return kept
+
+
+def call_scorer(scorer: Callable[..., float], *arguments: Any, may_fail: bool) -> float:
+    """As in GridSearchCV, a scorer that fails on one fold need not end the search."""
+    try:
+        return scorer(*arguments)
+    except Exception:
+        if not may_fail:
+            raise
+        return np.nan
 
 
 def as_list(value: Any, name: str) -> list[Any]:

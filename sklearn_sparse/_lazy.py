@@ -13,7 +13,8 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 def is_lazy(value: Any) -> bool:
-    return hasattr(value, "__dask_graph__")
+    """An xarray has the method even when it is in memory, and then gives None."""
+    return hasattr(value, "__dask_graph__") and value.__dask_graph__() is not None
 
 
 def refuse_lazy(value: Any, name: str, who: str) -> None:
@@ -26,12 +27,20 @@ def refuse_lazy(value: Any, name: str, who: str) -> None:
 
 def whole_rows(X: Any) -> Any:
     """The Dask array, checked, in chunks that each hold whole rows."""
-    if not hasattr(X, "chunks"):
-        raise TypeError("X must be a Dask array; convert it with X.to_dask_array(lengths=True).")
+    if hasattr(X, "dims"):  # an xarray, around a Dask array
+        X = X.data
+    if not hasattr(X, "numblocks"):
+        raise TypeError(
+            "X must be a Dask array; convert it with X.to_dask_array().compute_chunk_sizes()."
+        )
     if X.ndim != 2:
         raise ValueError(f"X must have two dimensions; got shape {X.shape}.")
     if np.isnan(X.shape).any():
         raise ValueError("X has chunks of unknown size; call X.compute_chunk_sizes() first.")
+    if isinstance(X._meta, np.ma.MaskedArray) and X.dtype.kind in "biuf":
+        from dask.array.ma import filled
+
+        X = filled(X if X.dtype.kind == "f" else X.astype(float), np.nan)
     if type(X._meta) not in (np.ndarray, np.memmap) or X.dtype.kind not in "biuf":
         raise TypeError(
             "The chunks of X must be NumPy arrays of real numbers; "

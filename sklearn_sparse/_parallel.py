@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from functools import cache
+from functools import cache, partial
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -12,8 +12,10 @@ from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
 from ._cluster import active_client, one_fit, pack, run_packed
+from ._shared_setting import SharedSetting
 
 Result = TypeVar("Result")
+_BLAS = SharedSetting()
 
 
 class Watch:
@@ -49,6 +51,11 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _share_blas(n_workers: int) -> Any:
+    allowed = [pool["num_threads"] for pool in _thread_pools().info()]
+    return _thread_pools().limit(limits=min([max(cpu_count() // n_workers, 1), *allowed]))
+
+
 def count_workers(n_jobs: Any) -> int:
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None or a nonzero integer; got {n_jobs!r}.")
@@ -65,10 +72,7 @@ def run_tasks(
         with progress(None, "alpha", verbose) as advance:
             return [tasks[0](advance)]
 
-    blas_limit: Any = nullcontext()
-    if n_workers > 1:
-        allowed = [pool["num_threads"] for pool in _thread_pools().info()]
-        blas_limit = _thread_pools().limit(limits=min([max(cpu_count() // n_workers, 1), *allowed]))
+    blas_limit = _BLAS.held(partial(_share_blas, n_workers)) if n_workers > 1 else nullcontext()
     watch = Watch()
     results = []
     try:

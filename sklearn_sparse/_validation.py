@@ -1,24 +1,20 @@
-"""Checks on parameters and data, shared by every estimator and path function."""
+"""Checks on parameters, shared by every estimator and path function."""
 
-import os
-import warnings
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Collection
 from numbers import Integral, Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import assert_all_finite, check_random_state, check_X_y
-from sklearn.utils.validation import validate_data
+from sklearn.utils import check_random_state
 
-from ._lazy import is_lazy, read_blocks, refuse_lazy
-from ._solvers.problem import Array, Matrix
+from ._cells import as_numbers, check_labels, column_names
+from ._lazy import refuse_lazy
+from ._solvers.column_errors import list_columns
+from ._solvers.problem import Array
+from ._warnings import warn
 
-FLOATS = [np.float64, np.float32]
+GAP_REMEDY = "Fill in the missing or masked values, or drop what they belong to."
 
 
 def check_option(value: Any, name: str, options: Collection[str]) -> str:
@@ -30,6 +26,15 @@ def check_option(value: Any, name: str, options: Collection[str]) -> str:
 def check_flag(value: Any, name: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def check_flag_or_auto(value: Any, name: str) -> bool | None:
+    """A flag, or None for "auto"."""
+    if isinstance(value, str) and value == "auto":
+        return None
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True, False or 'auto'; got {value!r}.")
     return bool(value)
 
 
@@ -96,15 +101,23 @@ def check_numbers(values: Any, name: str) -> Array:
     """`values` as float64, without NaN."""
     refuse_lazy(values, name, "This fit")
     try:
-        array = np.asarray(values)
+        array = np.asarray(as_numbers(values, name))
         if array.dtype.kind == "c":
             raise TypeError("they are complex")
         array = array.astype(float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold real numbers: {error}") from error
     if np.isnan(array).any():
-        raise ValueError(f"{name} contains NaN.")
+        raise ValueError(f"{name} contains NaN{locate(np.isnan(array), values)}. {GAP_REMEDY}")
     return array
+
+
+def locate(is_bad: Array, values: Any) -> str:
+    """Such as " in column 'age'"; nothing for a vector without a name."""
+    names = column_names(values)
+    if names is None and is_bad.ndim != 2:
+        return ""
+    return f" in {list_columns(np.flatnonzero(is_bad.reshape(len(is_bad), -1).any(axis=0)), names)}"
 
 
 def check_vector(values: Any, name: str, length: int) -> Array:
@@ -121,6 +134,15 @@ def check_weights(values: Any, name: str, length: int) -> Array:
         if not np.isfinite(weights.sum()) or weights.min() < 0:
             raise ValueError(f"{name} must be finite and nonnegative.")
     return weights
+
+
+def check_penalty_weights(values: Any, name: str, length: int) -> tuple[Array, Array]:
+    """The weights with ones in place of infinities, and where those were."""
+    weights = check_vector(values, name, length)
+    if weights.min() < 0:
+        raise ValueError(f"{name} must be nonnegative.")
+    is_excluded = np.isinf(weights)
+    return check_weights(np.where(is_excluded, 1, weights), name, length), is_excluded
 
 
 def check_integers(values: Any, name: str) -> Array:
@@ -144,6 +166,7 @@ def check_groups(parts: Any, name: str, n_features: int) -> tuple[Array, Array, 
     if not is_nested(parts):
         if np.shape(parts) != (n_features,):
             raise ValueError(f"{name} must have a label for each of the {n_features} features.")
+        check_labels(parts, name)
         try:
             labels = np.unique(np.asarray(parts), return_inverse=True)[1]
         except TypeError as error:
@@ -168,137 +191,9 @@ def check_partition(parts: Any, name: str, n_features: int) -> Array:
     return np.repeat(np.arange(len(sizes)), sizes)[np.argsort(members)]
 
 
-def check_sparse_structure(X: Any) -> None:
-    """Refuse index arrays that would send compiled code out of bounds."""
-    if not sparse.issparse(X) or X.ndim != 2:
-        return
-    if X.shape[0] > np.iinfo(np.int32).max:
-        raise ValueError(f"Sparse X may have at most 2**31 - 1 rows; got {X.shape[0]}.")
-    if X.format == "coo":
-        is_sound = all(
-            len(indices) == len(X.data) and _within(indices, size)
-            for indices, size in zip((X.row, X.col), X.shape, strict=True)
-        )
-    elif X.format in ("csr", "csc", "bsr"):
-        shape = np.floor_divide(X.shape, X.blocksize) if X.format == "bsr" else X.shape
-        major, minor = shape[::-1] if X.format == "csc" else shape
-        is_sound = (
-            X.indptr.shape == (major + 1,)
-            and X.indptr.dtype.kind in "iu"
-            and X.indptr[0] == 0
-            and bool((X.indptr[1:] >= X.indptr[:-1]).all())
-            and X.indptr[-1] <= min(len(X.indices), len(X.data))
-            and _within(X.indices[: X.indptr[-1]], minor)
-        )
-    elif X.format == "lil":
-        is_sound = len(X.rows) == len(X.data) == X.shape[0] and all(
-            len(row) == len(values) and (not row or 0 <= min(row) <= max(row) < X.shape[1])
-            for row, values in zip(X.rows, X.data, strict=True)
-        )
-    else:
-        is_sound = X.format != "dia" or (X.data.ndim == 2 and len(X.offsets) == len(X.data))
-    if not is_sound:
-        raise ValueError(f"X is a malformed {X.format} matrix: its indices do not fit its shape.")
-
-
-def _within(indices: Array, size: int) -> bool:
-    if indices.size == 0:
-        return True
-    is_vector = indices.ndim == 1 and indices.dtype.kind in "iu"
-    return is_vector and bool(indices.min() >= 0 and indices.max() < size)
-
-
-def read_matrix(estimator: BaseEstimator, X: Any, *, reset: bool, **options: Any) -> Any:
-    """X in memory, as floats; the options are those of `check_array`."""
-    refuse_lazy(X, "X", type(estimator).__name__)
-    check_sparse_structure(X)
-    return validate_data(estimator, X, dtype=FLOATS, reset=reset, **options)
-
-
-def check_training_data(
-    estimator: BaseEstimator | None, X: Any, y: Any, sample_weight: Any, *, labels: bool
-) -> tuple[Matrix, Array, Array | None]:
-    """X as a float array, a canonical CSC matrix or `BlockRows`; y; and the weights.
-
-    The solver's first pass over X finds NaN and infinity, which saves a pass here.
-    """
-    if is_lazy(X):
-        blocks = read_blocks(X)
-        y, sample_weight = (
-            each.compute() if is_lazy(each) else each for each in (y, sample_weight)
-        )
-        rows = np.broadcast_to(0.0, (blocks.shape[0], 1))
-        _, y, sample_weight = check_training_data(estimator, rows, y, sample_weight, labels=labels)
-        if estimator is not None:
-            estimator.n_features_in_ = blocks.shape[1]
-        return blocks, y, sample_weight
-    refuse_lazy(y, "y", "A fit on X in memory")
-    check_sparse_structure(X)
-    options = {
-        "accept_sparse": "csc",
-        "dtype": FLOATS,
-        "ensure_all_finite": False,
-        "multi_output": not labels,
-    }
-    if sparse.issparse(y):
-        raise TypeError("y must be dense; got a sparse matrix. Use y.toarray().")
-    if estimator is None:
-        X, y = check_X_y(X, y, **options)
-    else:
-        X, y = validate_data(estimator, X, y, **options)
-    if not labels:
-        y = check_numbers(y, "y")
-        assert_all_finite(y, input_name="y")
-    if not sparse.issparse(X):
-        X = np.require(X, requirements="A")
-    else:
-        # A new wrapper, because SciPy's cached flags may be out of date.
-        X = sparse.csc_array((X.data, X.indices, X.indptr), shape=X.shape)
-        if not X.has_canonical_format:
-            X = X.copy()
-            X.sum_duplicates()
-    if sample_weight is not None:
-        sample_weight = check_weights(sample_weight, "sample_weight", X.shape[0])
-        if not sample_weight.any():
-            raise ValueError("Every sample has weight zero: check sample_weight.")
-        if not sample_weight.all():  # the solver will not see these rows
-            assert_all_finite(X, input_name="X")
-    return X, y, sample_weight
-
-
-def warn_unless_converged(optimality: float, tol: float, remedy: str, stacklevel: int = 3) -> None:
+def warn_unless_converged(optimality: float, tol: float, remedy: str) -> None:
     if not optimality <= tol:
-        warnings.warn(
+        warn(
             f"The solver stopped at optimality {optimality:.2g}, above tol={tol:g}. {remedy}",
             ConvergenceWarning,
-            stacklevel=stacklevel,
         )
-
-
-def check_memory(n_bytes: float, what: str, remedy: str) -> None:
-    if n_bytes > 2**28 and n_bytes > (limit := _memory_limit()):
-        raise MemoryError(
-            f"{what} would take {n_bytes / 2**30:,.1f} GiB, "
-            f"and this machine has {limit / 2**30:,.1f} GiB. {remedy}"
-        )
-
-
-def _memory_limit() -> float:
-    limit = np.inf
-    with suppress(AttributeError, OSError, ValueError):
-        limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    with suppress(OSError, ValueError):  # a container's share
-        limit = min(limit, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return limit
-
-
-@contextmanager
-def all_or_nothing(estimator: BaseEstimator) -> Iterator[None]:
-    """Leave the estimator as it was if its fit fails or is interrupted."""
-    before = vars(estimator).copy()
-    try:
-        yield
-    except BaseException:
-        vars(estimator).clear()
-        vars(estimator).update(before)
-        raise

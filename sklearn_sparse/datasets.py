@@ -3,6 +3,7 @@
 import numpy as np
 from sklearn.utils import Bunch
 
+from ._memory import check_memory
 from ._validation import check_count, check_real
 
 __all__ = [
@@ -11,6 +12,11 @@ __all__ = [
     "make_low_rank",
     "make_sparse_components",
 ]
+
+
+def _check_size(n_samples: int, n_features: int) -> None:
+    what = f"Data of shape {n_samples:,} x {n_features:,}"
+    check_memory(24.0 * n_samples * n_features, what, "Lower n_samples or n_features.")
 
 
 def make_equicorrelated_regression(
@@ -45,6 +51,7 @@ def make_equicorrelated_regression(
     n_features = check_count(n_features, "n_features", least=18)
     correlation = check_real(correlation, "correlation", 0, 1)
     noise = check_real(noise, "noise")
+    _check_size(n_samples, n_features)
     rng = np.random.default_rng(random_state)
 
     common = rng.normal(scale=np.sqrt(correlation), size=n_samples)
@@ -87,6 +94,7 @@ def make_compressed_sensing(
     size = check_count(n_nonzero_coefs, "n_nonzero_coefs")
     n_features = check_count(n_features, "n_features", least=size)
     noise = check_real(noise, "noise")
+    _check_size(n_samples, n_features)
     rng = np.random.default_rng(random_state)
 
     X = rng.normal(scale=n_samples**-0.5, size=(n_samples, n_features))
@@ -131,6 +139,7 @@ def make_sparse_components(
     size = check_count(n_nonzero_coefs, "n_nonzero_coefs")
     n_features = check_count(n_features, "n_features", least=rank * size)
     noise = check_real(noise, "noise")
+    _check_size(n_samples, n_features)
     rng = np.random.default_rng(random_state)
 
     components = (np.arange(n_features) // size == np.arange(rank)[:, None]) / np.sqrt(size)
@@ -175,6 +184,7 @@ def make_low_rank(
     observed = check_real(observed, "observed", 0, 1, "[]")
     outliers = check_real(outliers, "outliers", 0, 1, "[]")
     noise = check_real(noise, "noise")
+    _check_size(*shape)
     rng = np.random.default_rng(random_state)
 
     low_rank = rng.standard_normal((shape[0], rank)) @ rng.standard_normal((rank, shape[1]))

@@ -47,6 +47,10 @@ def is_supervised(estimator):
     return get_tags(estimator).target_tags.required
 
 
+def takes_sparse(estimator):
+    return get_tags(estimator).input_tags.sparse
+
+
 def data_for(estimator, n=40, p=6, seed=0):
     """X and y. Eighths are exact in float32 too."""
     X, y = make_problem("logistic" if is_classifier(estimator) else "squared", n, p, seed=seed)

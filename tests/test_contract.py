@@ -22,7 +22,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 import sklearn_sparse as sk
 
-from catalog import ESTIMATORS, data_for, is_supervised, name_of, output
+from catalog import ESTIMATORS, data_for, is_supervised, name_of, output, takes_sparse
 
 pytestmark = pytest.mark.filterwarnings("ignore:No features were selected")
 
@@ -33,10 +33,6 @@ def each(condition=lambda estimator: True):
 
 def has(parameter):
     return lambda estimator: parameter in estimator.get_params()
-
-
-def takes_sparse(estimator):
-    return get_tags(estimator).input_tags.sparse
 
 
 @cache
@@ -75,11 +71,10 @@ def test_every_container_gives_the_same_model(estimator, tmp_path):
 def test_untidy_sparse_input_equals_dense_and_is_left_alone(estimator):
     X, y = data_for(estimator)
     given = untidy(X)
-    model = clone(estimator).fit(given, y)
-    dense = fitted(estimator)
-    if isinstance(model, sk.SR3Regressor):  # on sparse data its automatic grid is coarser
-        dense = clone(estimator).set_params(alpha=model.alpha_).fit(X, y)
-    assert_allclose(output(model, given), output(dense, X), atol=2e-3)
+    model = clone(estimator)
+    if has("duplicates")(model):
+        model.set_params(duplicates="sum")
+    assert_allclose(output(model.fit(given, y), given), output(fitted(estimator), X), atol=2e-3)
     assert_array_equal(given.data, untidy(X).data)
     assert_array_equal(given.indices, untidy(X).indices)
 
@@ -118,11 +113,14 @@ def test_malformed_indices_are_refused(estimator, layout):
 def test_bad_data_is_named_and_changes_nothing(estimator):
     X, y = data_for(estimator)
     model = pickle.loads(pickle.dumps(fitted(estimator)))
-    before = pickle.dumps(model)
-    cases = [(np.where(X[3, 2] == X, np.inf, X)[:, :4], y, "infinity"), (X[:0], y, "0")]
+    before, is_bad = pickle.dumps(model), np.outer(np.arange(40) == 3, np.arange(6) == 2)
+    cases = [
+        (np.where(is_bad, np.inf, X)[:, :4], y, "infinity in column 2"),
+        (X[:0], y, r"0 sample\(s\) \(shape=\(0, 6\)\)"),
+    ]
     cases += [(X[:, 0], y, "2D|dimension"), (X + 1j, y, "[Cc]omplex")]
     if not get_tags(estimator).input_tags.allow_nan:
-        cases.append((np.where(X[3, 2] == X, np.nan, X), y, "NaN"))
+        cases.append((np.where(is_bad, np.nan, X), y, "NaN in column 2"))
     if is_supervised(estimator):
         cases += [(X, y[1:], "inconsistent"), (X, np.append(y[1:], np.nan), "y contains NaN")]
     for bad_X, bad_y, message in cases:
@@ -209,20 +207,39 @@ def test_separable_classes_give_finite_coefficients(estimator):
     assert np.isfinite(model.predict_log_proba(X)).all() and model.score(X, y) > 0.85
 
 
+def refusal(estimator, X, y):
+    """What the error must say about this tiny problem, or None if it has a fit."""
+    name, n_samples = name_of(estimator), len(X)
+    if is_classifier(estimator) and len(set(y)) == 1:
+        return "only one class"
+    if name == "MatrixCompletionCV":
+        return "cv=2 exceeds the 1 observed" if X.size == 1 else None
+    if name.startswith(("SparsePrecision", "SparseCovariance")) and n_samples == 1:
+        return "a minimum of 2 is required"
+    if name.startswith("SparsePrecision") and not X.std(axis=0).all():
+        return "constant in column"
+    if n_samples == 1 and name.endswith(("CV", "Selection")):
+        return "n_splits=2 greater than the number of samples|two samples or more"
+    if is_classifier(estimator) and name.endswith("CV") and np.bincount(y).max() < 2:
+        return "n_splits=2 cannot be greater than the number of members"
+    return None
+
+
 @each()
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("shape", [(1, 1), (1, 4), (2, 1), (2, 5), (3, 30), (12, 1)])
 def test_degenerate_shapes_fit_or_are_explained(estimator, shape):
     X, y = data_for(estimator, 12, 30)
     X, y = X[: shape[0], : shape[1]], None if y is None else y[: shape[0]]
     for given in (X, np.zeros(shape), np.ones(shape)):
-        try:
-            with warnings.catch_warnings(action="ignore", category=UserWarning):
-                result = output(clone(estimator).fit(given, y), given)
-        except ValueError as error:
-            causes = ("sample", "class", "rows", "varian", "constant", "entries", "singular")
-            assert any(cause in str(error) for cause in causes)
-        else:
-            assert np.isfinite(result).all()
+        if message := refusal(estimator, given, y):
+            with pytest.raises(ValueError, match=message):
+                clone(estimator).fit(given, y)
+            continue
+        result = output(clone(estimator).fit(given, y), given)
+        assert len(result) == shape[0] and np.isfinite(result).all()
+        if is_regressor(estimator) and name_of(estimator) != "TrimmedRegressor":
+            assert result.mean() == pytest.approx(y.mean())  # the intercept is free
 
 
 @each()
@@ -240,10 +257,11 @@ def test_a_dask_array_is_fitted_by_blocks_or_refused_unread(estimator):
 
 
 @each(is_supervised)
+@pytest.mark.filterwarnings("ignore:The classes are separated")
 def test_weights_and_groups_are_routed(estimator):
     X, y = data_for(estimator)
     given = {"sample_weight": np.arange(len(y)) % 3}
-    model, requests = clone(estimator), {"sample_weight": True}
+    model, requests = clone(estimator).set_params(weight_type="frequency"), {"sample_weight": True}
     if has_fit_parameter(model, "groups"):
         given["groups"] = np.arange(len(y)) % 4
         if has("cv")(model):
@@ -269,3 +287,33 @@ def test_groups_are_routed_to_an_unsupervised_search():
     with sklearn.config_context(enable_metadata_routing=True):
         make_pipeline(model).fit(data_for(model)[0], groups=np.arange(40) % 4)
     assert "split3_test_score" in model.cv_results_
+
+
+@each()
+def test_where_the_default_integer_has_32_bits(estimator, monkeypatch):
+    """As with NumPy 1 on Windows."""
+    X, y = data_for(estimator)
+    expected, arange = output(fitted(estimator), X), np.arange
+
+    def narrow(*arguments, **options):
+        values = arange(*arguments, **options)
+        return values.astype(np.int32) if values.dtype.kind == "i" and not options else values
+
+    monkeypatch.setattr(np, "arange", narrow)
+    assert_array_equal(output(clone(estimator).fit(X, y), X), expected)
+
+
+@each()
+@pytest.mark.parametrize("n", [12, 60])
+def test_an_exact_fit_raises_no_convergence_warning(estimator, n):
+    rng = np.random.default_rng(n)
+    X = rng.integers(-9, 10, (n, 3)) @ rng.integers(-3, 4, (3, 8)) + 100.0
+    if is_classifier(estimator):
+        X, y = np.tile(X, (2, 1)), np.repeat([0, 1], n)  # nothing to gain on the intercept
+    else:
+        y = 2 * X[:, 0] - X[:, 1] if is_supervised(estimator) else None
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        warnings.simplefilter("error", ConvergenceWarning)
+        model = clone(estimator).fit(X, y)
+    assert getattr(model, "optimality_", 0) <= 1e-4
+    assert not is_regressor(model) or model.score(X, y) > 0.99

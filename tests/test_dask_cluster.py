@@ -1,6 +1,7 @@
 """A cluster of worker processes on the loopback interface."""
 
 import os
+import signal
 from collections import Counter
 
 import dask.array as da
@@ -51,24 +52,20 @@ def test_the_data_reaches_each_worker_once(client, monkeypatch):
     X = make_problem(n=2000, p=100)[0]
     y = X[:, :3].sum(axis=1)  # without noise the search goes deeper, so there are two rounds
     model = sk.PicassoRegressorCV(alphas=10, penalty="l1", l1_ratio=[0.9, 1])
-    scattered, submitted, scatter, submit = [], [], client.scatter, client.submit
+    sent, submitted, submit = [], [], client.submit
 
-    def record_scatter(values, **options):
-        scattered.extend(values)
-        return scatter(values, **options)
-
-    def record_submit(function, *, tasks, **options):
-        submitted.extend(len(arguments[1]) for _, arguments, _ in tasks)
-        return submit(function, tasks=tasks, **options)
+    def record_submit(function, *arrays, **options):
+        sent.extend(arrays)
+        submitted.extend(len(arguments[1]) for _, arguments, _ in options.get("tasks", ()))
+        return submit(function, *arrays, **options)
 
     def large_transfers(dask_worker):
         return sum(each["total"] >= X.nbytes for each in dask_worker.transfer_incoming_log)
 
-    monkeypatch.setattr(client, "scatter", record_scatter)
     monkeypatch.setattr(client, "submit", record_submit)
     with joblib.parallel_config("dask"):
         model.fit(X, y)
-    assert Counter(each.shape for each in scattered)[X.shape] == 1
+    assert Counter(each.shape for each in sent)[X.shape] == 1
     assert len(submitted) == 24 and max(submitted) < X.nbytes / 10
     assert max(client.run(large_transfers).values()) <= 1
 
@@ -84,6 +81,25 @@ def test_a_search_survives_the_loss_of_a_worker(client, tmp_path):
     with joblib.parallel_config("dask"):
         model = sk.PicassoRegressorCV(alphas=5, scoring=fatal_scorer).fit(X, y)
     assert (tmp_path / "died").exists()
+    assert_array_equal(model.coef_, sk.PicassoRegressorCV(alphas=5, scoring="r2").fit(X, y).coef_)
+
+
+def test_a_search_survives_the_loss_of_every_copy_of_the_data(client, tmp_path):
+    """Dask drops the copies that are not in use, so late in a search only one may be left."""
+    X, y = make_problem(n=500)
+    client.wait_for_workers(2)
+    workers, marker, last = list(client.run(os.getpid).values()), tmp_path / "died", y[-1]
+
+    def fatal_scorer(model, X, y):
+        if y[-1] == last and not marker.exists():
+            marker.touch()
+            for worker in sorted(workers, key=os.getpid().__eq__):
+                os.kill(worker, getattr(signal, "SIGKILL", signal.SIGTERM))
+        return model.score(X, y)
+
+    with joblib.parallel_config("dask"):
+        model = sk.PicassoRegressorCV(alphas=5, scoring=fatal_scorer).fit(X, y)
+    assert marker.exists()
     assert_array_equal(model.coef_, sk.PicassoRegressorCV(alphas=5, scoring="r2").fit(X, y).coef_)
 
 

@@ -34,7 +34,11 @@ def contradicted_checks(estimator):
 
 
 # The checks fit pure noise, from which nothing is selected, and classes of a single row.
+# They also fit separable classes, and whole-number weights without saying what those are.
+@pytest.mark.filterwarnings("ignore:.*no minimum exists")
+@pytest.mark.filterwarnings("ignore::sklearn_sparse.WeightsWarning")
 @pytest.mark.filterwarnings("ignore:No features were selected", "ignore:The least populated class")
+@pytest.mark.filterwarnings("ignore:Even rank one")
 @parametrize_with_checks(
     [
         *ESTIMATORS,
@@ -42,7 +46,7 @@ def contradicted_checks(estimator):
         PicassoRegressor(0.01, penalty="l1", bounds=(-50, None)),
         SparseLogisticRegression(penalty="mcp", l1_ratio=0.9),
         PicassoRegressorCV(alphas=8, gamma=[2, 5], rule="1se"),
-        SparseLogisticRegressionCV(alphas=8, l1_ratio=[0.5, 1], cv=3),
+        SparseLogisticRegressionCV(alphas=8, l1_ratio=[0.5, 1], cv=3, tol=1e-7),
         SparsePCA(n_nonzero_coefs=2, standardize=True),
         SparsePCA(robust=True, penalty="row", svd_solver="randomized"),
         RobustPCA(loss="tiber", center=True),
@@ -54,6 +58,8 @@ def test_scikit_learn_checks(estimator, check):
 
 
 @pytest.mark.filterwarnings("ignore:No features were selected")
+@pytest.mark.filterwarnings("ignore:.*no minimum exists")
+@pytest.mark.filterwarnings("ignore::sklearn_sparse.WeightsWarning")
 def test_scikit_learn_checks_with_the_poisson_loss():
     for estimator, check in estimator_checks_generator(PicassoRegressor(loss="poisson")):
         if check.func.__name__ == "check_regressor_multioutput":

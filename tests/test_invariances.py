@@ -82,6 +82,7 @@ def test_sparse_as_dense(estimator, problem, density):
 @pytest.mark.parametrize("estimator", SUPERVISED, ids=repr)
 @quickly
 @given(problem=problems)
+@pytest.mark.filterwarnings("ignore::sklearn_sparse.WeightsWarning")
 def test_weights_as_repeats(estimator, problem):
     predictions, X, y, rng = pose(estimator, problem)
     counts = np.append([1] * 6, rng.integers(0, 4, len(y) - 6))

@@ -1,11 +1,16 @@
+import importlib
 import signal
+import subprocess
+import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
+import dask
 import pytest
-from joblib import cpu_count
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from sklearn_sparse import PicassoRegressorCV, picasso_path
+from sklearn_sparse import PicassoRegressorCV, _parallel, picasso_path
+from sklearn_sparse._cluster import one_fit
 from sklearn_sparse._parallel import run_tasks
 
 from reference import make_problem
@@ -31,15 +36,64 @@ def test_a_failure_ends_the_tasks_on_other_threads():
     assert ended.wait(30)
 
 
-def test_blas_threads_are_shared_out_and_restored():
-    def threads(watch=None):
-        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+def blas_threads(watch=None):
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
-    with threadpool_limits(cpu_count()):
-        before = threads()
-        for inside in run_tasks([threads, threads], 2, 0):
-            assert min(inside, default=1) <= max(cpu_count() // 2, 1)
-        assert threads() == before
+
+@pytest.fixture
+def four_cores(monkeypatch):
+    monkeypatch.setattr(_parallel, "cpu_count", lambda: 4)
+    with threadpool_limits(4):
+        if blas_threads() != {4}:
+            pytest.skip("This BLAS cannot run four threads.")
+        yield
+
+
+def test_blas_threads_are_shared_out_and_restored(four_cores):
+    assert run_tasks([blas_threads] * 2, 2, 0) == [{2}] * 2
+    assert run_tasks([blas_threads] * 4, 4, 0) == [{1}] * 4
+    assert run_tasks([blas_threads] * 2, 1, 0) == [{4}] * 2
+
+
+def overlap(fit):
+    """Run fit(inside) on two threads, so that the first to come in is the first to leave."""
+    first_in, second_in, first_out = (threading.Event() for _ in range(3))
+    with ThreadPoolExecutor(2) as pool:
+        first = pool.submit(fit, lambda *_: (first_in.set(), second_in.wait(30)))
+        first_in.wait(30)
+        second = pool.submit(fit, lambda *_: (second_in.set(), first_out.wait(30)))
+        first.result()
+        first_out.set()
+        second.result()
+
+
+def test_overlapping_fits_restore_the_blas_threads(four_cores):
+    overlap(lambda inside: run_tasks([inside, inside], 2, 0))
+    assert blas_threads() == {4}
+
+
+def test_overlapping_fits_restore_the_configuration_of_dask():
+    def fit(inside):
+        with one_fit(is_lazy=True):
+            inside()
+            assert dask.config.get(key) != before
+
+    importlib.import_module("distributed")
+    key = "distributed.admin.large-graph-warning-threshold"
+    before = dask.config.get(key)
+    overlap(fit)
+    assert dask.config.get(key) == before
+
+
+def test_a_first_fit_leaves_dask_working():
+    program = """if True:
+        import dask.array as da, numpy as np, sklearn_sparse
+        X = da.from_array(np.eye(20, 3), chunks=(10, 3))
+        sklearn_sparse.PicassoRegressorCV(alphas=3).fit(X, np.arange(20.0))
+        print(X.sum().compute())
+    """
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
+    assert float(done.stdout) == 3
 
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs POSIX timers")

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils import assert_all_finite
 
 from .._kernels import losses
 from .._kernels.anchor_screening import AnchorScreen
@@ -12,8 +11,11 @@ from .._kernels.design import Design
 from .._kernels.penalty import Penalty
 from .._kernels.row_screening import RowScreen
 from .._kernels.screening import Screen
+from .blockwise.moments import moments_of
+from .blockwise.rows import BlockRows
+from .column_errors import check_finite, overflow_error
 from .penalties import make_shape
-from .problem import Array, Matrix, Model, weighted_mean, weighted_median
+from .problem import Array, Data, Matrix, Model, weighted_mean, weighted_median
 from .rows import RowSubset, materialize
 
 # Below this many bytes a matrix stays in cache, and a 16-bit copy would gain nothing.
@@ -34,9 +36,23 @@ def make_design(
         sketch = sketch and array.nbytes > SKETCH_FROM
         design = DenseDesign(array, rows, weight, center, standardize, sketch)
     if not np.isfinite(design.norms).all():
-        assert_all_finite(materialize(X), input_name="X")
-        raise ValueError("X has values so large that their squares overflow. Rescale X.")
+        check_finite(materialize(X))
+        raise overflow_error(np.flatnonzero(~np.isfinite(design.norms)))
     return design
+
+
+def spreads_of(design: Design) -> Array:
+    """Each column's root mean square about its centre, in the units of X."""
+    return design.norms[:-1] / np.where(design.multipliers > 0, design.multipliers, 1)[:-1]
+
+
+def column_spreads(data: Data, model: Model) -> Array:
+    """As `spreads_of`, from a pass over the data."""
+    weight, center = data.weight / data.weight.sum(), model.fit_intercept and data.x_offset is None
+    if isinstance(data.X, BlockRows):
+        moments = moments_of(data.X, weight, is_diagonal=True)
+        return np.sqrt(moments.covariance + (0 if center else moments.mean**2))
+    return spreads_of(make_design(data.X, weight, center=center, standardize=False, sketch=False))
 
 
 def make_screen(model: Model, design: Design) -> Screen:

@@ -5,12 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from .assembly import spreads_of
 from .frame import Point
 from .homotopy import Homotopy
 from .problem import Array, Data, Model, weighted_median
 
 MAD_TO_SIGMA = 1.4826
 HUBER_EFFICIENT = 1.345  # in standard deviations: 95% efficiency under Gaussian noise
+SIMILAR_SPREADS = 10  # the usual grid is deep enough for columns within this ratio
+# With at most so many features a whole path costs little: on any rows, and on twice as many.
+MOST_NARROW, MOST_TALL = 100, 1000
 
 
 class Judge:
@@ -23,7 +27,15 @@ class Judge:
     has paid it already, so it is charged only so far as the penalty leaves a coefficient free.
     """
 
-    def __init__(self, data: Data, model: Model, null_loss: float, n_choices: int | None = None):
+    def __init__(
+        self,
+        data: Data,
+        model: Model,
+        null_loss: float,
+        n_choices: int | None = None,
+        depth: float = 1.0,
+    ):
+        self.is_patient = depth < 1 and can_go_deep(data, depth)
         self.size = max(data.size, 2)
         self.budget = self.size * max(model.n_outputs - 1, 1)
         self.search_price = 2 * np.log((n_choices or data.X.shape[1]) * model.n_outputs)
@@ -33,7 +45,8 @@ class Judge:
 
     def consider(self, point: Point, deviance: float | None = None) -> None:
         if deviance is None and self.has_known_noise:
-            deviance = 2 * self.size * point.loss
+            # Rows that are all classified rightly still cannot show that the next one will be.
+            deviance = 2 * max(self.size * point.loss, point.freedom + 1)
         elif deviance is None:
             deviance = self.size * np.log(max(point.loss, self.floor))
         k = point.freedom
@@ -49,7 +62,24 @@ class Judge:
         # With many effects of one size the criterion rises before it falls, so be patient.
         k, best = point.freedom, self.best.freedom
         is_hopeless = k > 5 * best + 500 or (k > 2 * best + 100 and is_far_past_best)
-        return is_hopeless or k > self.budget / 2 or point.is_diverging
+        is_perfect = point.is_diverging or (self.has_known_noise and self.size * point.loss < 1)
+        return (is_hopeless and not self.is_patient) or k > self.budget / 2 or is_perfect
+
+
+def depth_for_units(spreads: Array, model: Model) -> float:
+    """The factor by which a grid must end lower, so that columns in small units enter too."""
+    is_penalized = (spreads > 0) & (model.penalty_weights > 0)
+    if model.standardize or not is_penalized.any():
+        return 1.0
+    sizes = spreads[is_penalized] / model.penalty_weights[is_penalized]
+    return float(np.clip(SIMILAR_SPREADS * sizes.min() / sizes.max(), 1e-20, 1))
+
+
+def can_go_deep(data: Data, depth: float) -> bool:
+    """Whether to walk past any number of large columns, to reach the small ones at this `depth`."""
+    n_features = data.X.shape[1]
+    is_tall = n_features <= min(data.size / 2, MOST_TALL)
+    return n_features <= MOST_NARROW or (is_tall and depth < 1 / SIMILAR_SPREADS)
 
 
 def choose_alpha(homotopy: Homotopy) -> Point:
@@ -61,7 +91,8 @@ def choose_alpha(homotopy: Homotopy) -> Point:
     last_alpha = 1e-4 * homotopy.alpha_max * norms.min() / norms.max()
     if model.l1_ratio < 1:  # a ridge fades only once alpha is well below the columns' variances
         last_alpha = min(last_alpha, 1e-3 * norms.min() ** 2)
-    judge = Judge(homotopy.data, model, homotopy.trunk.summary()[0])
+    depth = depth_for_units(spreads_of(homotopy.design), model)
+    judge = Judge(homotopy.data, model, homotopy.trunk.summary()[0], depth=depth)
     deviance = _huber_deviance(homotopy, judge) if model.loss == "huber" else lambda point: None
     for point in homotopy.walk(homotopy.rungs()):
         judge.consider(point, deviance(point))

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import brentq
 
-from .._validation import check_memory
+from .._memory import check_memory
+from . import linalg
 from .compression import compress
 from .homotopy import Homotopy
 from .problem import Array, Data, Model
@@ -112,7 +113,7 @@ class BallSolver:
         ties = sparse.block_diag(
             [np.ones((closed, len(run) + closed)) for run, closed in zip(runs, closes, strict=True)]
         )
-        steps = columns @ levels
+        steps = linalg.product(columns, levels)
         stiffness = STIFFNESS * np.linalg.norm(columns, axis=0).mean()
         rows = np.vstack([steps, stiffness * ties.toarray()])
         target = np.pad(square.y / np.sqrt(len(square.y)), (0, ties.shape[0]))

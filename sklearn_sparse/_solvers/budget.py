@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._kernels.thresholding import hyperplane_support, largest
+from . import linalg
 from .problem import Array
 
 SWAPS_UP_TO = 100
@@ -90,7 +91,8 @@ class Budget:
                 rest = self._fit(mix.support[stays], np.full(stays.sum(), 1 / stays.sum()))
                 gains = self._gains(rest)
                 gains[leaving] = 0
-                for entering in largest(gains, 2):
+                # Without the signs a gain is exact; with them it is a bound.
+                for entering in np.flatnonzero(rest.value - gains < mix.value):
                     if rest.value - gains[entering] < mix.value - 1e-13:
                         trial = self._with(rest, np.array([entering]))
                         is_better = len(trial.support) <= size and trial.value < mix.value - 1e-13
@@ -134,7 +136,7 @@ class Budget:
         while True:
             self.watch()
             system = self._bordered(support)
-            goal = np.linalg.solve(system, np.append(self.c[support], 1))[:-1]
+            goal = linalg.solve(system, np.append(self.c[support], 1))[:-1]
             if not self.is_nonnegative or goal.min() > 0:
                 value = goal @ system[:-1, :-1] @ goal / 2 - self.c[support] @ goal
                 return Mix(support, goal, float(value))
@@ -160,6 +162,6 @@ class Budget:
         """What adding each entry would gain if the support's weights could change sign."""
         borders = np.vstack([self.Q[mix.support], np.ones(len(self.c))])
         explained = np.einsum(
-            "ij,ij->j", borders, np.linalg.inv(self._bordered(mix.support)) @ borders
+            "ij,ij->j", borders, linalg.product(linalg.inv(self._bordered(mix.support)), borders)
         )
         return self._pulls(mix) ** 2 / (2 * np.maximum(self.Q.diagonal() - explained, 1e-11))

@@ -55,7 +55,9 @@ class BallSubsets(Subsets):
             guess = start[0, support] * units * self._shrinkage(start)
             solution = self.solver.solve(columns, support, self.n_features, self.radius, guess)
             coef[0, support] = solution / units
-        self.is_on_sphere = self.norm(coef) >= self.radius * (1 - 1e-6)
+        self.is_on_sphere = self.norm(coef) >= self.radius * (
+            1 - 1e-4
+        )  # as near as the search gets
         coef[:, :-1] *= self._shrinkage(coef)
         return self.move(support[coef[0, support] != 0], coef)
 
@@ -151,7 +153,12 @@ class Clash(Method):
         continuation = self._continuation(data, watch)
         space = continuation.space
         judge = Judge(data, self.model, space.null.objective)
-        judge.consider(continuation.solve(space.null, continuation.first_radius or 1.0))
+        point = continuation.solve(space.null, continuation.first_radius or 1.0)
+        judge.consider(point)
         for point, *_ in continuation.stages():
             judge.consider(point)
+        # The ball can turn slack on a poor support, whose small coefficients it had favoured.
+        continuation.solve(space.null, np.inf)
+        if (top := space.norm(space.current().coef)) > point.alpha:
+            judge.consider(next(continuation.walk([top])))
         return space.frame.collect([judge.best])

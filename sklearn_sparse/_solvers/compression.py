@@ -2,8 +2,8 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dpstrf
 
+from . import linalg
 from .assembly import make_design
 from .problem import Array, Data, Matrix, Model, weighted_mean
 from .rows import materialize
@@ -69,7 +69,7 @@ def _dense_gram(X: Matrix, x_offset: Array, Y: Array, weight: Array) -> Array:
         block[:, n_features:] = Y[rows]
         if not is_uniform:
             block *= np.sqrt(weight[rows] * n_samples)[:, None]
-        gram += block.T @ block
+        gram += linalg.product(block.T, block)
     gram /= n_samples
     return gram
 
@@ -82,7 +82,7 @@ def _sparse_gram(X: Matrix, x_offset: Array, Y: Array, weight: Array) -> Array:
     X = sparse.csc_array((values, X.indices[: X.nnz], X.indptr), shape=X.shape)
     weighted, rest = sparse.diags_array(weight) @ X, x_offset - shift
     cross = weighted.T @ Y - np.outer(rest, weight @ Y)
-    own = (X.T @ weighted).toarray() - np.outer(rest, rest)
+    own = linalg.product(X.T, weighted).toarray() - np.outer(rest, rest)
     return np.block([[own, cross], [cross.T, (weight * Y.T) @ Y]])
 
 
@@ -92,8 +92,9 @@ def square_root(gram: Array) -> Array:
     divisor = np.where(scale > 0, scale, 1)
     gram /= divisor
     gram /= divisor[:, None]
-    factor, pivots, rank, _ = dpstrf(gram.T, overwrite_a=True)
+    factor = np.asfortranarray(gram.T)
+    pivots, rank = linalg.factor_with_pivots(factor)
     root = np.zeros((max(rank, 1), len(gram)), order="F")
-    root[:rank, pivots - 1] = np.triu(factor[:rank])
+    root[:rank, pivots] = np.triu(factor[:rank])
     root *= scale
     return root

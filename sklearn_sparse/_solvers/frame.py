@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .assembly import make_design, make_loss, make_penalty
+from .assembly import make_design, make_loss, make_penalty, spreads_of
 from .problem import Array, Data, Model
 from .solutions import Solutions
 
@@ -65,7 +65,7 @@ class Frame:
         if model.n_outputs > 1:  # only differences between classes matter
             intercepts -= intercepts.mean(axis=0)
         return Solutions(
-            n_features,
+            spreads_of(self.design),
             np.array([point.alpha for point in points]),
             support,
             values,

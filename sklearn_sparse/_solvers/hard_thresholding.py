@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from .problem import Array, Data, Selector
 from .pursuit import Solver, Subsets, alps, cosamp, iht, pursue, subspace_pursuit
 from .solutions import Solutions
 from .svrg import svrg
+from .swaps import Swaps
 
 PURSUITS: dict[str, Solver] = {"sp": subspace_pursuit, "cosamp": cosamp, "iht": iht, "alps": alps}
 SOLVERS = ("auto", *PURSUITS, "svrg")
@@ -35,6 +36,8 @@ class HardThresholding(Method):
     solver: str = "auto"
     ridge_alpha: float | None = 0.0
     seed: int = 0
+    depends_on_units: ClassVar[bool] = False
+    separation_remedy: ClassVar[str] = "Use ridge_alpha > 0 or fewer features."
 
     @property
     def setting(self) -> dict[str, Any]:
@@ -45,8 +48,14 @@ class HardThresholding(Method):
             return [self]
         # Unpenalised fits on few rows are so overconfident that the log loss prefers no features.
         norms = Frame(data, self.model, sketch=False).design.norms[:-1]
-        variance = float(np.median(norms[norms > 0]) ** 2) if norms.any() else 1.0
-        return [replace(self, ridge_alpha=share * variance / data.size) for share in (1.0, 0.01)]
+        variances = norms[norms > 0] ** 2 if norms.any() else np.ones(1)
+        ridges = [float(np.median(np.sqrt(variances))) ** 2 * share for share in (1.0, 0.01)]
+        if variances.min() < ridges[-1]:  # even the weaker ridge would hold small columns back
+            ridges += [float(variances.min()) * share for share in (1.0, 0.01)]
+        return [replace(self, ridge_alpha=ridge / data.size) for ridge in ridges]
+
+    def unresisted(self, coef: Array, value: float) -> Array:
+        return np.broadcast_to(coef.any(axis=0) & (not self.ridge_alpha), coef.shape)
 
     def _space(self, data: Data, watch: Watch) -> Subsets:
         ridge, sketch = self.ridge_alpha or 0.0, self.solver == "auto"
@@ -62,24 +71,20 @@ class HardThresholding(Method):
 
     def _grow(self, space: Subsets, sizes: Iterable[int]) -> Iterator[Point]:
         """Each size of the ladder starts from the one before; others from the rung below."""
-        can_swap = self.structure is None and self.model.n_outputs == 1
+        growth = Growth(space, can_swap=self.structure is None and self.model.n_outputs == 1)
         rungs = size_ladder(space.n_features)
         rung, effort = next(rungs), (0, 0.0)
         for size in sizes:
             while rung <= min(size, space.n_features):
-                if can_swap and 0 < rung <= SWAPS_UP_TO:
-                    space.watch()
-                    n_swaps = space.kernel.grow(self.model.max_iter)
-                    effort = 1 + n_swaps, 0.0 if n_swaps < self.model.max_iter else 1.0
-                elif rung:
-                    effort = _pursue_or_stay(space, rung)
+                effort = growth.advance(rung) if rung else effort
                 reached, rung = rung, next(rungs, space.n_features + 1)
+            best = growth.best
             if reached == min(size, space.n_features):
-                yield space.point(size, *effort)
+                yield best.point(size, *effort)
             else:
-                trunk = space.current()
-                yield space.point(size, *_pursue_or_stay(space, size))
-                space.move(trunk.support, trunk.coef)
+                trunk = best.current()
+                yield best.point(size, *_pursue_or_stay(best, size))
+                best.move(trunk.support, trunk.coef)
 
     def grid(self, data: Data, length: int, eps: float | None) -> Array:
         """From no features to well beyond the size that the criterion prefers."""
@@ -107,6 +112,43 @@ class HardThresholding(Method):
             if judge.has_seen_enough(point) or is_full:
                 break
         return space.frame.collect([judge.best])
+
+
+class Growth:
+    """Grows a model by quick steps, and mends it by the full search for swaps.
+
+    A better model at one size can lead to a worse one at a later size. So where the search has
+    parted from the quick route, both go on, and the better one is `best`.
+    """
+
+    def __init__(self, space: Subsets, *, can_swap: bool) -> None:
+        self.quick = self.best = space
+        self.swaps = Swaps(space.twin()) if can_swap else None
+
+    def advance(self, size: int) -> tuple[int, float]:
+        """Go to the next size of the ladder. Returns the iterations and the shortfall."""
+        effort = self._step(self.quick, size)
+        if self.best is not self.quick:
+            own = self._step(self.best, size)
+            if self.best.kernel.objective < self.quick.kernel.objective * (1 - 1e-9):
+                effort = own
+            else:
+                self.best = self.quick
+        can_search = self.swaps and size <= SWAPS_UP_TO and self.swaps.is_affordable(size)
+        if self.swaps and can_search and not self.best.kernel.is_diverging():
+            found, n_swaps = self.swaps.improve(self.best.current())
+            if n_swaps:
+                self.best = self.quick.twin() if self.best is self.quick else self.best
+                self.best.move(found.support, found.coef)
+            effort = effort[0] + n_swaps, 1.0 if n_swaps >= self.best.model.max_iter else effort[1]
+        return effort
+
+    def _step(self, space: Subsets, size: int) -> tuple[int, float]:
+        if self.swaps is None or size > SWAPS_UP_TO:
+            return _pursue_or_stay(space, size)
+        space.watch()
+        n_swaps = space.kernel.grow(space.model.max_iter)
+        return 1 + n_swaps, 0.0 if n_swaps < space.model.max_iter else 1.0
 
 
 def _pursue_or_stay(space: Subsets, size: int) -> tuple[int, float]:

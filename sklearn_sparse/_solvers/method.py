@@ -1,8 +1,8 @@
 """What estimators, path functions and cross-validation need of a fitting method."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
 
 from .compression import compress_if_tall
 from .problem import Array, Data, Model
@@ -20,6 +20,10 @@ class Method:
     """A family of models for one target, indexed by a grid that starts at the simplest."""
 
     model: Model
+    has_extras: bool = field(default=True, kw_only=True)  # False saves `Solutions.extras`
+    depends_on_units: ClassVar[bool] = True
+    n_vectors: ClassVar[int] = 1  # of the features' length, that a path keeps for each model
+    separation_remedy: ClassVar[str] = ""
 
     @property
     def setting(self) -> dict[str, Any]:
@@ -50,4 +54,11 @@ class Method:
 
     def choose(self, data: Data, watch: Watch) -> Solutions:
         """The one model that an information criterion prefers."""
+        raise NotImplementedError
+
+    def unresisted(self, coef: Array, value: float) -> Array:
+        """Which coefficients could grow at no cost in penalty; for losses that can fall for ever.
+
+        `coef` is in the units that the penalty measures, and `value` is on the grid.
+        """
         raise NotImplementedError

@@ -47,6 +47,12 @@ CONCAVE_SHAPES: dict[str, type[MCP] | type[SCAD]] = {"mcp": MCP, "scad": SCAD}
 PENALTIES = (*CONCAVE_SHAPES, "l1")
 
 
+def flat_from(penalty: str, gamma: float | None) -> float:
+    """The multiple of its level from which the penalty no longer grows."""
+    knot, slope, curvature = make_shape(penalty, gamma).derivative()[-1]
+    return float("inf") if slope or curvature else knot
+
+
 def make_shape(penalty: str, gamma: float | None) -> Shape:
     if penalty == "l1" or gamma == float("inf"):
         return L1()

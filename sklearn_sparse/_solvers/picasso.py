@@ -3,11 +3,13 @@
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from .automatic import choose_alpha, with_huber_delta
 from .frame import Point
 from .homotopy import Homotopy
-from .method import Method, Watch
-from .penalties import make_shape
+from .method import Method, Watch, unwatched
+from .penalties import flat_from, make_shape
 from .problem import Array, Data
 from .solutions import Solutions
 
@@ -16,7 +18,9 @@ from .solutions import Solutions
 class Picasso(Method):
     """`start` holds coefficients, and perhaps intercepts, for the first alpha of a path."""
 
-    homotopy: ClassVar[type[Homotopy]] = Homotopy
+    separation_remedy: ClassVar[str] = (
+        "Penalise those columns with penalty='l1' or l1_ratio < 1, or raise alpha."
+    )
     start: tuple[Array, Array | None] | None = None
     max_features: int | None = None
 
@@ -27,26 +31,35 @@ class Picasso(Method):
         gamma = None if model.penalty == "l1" else gamma
         return {"penalty": model.penalty, "gamma": gamma, "l1_ratio": model.l1_ratio}
 
+    def homotopy(self, data: Data, watch: Watch) -> Homotopy:
+        return Homotopy(data, self.model, watch)
+
     def resolve(self, data: Data, watch: Watch) -> Self:
         return replace(self, model=with_huber_delta(data, self.model, watch))
 
     def grid(self, data: Data, length: int, eps: float | None) -> Array:
-        return self.homotopy(data, self.model).start_at_null().grid(length, eps)
+        return self.homotopy(data, unwatched).start_at_null().grid(length, eps)
 
     def path(self, data: Data, grid: Array, watch: Watch, *, is_fold: bool = False) -> Solutions:
-        homotopy = self.homotopy(data, self.model, watch)
+        homotopy = self.homotopy(data, watch)
         homotopy = homotopy.start_at(*self.start) if self.start else homotopy.start_at_null()
         return self._trace(homotopy, grid, is_fold)
 
     def automatic_path(self, data: Data, length: int, eps: float | None, watch: Watch) -> Solutions:
         if self.start:
             return super().automatic_path(data, length, eps, watch)
-        homotopy = self.homotopy(data, self.model, watch).start_at_null()
+        homotopy = self.homotopy(data, watch).start_at_null()
         return self._trace(homotopy, homotopy.grid(length, eps), is_fold=False)
 
     def choose(self, data: Data, watch: Watch) -> Solutions:
-        homotopy = self.homotopy(data, self.model, watch).start_at_null()
+        homotopy = self.homotopy(data, watch).start_at_null()
         return homotopy.collect([choose_alpha(homotopy)])
+
+    def unresisted(self, coef: Array, value: float) -> Array:
+        model = self.model
+        levels = value * model.penalty_weights
+        knot = flat_from(model.penalty, model.gamma) if model.l1_ratio == 1 else np.inf
+        return ((levels == 0) | (abs(coef) / knot >= levels)) & (model.lower < model.upper)
 
     def _trace(self, homotopy: Homotopy, alphas: Array, is_fold: bool) -> Solutions:
         points: list[Point] = []

@@ -78,20 +78,14 @@ class Model:
 
 
 def weighted_data(
-    X: Matrix, y: Array, sample_weight: Array | None, emphasis: Array | None = None
+    X: Matrix, y: Array, frequencies: Array | None, relative: Array | None = None
 ) -> Data:
-    """Weight the rows by sample_weight * emphasis, and leave out those of weight zero.
+    """Weight the rows by frequencies * relative, and leave out those of weight zero.
 
-    Whole-number sample weights count as repeated rows. Any other weights are relative, and give
-    Kish's effective sample size.
+    Frequencies count as repeated rows. Relative weights give Kish's effective sample size.
     """
-    repeats = np.ones(len(y))
-    relative = repeats if emphasis is None else emphasis
-    if sample_weight is not None:
-        if np.array_equal(sample_weight, np.round(sample_weight)):
-            repeats = sample_weight
-        else:
-            relative = relative * sample_weight
+    repeats = np.ones(len(y)) if frequencies is None else frequencies
+    relative = np.ones(len(y)) if relative is None else relative
     if not np.any(repeats * relative):
         raise ValueError("Every sample has weight zero: check sample_weight and class_weight.")
     relative = relative / relative.max()

@@ -1,8 +1,10 @@
 """The one pursuit loop, and the steps that make it Subspace Pursuit, CoSaMP, IHT or ALPS."""
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -46,13 +48,20 @@ class Subsets:
         self.ridges = ridge * frame.weights
         # The last digits are cheap, except where coefficients may be on their way to infinity.
         precision = model.tol * (1e-5 if model.loss == "squared" else 1e-8 if ridge else 1e-1)
-        self.kernel = SubsetFit(
-            frame.design, frame.loss, frame.penalty, ridge, frame.score_size, precision
+        self._new_kernel = partial(
+            SubsetFit, frame.design, frame.loss, frame.penalty, ridge, frame.score_size, precision
         )
+        self.kernel = self._new_kernel()
         self.intercept = np.array([self.n_features] if frame.has_intercept else [], np.intp)
         constant = np.zeros((model.n_outputs, self.n_features + 1))
         constant[:, -1] = frame.constant
         self.null = self.move(np.empty(0, np.intp), constant)
+
+    def twin(self) -> Self:
+        """The same problem, with a model of its own."""
+        twin = copy(self)
+        twin.kernel = self._new_kernel()
+        return twin
 
     def select(self, values: Array, size: int) -> Array:
         """The admissible support that holds the most of `values`, which is shaped like `coef`."""

@@ -18,11 +18,16 @@ class RowSubset:
     rows: NDArray[np.intp]
 
     @property
+    def dtype(self) -> Any:
+        return self.array.dtype
+
+    @property
     def shape(self) -> tuple[int, int]:
         return len(self.rows), self.array.shape[1]
 
 
 def take_rows(X: Any, rows: NDArray[np.intp]) -> Any:
+    rows = np.asarray(rows, np.intp)  # as the kernels need; Windows' default may be narrower
     if sparse.issparse(X):
         return X[rows]
     if isinstance(X, BlockRows):

@@ -15,9 +15,10 @@ class Solutions:
 
     `alphas` is the grid, whatever its parameter. `extras` holds further results of a method, each
     with the grid as its last axis. `is_diverging` says that the last model separates the classes.
+    `spreads` holds each column's root mean square about its centre, in the units of X.
     """
 
-    n_features: int
+    spreads: Array
     alphas: Array
     support: Array
     values: Array
@@ -30,9 +31,17 @@ class Solutions:
     extras: dict[str, Array] = field(default_factory=dict)
 
     @property
+    def n_features(self) -> int:
+        return len(self.spreads)
+
+    @property
     def n_nonzero(self) -> Array:
         """How many features each solution uses."""
         return np.count_nonzero(self.values.any(axis=0), axis=0)
+
+    def used(self, index: int) -> Array:
+        """The features that one solution uses."""
+        return self.support[self.values[:, :, index].any(axis=0)]
 
     def coef(self, index: int) -> Array:
         coef = np.zeros((len(self.values), self.n_features))

@@ -10,7 +10,8 @@ import numpy as np
 
 from .._kernels.engine import Engine
 from .._kernels.thresholding import largest
-from .automatic import Judge, choose_alpha
+from .assembly import spreads_of
+from .automatic import Judge, choose_alpha, depth_for_units
 from .frame import Point
 from .hard_thresholding import SWAPS_UP_TO
 from .homotopy import DEFAULT_LENGTH, Homotopy, read_point
@@ -166,8 +167,11 @@ class Trimmed(Method):
         lasso = ascent.lasso
         if ascent.n_trimmed == 0:
             return lasso.collect([choose_alpha(lasso)])
-        judge = Judge(data, self.model, lasso.trunk.summary()[0])
-        for point in ascent.walk(ascent.grid(DEFAULT_LENGTH // 2, None).tolist()):
+        grid = ascent.grid(DEFAULT_LENGTH // 2, None)
+        step, depth = grid[1] / grid[0], depth_for_units(spreads_of(lasso.design), self.model)
+        judge = Judge(data, self.model, lasso.trunk.summary()[0], depth=depth)
+        further = grid[-1] * step ** np.arange(1, np.log(depth) / np.log(step))
+        for point in ascent.walk([*grid.tolist(), *further.tolist()]):
             judge.consider(point)
             if judge.has_seen_enough(point):
                 break

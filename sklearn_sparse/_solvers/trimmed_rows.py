@@ -15,10 +15,14 @@ from .automatic import choose_alpha
 from .homotopy import Homotopy
 from .method import Watch
 from .problem import Array, Data, Model, weighted_median
+from .rare_levels import trimmed_levels
 from .rows import materialize, take_rows
 from .solutions import Solutions
 
 CUTOFF = 3.0  # an automatic outlier is this many deviations off
+# Least squares needs about this many rows for each coefficient, and is quick up to this width.
+ROWS_PER_FEATURE, MOST_UNPENALIZED = 4, 100
+MOST_ROUNDS = 5  # a level may show only once others have been fitted
 
 
 @dataclass(frozen=True)
@@ -45,9 +49,19 @@ class TrimmedRows:
     ) -> tuple[RowFit, float]:
         """The fit without this share of the weight, and its alpha. None is automatic."""
         search_alpha = None if is_absolute and alpha else alpha  # which is in other units there
-        fit = self._search(search_alpha, 0.5 if share is None else share)
+        # On half the rows the criterion can prefer no features, and so miss the line that the
+        # outliers are off. Where the rows are many, the search therefore does without a penalty.
+        n_kept = self.data.size * (0.5 if share is None else 1 - share)
+        is_tall = search_alpha is None and n_kept >= ROWS_PER_FEATURE * (self.data.X.shape[1] + 1)
+        is_tall = is_tall and self.data.X.shape[1] <= MOST_UNPENALIZED
+        first_alpha = 0.0 if is_tall else search_alpha
+        fit = self._search(first_alpha, 0.5 if share is None else share)
         if share is None:
-            fit = self._readmit(fit, search_alpha)
+            fit = self._readmit(fit, first_alpha)
+        fit = self._restore_levels(fit, first_alpha, share)
+        if is_tall:
+            fit = self._fit(fit.kept, None)
+        if share is None:
             share = float(self.weight @ (1 - fit.kept))
         if alpha is None:
             alpha = float(fit.solution.alphas[0])
@@ -93,6 +107,25 @@ class TrimmedRows:
             fit = self._fit(kept, alpha)
         return fit
 
+    def _restore_levels(self, fit: RowFit, alpha: float | None, share: float | None) -> RowFit:
+        """Take back rare levels that were trimmed only because their effect was not fitted."""
+        for _ in range(MOST_ROUNDS):
+            bound = CUTOFF * self._deviation(fit)
+            returning = trimmed_levels(self.data, fit.residuals, fit.kept < 0.5, bound)
+            if not returning.any():
+                break
+            trial = self._fit(np.maximum(fit.kept, returning), alpha)
+            if share is None:
+                trial = self._readmit(trial, alpha)
+            else:
+                trial = self._concentrate(trial, alpha, share, False, 8)
+                if alpha is not None and trial.solution.objectives[0] > fit.solution.objectives[0]:
+                    break
+            if not trial.kept[returning].any():  # the penalty holds the effect back
+                break
+            fit = trial
+        return fit
+
     def _concentrate(
         self, fit: RowFit, alpha: float | None, share: float, is_absolute: bool, max_iter: int
     ) -> RowFit:
@@ -123,11 +156,14 @@ class TrimmedRows:
     def _leverages(self) -> Array:
         """Each row's squared distance from the columns' medians, in robust units."""
         X = materialize(self.data.X)
-        if sparse.issparse(X):  # whose medians are mostly zero
-            squares = X.multiply(X)
-            return squares @ (1 / np.maximum(self.weight @ squares, 1e-300))
-        distances = np.zeros(len(X))
-        for column in X.T:
+        distances, columns = np.zeros(X.shape[0]), X.T
+        if sparse.issparse(X):  # a column that is mostly zero has that median, and stays sparse
+            is_rare = self.weight @ (X != 0) < 0.5 - 1e-9
+            rare = abs(X[:, is_rare]).astype(float)
+            spreads = self.weight @ rare
+            distances = rare.power(2) @ np.where(spreads > 0, spreads, np.inf) ** -2.0
+            columns = (X[:, [j]].toarray().ravel() for j in np.flatnonzero(~is_rare))
+        for column in columns:
             sizes = abs(column - weighted_median(column, self.weight))
             if spread := weighted_median(sizes, self.weight) or self.weight @ sizes:
                 distances += (sizes / spread) ** 2

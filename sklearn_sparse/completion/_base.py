@@ -6,19 +6,23 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._estimator import Estimator
+from .._memory import check_memory
 from .._parallel import count_workers
+from .._solvers.column_errors import list_columns
 from .._solvers.low_rank.completion import Completer, Options
 from .._solvers.low_rank.entries import Entries
 from .._solvers.low_rank.factors import peak_signs
+from .._solvers.low_rank.tuning import Tuned, tune
 from .._solvers.problem import Array
 from .._validation import (
     check_count,
     check_flag,
-    check_memory,
+    check_flag_or_auto,
     check_option,
     check_rank,
     check_real,
@@ -26,7 +30,13 @@ from .._validation import (
     draw_seed,
     warn_unless_converged,
 )
-from ._input import Units, check_positions, normalize, read_observed
+from .._warnings import warn
+from ..exceptions import UnitsWarning
+from ._input import Units, check_positions, column_spreads, normalize, read_observed, spread_ratio
+
+# Ratios of the columns' spreads. Between them, models with and without scaling are both tried.
+ONE_UNIT, SEVERAL_UNITS = 3, 100
+NEAR = 0.05  # the unscaled one stays if it is this near the other, and this far ahead of the means
 
 PASSAGES = {
     "options": """
@@ -38,9 +48,13 @@ PASSAGES = {
         bias_alpha : float, (float, float) or "auto", default="auto"
             The shrinkage of the row and of the column biases. "auto" is the variance of the noise
             over that of the biases, divided by N; or less, if alpha is small.
-        standardize : bool, default=False
-            Fit columns scaled to unit variance (to unit mean square without biases). Use it when
-            their units differ. Predictions are in the units of X.
+        standardize : bool or "auto", default="auto"
+            Fit columns scaled to unit variance (to unit mean square without biases). Predictions
+            are in the units of X. "auto" does so if alpha is automatic, the columns' spreads differ
+            over threefold, and held-out entries do not favour the unscaled model.
+        duplicates : {"auto", "sum", "mean"}, default="auto"
+            For a cell that sparse X stores more than once. "auto" adds the values, as SciPy does,
+            and warns.
         tol : float, default=1e-4
             Stop when an iteration changes the cells by this share of the spread within the
             columns, in root mean square.
@@ -59,7 +73,8 @@ PASSAGES = {
         row_bias_ : ndarray of shape (n_samples,)
         column_bias_ : ndarray of shape (n_features,)
         mean_, scale_ : ndarray of shape (n_features,)
-            The model is of ``(X - mean_) / scale_``. Zeros and ones unless ``standardize``.
+            The model is of ``(X - mean_) / scale_``. Zeros and ones unless ``standardize_``.
+        standardize_ : bool
         objective_ : float
         optimality_ : float
             The measure that ``tol`` bounds.
@@ -81,6 +96,8 @@ class Job:
     options: Options
     solver: str
     dtype: Any
+    is_standardized: bool
+    spreads: Array
 
     def check_rank(self, rank: Any) -> int | None:
         """None stands for "auto"."""
@@ -101,11 +118,12 @@ class Job:
         return min(value / self.units.unit, 1e100)
 
 
-class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
     solver: str
     fit_bias: bool
     bias_alpha: Any
-    standardize: bool
+    standardize: bool | str
+    duplicates: str
     tol: float
     max_iter: int
     random_state: Any
@@ -117,7 +135,7 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Each row, new or not, is regressed on the learned components.
         """
         check_is_fitted(self)
-        observed = read_observed(self, X, reset=False)
+        observed = read_observed(self, X, self.duplicates, reset=False)
         filled = self._estimate_rows(observed)
         rows = np.repeat(np.arange(len(filled)), np.diff(observed.indptr))
         filled[rows, observed.indices] = observed.data
@@ -126,7 +144,7 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def predict(self, X: Any) -> Array:
         """The model's estimate of every cell in the rows of X, the observed ones too."""
         check_is_fitted(self)
-        return self._estimate_rows(read_observed(self, X, reset=False))
+        return self._estimate_rows(read_observed(self, X, self.duplicates, reset=False))
 
     def predict_entries(self, rows: ArrayLike, cols: ArrayLike) -> Array:
         """Cells of the fitted matrix, which is never formed. The positions are broadcast."""
@@ -143,7 +161,7 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def score(self, X: Any, y: None = None) -> float:
         """Minus the mean squared error on a fifth of X's entries, predicted from the others."""
         check_is_fitted(self)
-        entries = Entries(read_observed(self, X, reset=False))
+        entries = Entries(read_observed(self, X, self.duplicates, reset=False))
         if not len(entries):
             raise ValueError("X has no observed entries.")
         is_hidden = np.random.default_rng(0).permutation(len(entries)) % 5 == 0
@@ -187,7 +205,10 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         right = np.vstack([self.components_ * self.scale_, self.scale_, offsets])
         return left.astype(observed.dtype) @ right.astype(observed.dtype)
 
-    def _prepare(self, X: Any) -> Job:
+    def _prepare(
+        self, X: Any, rank: Any, alpha: Any, watch: Callable[[], None]
+    ) -> tuple[Job, Tuned]:
+        """The job, scaled or not, and the choice of whichever of rank and alpha are "auto"."""
         solver = check_option(self.solver, "solver", ("auto", "als", "alps", "soft_impute"))
         fit_bias = check_flag(self.fit_bias, "fit_bias")
         options = Options(
@@ -197,14 +218,32 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             check_count(self.max_iter, "max_iter"),
             draw_seed(self.random_state, is_needed=True),
         )
-        standardize = check_flag(self.standardize, "standardize")
-        observed = read_observed(self, X, reset=True)
+        standardize = check_flag_or_auto(self.standardize, "standardize")
+        observed = read_observed(self, X, self.duplicates, reset=True)
         if not observed.nnz:
             raise ValueError("X has no observed entries.")
         dtype, observed.data = observed.dtype, observed.data.astype(float, copy=False)
-        units = normalize(observed, standardize=standardize, fit_bias=fit_bias)
-        entries = Entries(observed, count_workers(self.n_jobs))
-        return Job(entries, units, options, "als" if solver == "auto" else solver, dtype)
+        spreads, solver = column_spreads(observed), "als" if solver == "auto" else solver
+
+        def tuned(matrix: Any, is_scaled: bool) -> tuple[Job, Tuned]:
+            units = normalize(matrix, standardize=is_scaled, fit_bias=fit_bias)
+            entries = Entries(matrix, count_workers(self.n_jobs))
+            job = Job(entries, units, options, solver, dtype, is_scaled, spreads)
+            return job, tune(entries, job.check_rank(rank), job.check_alpha(alpha), options, watch)
+
+        ratio = spread_ratio(spreads)
+        if standardize is not None or not isinstance(alpha, str) or ratio <= ONE_UNIT:
+            return tuned(observed, bool(standardize))
+        if ratio > SEVERAL_UNITS:
+            return tuned(observed, True)
+        scaled, plain = tuned(observed.copy(), True), tuned(observed, False)
+        # Both in column variances. Exact fits differ only by the tolerance.
+        shares = plain[0].units.unit / np.where(
+            scaled[0].units.scale > 0, scaled[0].units.scale, np.inf
+        )
+        errors = plain[1].column_errors @ shares**2, scaled[1].column_errors.sum()
+        is_close = errors[0] < min((1 + NEAR) * errors[1] + options.tol, 1 - NEAR)
+        return plain if is_close else scaled
 
     def _bias_alphas(self) -> tuple[float, float] | None:
         given = self.bias_alpha
@@ -225,6 +264,7 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         factors, biases, unit = estimate.factors, estimate.biases, job.units.unit
         scale = np.sqrt(unit) * peak_signs(factors.right)
 
+        self.standardize_ = job.is_standardized
         self.n_observed_, self.solver_ = len(job.entries), job.solver
         self.rank_, self.alpha_, self.bias_alpha_ = factors.rank, alpha * unit, None
         if (ridges := estimate.bias_ridges) is not None:
@@ -242,9 +282,26 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.objective_ = completer.objective(estimate) * unit * unit
         self.optimality_, self.n_iter_ = float(estimate.optimality), estimate.n_iter
 
-    def _warn_unless_converged(self) -> None:
+    def _warn(self, job: Job) -> None:
+        is_varying = job.spreads[1] > 1e-9 * job.units.unit
+        spreads = np.where(is_varying, job.spreads[1], np.inf)
+        is_mixed = spread_ratio(job.spreads[:, is_varying]) > ONE_UNIT
+        if self.fit_bias and not job.is_standardized and is_mixed:
+            cells = job.entries.matrix.tocoo()
+            fitted = self._cells(self.row_factors_, self.row_bias_, cells.row, cells.col)
+            errors = (fitted - job.units.restore(cells.data, cells.col)) / job.units.unit
+            counts = np.maximum(job.entries.T.counts, 1)
+            errors = np.sqrt(np.bincount(cells.col, errors**2, len(counts)) / counts)
+            worse = np.flatnonzero(errors > 1.5 * spreads / job.units.unit + 10 * self.tol)
+            if len(worse):
+                names = getattr(self, "feature_names_in_", None)
+                warn(
+                    f"The fit is worse than the column's mean in {list_columns(worse, names)}, "
+                    "because other columns are in larger units. Set standardize=True.",
+                    UnitsWarning,
+                )
         remedy = f"Raise alpha or max_iter (now {self.max_iter}), or lower the rank."
-        warn_unless_converged(self.optimality_, self.tol, remedy, stacklevel=4)
+        warn_unless_converged(self.optimality_, self.tol, remedy)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

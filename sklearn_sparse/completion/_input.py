@@ -5,31 +5,100 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.stats import chi2
 from sklearn.base import BaseEstimator
+from sklearn.exceptions import DataConversionWarning
 
+from .._input import check_sparse_structure, read_matrix
 from .._solvers.problem import Array
-from .._validation import check_sparse_structure, read_matrix
+from .._validation import check_option
+from .._warnings import warn
+
+FEWEST_ENTRIES = 5  # in the typical column, for a matrix to count as a table
+ENOUGH_TIES = 30  # for a column to count as constant
 
 
-def read_observed(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
+def read_observed(estimator: BaseEstimator, X: Any, duplicates: Any, *, reset: bool) -> Any:
     """A new canonical CSR matrix, of X's precision, that stores exactly the observed entries."""
+    duplicates = check_option(duplicates, "duplicates", ("auto", "sum", "mean"))
     check_sparse_structure(X)
     if sparse.issparse(X) and X.format == "dia":  # SciPy's conversion would drop stored zeros
         numbers = np.arange(1, X.data.size + 1).reshape(X.data.shape)
         places = sparse.dia_array((numbers, X.offsets), X.shape).tocsr()
         X = sparse.csr_array((X.data.flat[places.data - 1], places.indices, places.indptr), X.shape)
-    X = read_matrix(estimator, X, accept_sparse="csr", ensure_all_finite="allow-nan", reset=reset)
+    given, n_stored = X, X.nnz if sparse.issparse(X) else 0
+    X = read_matrix(estimator, X, accept_sparse="csr", allow_nan=True, reset=reset)
     if not sparse.issparse(X):
         is_seen = ~np.isnan(X)
         pattern = sparse.csr_array(is_seen)
         return sparse.csr_array((X[is_seen], pattern.indices, pattern.indptr), X.shape)
     X = sparse.csr_array((X.data, X.indices, X.indptr), X.shape, copy=True)
     X.sum_duplicates()
+    if X.nnz < n_stored and duplicates == "mean":
+        X = _averaged(given.tocoo(), X.dtype)
+    elif X.nnz < n_stored and duplicates == "auto":
+        cells = given.tocoo()
+        counts = sparse.csr_array((np.ones(cells.nnz), (cells.row, cells.col)), X.shape).tocoo()
+        first = counts.data.argmax()
+        warn(
+            f"X stores {np.count_nonzero(counts.data > 1):,} of its cells more than once, such as "
+            f"row {counts.row[first]}, column {counts.col[first]}, and their values were added up. "
+            "Set duplicates='mean' for repeated ratings, or duplicates='sum' if they are parts.",
+            DataConversionWarning,
+        )
     if np.isnan(X.data).any():
         kept = np.flatnonzero(~np.isnan(X.data))
         starts = np.searchsorted(kept, X.indptr).astype(X.indices.dtype)
         X = sparse.csr_array((X.data[kept], X.indices[kept], starts), X.shape)
     return X
+
+
+def _averaged(cells: Any, dtype: Any) -> Any:
+    is_seen = ~np.isnan(cells.data)
+    places, values = (cells.row[is_seen], cells.col[is_seen]), cells.data[is_seen].astype(dtype)
+    sums, counts = (
+        sparse.csr_array((each, places), cells.shape) for each in (values, 0 * values + 1)
+    )
+    sums.data /= counts.data
+    return sums
+
+
+def column_spreads(observed: Any) -> Array:
+    """A lower and an upper bound on each standard deviation; equal, if half the column is there.
+
+    Where most columns have next to no entries, as in ratings, nothing is known of any.
+    """
+    counts, means, variances, size = _column_moments(observed, is_centered=True)
+    spreads, freedom = size * np.sqrt(variances), np.maximum(counts - 1, 1)
+    bounds = np.array([np.zeros(len(counts)), np.full(len(counts), np.inf)])
+    if np.median(counts) >= FEWEST_ENTRIES:
+        chance = 0.01 / len(counts)
+        distinct, places = np.unique(freedom, return_inverse=True)
+        quantiles = chi2.ppf([[1 - chance], [chance]], distinct)[:, places]
+        is_full = counts >= observed.shape[0] / 2
+        # A few equal values are no sign of a small unit.
+        is_known = is_full | (counts >= ENOUGH_TIES) | (variances > 1e-24 * means**2)
+        bounds[:, is_known] = (spreads * np.where(is_full, 1, np.sqrt(counts / quantiles)))[
+            :, is_known
+        ]
+    return bounds
+
+
+def spread_ratio(bounds: Array) -> float:
+    """The least that the largest spread can be, over the smallest."""
+    largest, smallest = bounds[0].max(initial=0), bounds[1].min(initial=np.inf)
+    return float(largest / max(smallest, 1e-100 * largest)) if largest else 1.0
+
+
+def _column_moments(observed: Any, *, is_centered: bool) -> tuple[Array, Array, Array, float]:
+    """Counts, means and variances; in multiples of the last result, so that none overflows."""
+    columns, n_columns = observed.indices, observed.shape[1]
+    size = float(max(observed.data.max(), -observed.data.min())) or 1.0
+    counts, values = np.bincount(columns, minlength=n_columns), observed.data / size
+    means = is_centered * np.bincount(columns, values, n_columns) / np.maximum(counts, 1)
+    values -= means[columns]
+    variances = np.bincount(columns, np.square(values, out=values), n_columns)
+    return counts, means, variances / np.maximum(counts, 1), size
 
 
 @dataclass(frozen=True)
@@ -48,15 +117,8 @@ class Units:
 def normalize(observed: Any, *, standardize: bool, fit_bias: bool) -> Units:
     """Change the float64 matrix in place to the solvers' units."""
     values, columns, n_columns = observed.data, observed.indices, observed.shape[1]
-    size = float(max(values.max(), -values.min())) or 1.0
-    values /= size  # so that squares cannot overflow
-    counts = np.bincount(columns, minlength=n_columns)
-
-    def column_means(terms: Array) -> Array:
-        return np.bincount(columns, terms, n_columns) / np.maximum(counts, 1)
-
-    means = column_means(values) if fit_bias else np.zeros(n_columns)
-    variances = column_means((values - means[columns]) ** 2)
+    counts, means, variances, size = _column_moments(observed, is_centered=fit_bias)
+    values /= size
     if standardize:
         means[counts == 0] = values.mean() if fit_bias else 0
         scale = np.sqrt(variances)

@@ -3,9 +3,8 @@
 from typing import Any, Self
 
 from .._docstrings import with_passages
+from .._estimator import fitting
 from .._parallel import progress
-from .._solvers.low_rank.tuning import tune
-from .._validation import all_or_nothing
 from ._base import PASSAGES, BaseCompletion
 
 
@@ -63,7 +62,8 @@ class MatrixCompletion(BaseCompletion):
         solver: str = "auto",
         fit_bias: bool = True,
         bias_alpha: float | tuple[float, float] | str = "auto",
-        standardize: bool = False,
+        standardize: bool | str = "auto",
+        duplicates: str = "auto",
         tol: float = 1e-4,
         max_iter: int = 500,
         random_state: Any = 0,
@@ -76,6 +76,7 @@ class MatrixCompletion(BaseCompletion):
         self.fit_bias = fit_bias
         self.bias_alpha = bias_alpha
         self.standardize = standardize
+        self.duplicates = duplicates
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
@@ -94,9 +95,8 @@ class MatrixCompletion(BaseCompletion):
         -------
         self
         """
-        with all_or_nothing(self), progress(None, "step", self.verbose) as advance:
-            job = self._prepare(X)
-            rank, alpha = job.check_rank(self.rank), job.check_alpha(self.alpha)
-            self._fit_at(job, *tune(job.entries, rank, alpha, job.options, advance), advance)
-        self._warn_unless_converged()
+        with fitting(self, X), progress(None, "step", self.verbose) as advance:
+            job, choice = self._prepare(X, self.rank, self.alpha, advance)
+            self._fit_at(job, choice.rank, choice.alpha, advance)
+        self._warn(job)
         return self

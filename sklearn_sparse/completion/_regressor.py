@@ -7,25 +7,24 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from sklearn.utils import assert_all_finite
 
-from .._lazy import refuse_lazy
+from .._cells import as_numbers
+from .._estimator import fitting
+from .._lazy import is_lazy, refuse_lazy
 from .._parallel import run_tasks
+from .._solvers.column_errors import check_finite
 from .._solvers.low_rank.sensing import Estimate, Sensing
 from .._solvers.problem import Array, Data
-from .._validation import (
-    all_or_nothing,
-    check_count,
-    check_flag,
-    check_real,
-    check_size,
-    warn_unless_converged,
-)
+from .._validation import check_count, check_flag, check_real, check_size, warn_unless_converged
+from .._warnings import warn
 from ..linear_model._base import SparseRegressor
+from ..linear_model._diagnostics import warn_of_weights
+from ..linear_model._docs import documented
 from ..linear_model._fitting import per_target
-from ..linear_model._settings import read_regression
+from ..linear_model._settings import Sample, read_regression
 
 
+@documented()
 class LowRankRegressor(SparseRegressor):
     """Least squares on samples that are matrices, with a coefficient matrix of low rank.
 
@@ -47,6 +46,7 @@ class LowRankRegressor(SparseRegressor):
         Stop when a sweep changes the fitted values by this share of the residuals. For this the
         residuals count as at least 1e-4 of y's spread.
     max_iter : int, default=1000
+    {weight_type}
     n_jobs : int, default=None
         How many targets are fitted at once.
     verbose : int, default=0
@@ -83,6 +83,7 @@ class LowRankRegressor(SparseRegressor):
         fit_intercept: bool = True,
         tol: float = 1e-4,
         max_iter: int = 1000,
+        weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -92,16 +93,17 @@ class LowRankRegressor(SparseRegressor):
         self.fit_intercept = fit_intercept
         self.tol = tol
         self.max_iter = max_iter
+        self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model. y may have a column for each of several targets."""
         refuse_lazy(X, "X", type(self).__name__)
-        with all_or_nothing(self):
+        with fitting(self, X):
             X, shape = _flattened(X, self._given_shape())
-            sample = read_regression(self, X, y, sample_weight, "squared")
-            assert_all_finite(sample.X, input_name="X")
+            sample = read_regression(self, X, y, sample_weight, self.weight_type)
+            check_finite(sample.X)
             shape = shape or (sample.X.shape[1], 1)
             if shape[0] * shape[1] != sample.X.shape[1]:
                 raise ValueError(
@@ -119,10 +121,16 @@ class LowRankRegressor(SparseRegressor):
                 fit_intercept=check_flag(self.fit_intercept, "fit_intercept"),
                 max_iter=check_count(self.max_iter, "max_iter"),
             )
-            tasks = [
-                partial(_fit_target, pose, data, rank, tol) for data in sample.data().targets()
-            ]
-            estimates, intercepts = zip(*run_tasks(tasks, self.n_jobs, self.verbose), strict=True)
+
+            def solve(reading: Sample, verbose: int) -> list[tuple[Estimate, float, bool]]:
+                targets = reading.data().targets()
+                tasks = [partial(_fit_target, pose, data, rank, tol) for data in targets]
+                return run_tasks(tasks, self.n_jobs, verbose)
+
+            estimates, intercepts, overfitted = zip(*solve(sample, self.verbose), strict=True)
+            ranks = rivals = [each.factors.rank for each in estimates]
+            if rank is None and min(shape) > 1 and (other := sample.other_reading()):
+                rivals = [each.factors.rank for each, *_ in solve(other, 0)]
 
             matrices = [each.factors.dense().astype(sample.X.dtype) for each in estimates]
             coef = np.reshape(matrices, (len(matrices), -1))
@@ -130,7 +138,7 @@ class LowRankRegressor(SparseRegressor):
                 coef, np.array(intercepts, coef.dtype), is_flat=sample.y.ndim == 1
             )
             self.coef_matrix_ = per_target(matrices, sample)
-            self.rank_ = per_target([each.factors.rank for each in estimates], sample)
+            self.rank_ = per_target(ranks, sample)
             self.objective_ = float(
                 sum(
                     each.residuals @ each.residuals / 2 + self.alpha * np.sum(each.factors.right**2)
@@ -139,6 +147,16 @@ class LowRankRegressor(SparseRegressor):
             )
             self.optimality_ = max(each.optimality for each in estimates)
             self.n_iter_ = max(1, *(each.n_iter for each in estimates))
+        if rank is None and any(overfitted):
+            warn(
+                f"Even rank one has {sum(shape) - 1:,} parameters, too many for the signal in "
+                f"{sample.data().size:,.0f} observations: the mean may predict better. Check "
+                "shape, give an alpha, or use a sparse model such as PicassoRegressor."
+            )
+        if rivals != ranks:
+            warn_of_weights(
+                sample, *(f"rank {per_target(each, sample)}" for each in (ranks, rivals))
+            )
         remedy = f"Raise alpha or max_iter (now {self.max_iter}), or lower the rank."
         warn_unless_converged(self.optimality_, tol, remedy)
         return self
@@ -157,12 +175,13 @@ class LowRankRegressor(SparseRegressor):
 
 def _flattened(X: Any, shape: tuple[int, int] | None) -> tuple[Any, tuple[int, int] | None]:
     if isinstance(X, list | tuple):
-        X = np.asarray(X)
+        X = as_numbers(X, "X")
     if sparse.issparse(X) or getattr(X, "ndim", 2) != 3:
         return X, shape
     if shape not in (None, X.shape[1:]):
         raise ValueError(f"The samples in X have shape {X.shape[1:]}, and not {shape}.")
-    return X.reshape(len(X), -1), X.shape[1:]
+    rows = X if is_lazy(X) else np.asarray(as_numbers(X, "X"))
+    return rows.reshape(len(X), -1), X.shape[1:]
 
 
 def _fit_target(
@@ -171,7 +190,9 @@ def _fit_target(
     rank: int | None,
     tol: float,
     watch: Callable[[], None],
-) -> tuple[Estimate, float]:
+) -> tuple[Estimate, float, bool]:
+    """The estimate, its intercept, and whether it is overfitted."""
     problem = pose(data, watch=watch)
     estimate = problem.solve(rank, tol)
-    return estimate, problem.y_mean - problem.x_mean @ estimate.factors.dense().ravel()
+    intercept = problem.y_mean - problem.x_mean @ estimate.factors.dense().ravel()
+    return estimate, intercept, problem.is_overfitted(estimate)

@@ -12,24 +12,26 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import Bunch
 
-from .._axes import ALPHA
+from .._axes import ALPHA, Grid
 from .._cluster import one_fit
 from .._cross_validation import (
     RULES,
-    RoutesGroups,
     Split,
     as_list,
+    call_scorer,
     make_scorer,
     search_paths,
     weighted_splits,
 )
 from .._docstrings import with_passages
+from .._estimator import fitting
 from .._parallel import progress, run_tasks
+from .._routing import Router, split
 from .._solvers.low_rank.completion import Completer, Estimate
 from .._solvers.low_rank.entries import Entries
-from .._solvers.low_rank.tuning import scoring_options, tune
+from .._solvers.low_rank.tuning import Tuned, scoring_options, tune
 from .._solvers.problem import Array
-from .._validation import all_or_nothing, check_count, check_option
+from .._validation import check_count, check_option
 from ._base import PASSAGES, BaseCompletion, Job
 
 
@@ -54,16 +56,15 @@ class _RankCandidate:
     scorer: Callable[..., float] | None
 
     def fit(self, rows: Array | None, watch: Callable[[], None]) -> list[Estimate]:
-        entries = self.job.entries if rows is None else self.job.entries.subset(np.unique(rows))
-        completer = Completer(entries, scoring_options(self.job.options), watch)
+        completer = Completer(self._entries(rows), scoring_options(self.job.options), watch)
         path: list[Estimate] = []
         for alpha in self.alphas:
             start = path[-1] if path else None
             path.append(completer.solve(self.rank, alpha, self.job.solver, start))
         return path
 
-    def score(self, path: list[Estimate], rows: Array) -> Array:
-        test = self.job.entries.subset(np.unique(rows))
+    def score(self, path: list[Estimate], rows: Array | None) -> Array:
+        test = self._entries(rows)
         cells = test.matrix.tocoo()
         estimates = (test.sample(estimate.whole()) for estimate in path)
         if self.scorer is None:
@@ -71,9 +72,16 @@ class _RankCandidate:
             return np.array([-np.mean((unit * (each - test.values)) ** 2) for each in estimates])
         restore = partial(self.job.units.restore, columns=cells.col)
         positions, truth = np.column_stack([cells.row, cells.col]), restore(test.values)
+        score = partial(call_scorer, self.scorer, may_fail=rows is not None)
         return np.array(
-            [self.scorer(_Predictions(restore(each)), positions, truth) for each in estimates]
+            [score(_Predictions(restore(each)), positions, truth) for each in estimates]
         )
+
+    def without_scorer(self) -> Self:
+        return replace(self, scorer=None)
+
+    def _entries(self, rows: Array | None) -> Entries:
+        return self.job.entries if rows is None else self.job.entries.subset(np.unique(rows))
 
     def describe(self, path: list[Estimate]) -> dict[str, Array]:
         return {
@@ -85,7 +93,7 @@ class _RankCandidate:
 
 
 @with_passages(PASSAGES)
-class MatrixCompletionCV(BaseCompletion, RoutesGroups):
+class MatrixCompletionCV(BaseCompletion, Router):
     """:class:`MatrixCompletion` with the rank and alpha chosen by cross-validation on entries.
 
     The final model is the one that :class:`MatrixCompletion` fits at the chosen values.
@@ -105,7 +113,7 @@ class MatrixCompletionCV(BaseCompletion, RoutesGroups):
         makes shuffled folds. Give a splitter of your own ``shuffle=True``.
     scoring : str or callable, default=None
         A scikit-learn regression scorer. None is minus the mean squared error, of the scaled
-        columns if ``standardize``.
+        columns if ``standardize_``.
     rule : {"best", "1se"}, default="best"
         Take the best mean score, or the lowest rank within one standard error of it.
     n_jobs : int, default=None
@@ -136,7 +144,8 @@ class MatrixCompletionCV(BaseCompletion, RoutesGroups):
         solver: str = "auto",
         fit_bias: bool = True,
         bias_alpha: float | tuple[float, float] | str = "auto",
-        standardize: bool = False,
+        standardize: bool | str = "auto",
+        duplicates: str = "auto",
         tol: float = 1e-4,
         max_iter: int = 500,
         random_state: Any = 0,
@@ -153,6 +162,7 @@ class MatrixCompletionCV(BaseCompletion, RoutesGroups):
         self.fit_bias = fit_bias
         self.bias_alpha = bias_alpha
         self.standardize = standardize
+        self.duplicates = duplicates
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
@@ -162,7 +172,7 @@ class MatrixCompletionCV(BaseCompletion, RoutesGroups):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: None = None, groups: ArrayLike | None = None) -> Self:
+    def fit(self, X: Any, y: None = None, groups: ArrayLike | None = None, **params: Any) -> Self:
         """Choose the parameters by cross-validation, and fit on all observed entries.
 
         Parameters
@@ -171,17 +181,28 @@ class MatrixCompletionCV(BaseCompletion, RoutesGroups):
         y : ignored
         groups : array-like of shape (n_observed,), default=None
             Group labels for ``cv``.
+        **params : dict
+            With metadata routing, whatever else ``cv`` requests.
 
         Returns
         -------
         self
         """
-        with all_or_nothing(self), one_fit():
+        with fitting(self, X), one_fit():
             rule = check_option(self.rule, "rule", RULES)
-            job = self._prepare(X)
-            splits = self._splits(job, groups)
+            ranks, (grid, _) = as_list(self.rank, "rank"), ALPHA.read_grid(vars(self))
+            if isinstance(grid, int) and grid > 100:
+                raise ValueError(f"alphas must be a list, or a count of at most 100; got {grid}.")
+            with progress(None, "step", self.verbose) as advance:
+                alpha = "auto" if isinstance(grid, int) else float(np.median(grid))
+                job, pilot = self._prepare(X, ranks[0], alpha, advance)
+            splits = self._splits(job, groups, self._route(params, groups=groups)["splitter"])
             [choice] = search_paths(
-                [self._candidates(job)], splits, rule=rule, n_jobs=self.n_jobs, verbose=self.verbose
+                [self._candidates(job, pilot, grid)],
+                splits,
+                rule=rule,
+                n_jobs=self.n_jobs,
+                verbose=self.verbose,
             )
             rank, alphas = choice.candidate.rank, choice.candidate.alphas
             with progress(None, "step", self.verbose) as advance:
@@ -193,22 +214,28 @@ class MatrixCompletionCV(BaseCompletion, RoutesGroups):
             self.path_ = Bunch(alphas=unit * alphas, singular_values=unit * values)
             self.cv_results_, self.best_index_ = choice.results, choice.index
             self.best_score_ = float(choice.results["mean_test_score"][choice.index])
-        self._warn_unless_converged()
+        choice.warn_of_unscored_folds()
+        self._warn(job)
         return self
 
-    def _splits(self, job: Job, groups: Any) -> list[Split]:
+    def _splits(self, job: Job, groups: Any, metadata: dict[str, Any]) -> list[Split]:
         n_observed, splitter = len(job.entries), self.cv
         if splitter is None or isinstance(splitter, Integral):
             n_folds = check_count(5 if splitter is None else splitter, "cv", least=2)
             if n_folds > n_observed:
                 raise ValueError(f"cv={n_folds} exceeds the {n_observed} observed entries of X.")
             splitter = KFold(n_folds, shuffle=True, random_state=job.options.seed)
-        splits = check_cv(splitter).split(np.empty((n_observed, 0)), job.entries.values, groups)
+        rows = np.empty((n_observed, 0))
+        splits = split(check_cv(splitter), rows, job.entries.values, groups, metadata)
         return weighted_splits(splits, np.ones(n_observed))
 
-    def _candidates(self, job: Job) -> list[_RankCandidate]:
+    def _candidates(self, job: Job, pilot: Tuned, grid: Grid) -> list[_RankCandidate]:
+        """`pilot` is the choice of `MatrixCompletion` at the first rank."""
         scorer = make_scorer(_Predictions(np.empty(0)), self.scoring)
-        grid = self._alphas(job)
+        if not isinstance(grid, int):
+            grid = np.array([job.check_alpha(alpha) or 0.0 for alpha in grid])
+        elif job.solver == "alps":
+            grid = np.zeros(1)
         ranks = [job.check_rank(rank) for rank in as_list(self.rank, "rank")]
         if None in ranks and len(ranks) > 1:
             raise ValueError(f"rank must be 'auto' or a list of integers; got {self.rank!r}.")
@@ -216,11 +243,10 @@ class MatrixCompletionCV(BaseCompletion, RoutesGroups):
         # The workers take whole paths, so each path gets one thread.
         serial = replace(job, entries=Entries(job.entries.matrix))
         fixed = None if isinstance(grid, int) else float(np.median(grid))
-        tasks = [
-            partial(tune, serial.entries, rank, fixed, job.options)
-            for rank in sorted(set(ranks))  # type: ignore[type-var]
-        ]
-        pilots = run_tasks(tasks, self.n_jobs, self.verbose)
+        others = set(ranks) - {ranks[0]}
+        tasks = [partial(tune, serial.entries, rank, fixed, job.options) for rank in others]
+        found = run_tasks(tasks, self.n_jobs, self.verbose) if tasks else []
+        pilots = sorted((each.rank, each.alpha) for each in (pilot, *found))
         if None in ranks:
             [(rank, alpha)] = pilots
             near = {max(min(rank - 1, rank * 3 // 4), 0), rank, max(rank + 1, rank * 3 // 2)}
@@ -232,12 +258,3 @@ class MatrixCompletionCV(BaseCompletion, RoutesGroups):
             )
             for rank, alpha in pilots
         ]
-
-    def _alphas(self, job: Job) -> int | list[float]:
-        """The values in the solvers' units, or how many to choose."""
-        grid, _ = ALPHA.read_grid(vars(self))
-        if not isinstance(grid, int):
-            return [job.check_alpha(alpha) or 0.0 for alpha in grid]
-        if grid > 100:
-            raise ValueError(f"alphas must be a list, or a count of at most 100; got {grid}.")
-        return [0.0] if job.solver == "alps" else grid

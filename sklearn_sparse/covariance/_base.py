@@ -9,18 +9,15 @@ from sklearn.covariance import EmpiricalCovariance
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._estimator import Estimator
+from .._input import read_matrix
+from .._memory import check_memory
+from .._solvers.column_errors import overflow_error
 from .._solvers.graphs.path import Graph, Settings
 from .._solvers.low_rank.centered import Centered
 from .._solvers.problem import Array
-from .._validation import (
-    check_count,
-    check_flag,
-    check_memory,
-    check_numbers,
-    check_real,
-    read_matrix,
-    warn_unless_converged,
-)
+from .._units import warn_of_units
+from .._validation import check_count, check_flag, check_numbers, check_real, warn_unless_converged
 
 PASSAGES = {
     "weights": """
@@ -68,6 +65,10 @@ class Moments:
     covariance: Array
     units: Array | float
 
+    def held_out(self, X: Any) -> Array:
+        """The second moments of other rows about this location, in the solver's units."""
+        return moments_about(X, self.location)[1] / self.units
+
 
 def moments_about(X: Any, location: Array | None) -> tuple[Array, Array]:
     """The location, by default the mean, and the second moments about it."""
@@ -76,7 +77,7 @@ def moments_about(X: Any, location: Array | None) -> tuple[Array, Array]:
         location = data.mean if location is None else location
         moments = data.covariance() + np.outer(data.mean - location, data.mean - location)
     if not np.isfinite(moments).all():
-        raise ValueError("X has values so large that their squares overflow. Rescale X.")
+        raise overflow_error(np.nan_to_num(moments.diagonal(), nan=np.inf).argmax())
     return location, (moments + moments.T) / 2
 
 
@@ -84,7 +85,7 @@ def log_likelihood(moments: Array, precision: Array, log_det: float) -> float:
     return float(log_det - np.vdot(moments, precision) - len(moments) * np.log(2 * np.pi)) / 2
 
 
-class SparseGaussian(EmpiricalCovariance):
+class SparseGaussian(EmpiricalCovariance, Estimator):
     store_precision = True
     penalty_weights: Any
     penalize_diagonal: bool
@@ -157,9 +158,15 @@ class SparseGaussian(EmpiricalCovariance):
         self.objective_, self.optimality_ = float(graph.objective), graph.optimality
         self.n_iter_ = graph.n_iter
 
+    def _warn_if_units_differ(self, X: Any, moments: Moments) -> None:
+        """For an automatic alpha. Penalty weights may make up for the units."""
+        if not self.standardize and self.penalty_weights is None:
+            names = getattr(self, "feature_names_in_", None)
+            warn_of_units(X, np.sqrt(moments.covariance.diagonal()), names)
+
     def _warn_unless_converged(self, optimality: float) -> None:
         remedy = f"Raise alpha or max_iter (now {self.max_iter}), or set standardize=True."
-        warn_unless_converged(optimality, self.tol, remedy, stacklevel=4)
+        warn_unless_converged(optimality, self.tol, remedy)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._docstrings import with_passages
+from .._estimator import fitting
 from .._parallel import progress
 from .._solvers.graphs.covariance import solve_covariance
 from .._solvers.graphs.path import Graph, Settings, edge_penalties
 from .._solvers.problem import Array
-from .._validation import all_or_nothing, check_real_or_auto
+from .._validation import check_real_or_auto
 from ._base import PASSAGES, SparseGaussian
+from ._threshold import choose_alpha
 
 
 @with_passages(PASSAGES)
@@ -29,7 +31,8 @@ class SparseCovariance(SparseGaussian):
     ----------
     alpha : float or "auto", default="auto"
         "auto" is ``sqrt(2 log(p) / n)`` times the median variance, which few sample covariances of
-        independent features exceed. Set ``standardize=True`` if the variances differ widely.
+        independent features exceed. If the diagonal model has a higher likelihood than that in
+        five-fold cross-validation, it is the alpha with the highest.
     barrier : float or "auto", default="auto"
         Keeps the eigenvalues from zero. "auto" is 1e-4 times the smallest variance squared, and
         so raises that variance by a ten-thousandth.
@@ -80,25 +83,25 @@ class SparseCovariance(SparseGaussian):
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Estimate the covariance of the rows of X, an array-like or a sparse matrix."""
-        with all_or_nothing(self), progress(None, "step", self.verbose) as advance:
+        with fitting(self, X), progress(None, "step", self.verbose) as advance:
             alpha = check_real_or_auto(self.alpha, "alpha")
             barrier = check_real_or_auto(self.barrier, "barrier", "()")
             X = self._read(X, reset=True)
-            moments, (n_samples, size) = self._moments(X), X.shape
+            moments, settings = self._moments(X), self._settings(X.shape[1], 0)
             variances = moments.covariance.diagonal()
             variances = variances[variances > 0] if variances.any() else np.ones(1)
             if alpha is None and self.covariance is not None:
                 raise ValueError("With a precomputed covariance, alpha must be a number.")
-            if alpha is None:
-                alpha = float(np.median(variances) * np.sqrt(2 * np.log(size) / n_samples))
             least = float(variances.min())
             self.barrier_ = barrier or 1e-4 * least * least
             if not 0 < self.barrier_ < np.inf:
                 raise ValueError("The squared variances of X are out of range. Rescale X.")
-            graph = _solve(
-                moments.covariance, alpha, self.barrier_, self._settings(size, 0), advance
-            )
+            if alpha is None:
+                alpha = choose_alpha(X, moments, self._moments, settings.weights, advance)
+            graph = _solve(moments.covariance, alpha, self.barrier_, settings, advance)
             self._store(graph, moments, X.dtype, is_precision=False)
+        if isinstance(self.alpha, str):
+            self._warn_if_units_differ(X, moments)
         self._warn_unless_converged(self.optimality_)
         return self
 

@@ -1,9 +1,10 @@
 """The graphical Lasso."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,16 +13,22 @@ from scipy import sparse
 from sklearn.model_selection import check_cv
 from sklearn.utils import Bunch
 
-from .._axes import ALPHA
-from .._cross_validation import RULES, RoutesGroups, as_list, search_paths, weighted_splits
+from .._axes import ALPHA, Grid
+from .._cross_validation import RULES, as_list, call_scorer, search_paths, weighted_splits
 from .._docstrings import with_passages
+from .._estimator import fitting
+from .._memory import check_memory
 from .._parallel import progress
-from .._solvers.graphs.path import Graph, GraphPath, Settings
+from .._routing import Router, split
+from .._solvers.column_errors import ColumnError
+from .._solvers.graphs.path import DEPTH, STEP, Graph, GraphPath, Settings, depth_for_units
 from .._solvers.graphs.precision import NoMinimumError
 from .._solvers.method import unwatched
 from .._solvers.problem import Array
-from .._validation import all_or_nothing, check_memory, check_option, check_real_or_auto
-from ._base import PASSAGES, Moments, SparseGaussian, log_likelihood, moments_about
+from .._validation import check_option, check_real_or_auto
+from ._base import PASSAGES, Moments, SparseGaussian, log_likelihood
+
+WIDE_EPS, TALL_EPS = 0.05, 0.01
 
 
 @contextmanager
@@ -29,14 +36,15 @@ def _explained_failure(S: Array, settings: Settings, alpha: float | None) -> Ite
     is_bare = (settings.weights.diagonal() == 0) | (alpha == 0)
     constant = np.flatnonzero((S.diagonal() == 0) & is_bare)
     if len(constant):
-        raise ValueError(
-            f"Feature {constant[0]} is constant, so its precision is infinite. Remove it, or set "
-            "penalize_diagonal=True with a positive alpha."
+        raise ColumnError(
+            "X is constant in {columns}, where the precision would be infinite. Drop those, or set "
+            "penalize_diagonal=True with a positive alpha.",
+            constant,
         )
     try:
         yield
     except NoMinimumError:
-        raise ValueError(
+        raise NoMinimumError(
             "No precision matrix minimises the objective: the covariance is singular or indefinite "
             "where too little is penalised. Raise alpha, free or trim fewer edges, or set "
             "penalize_diagonal=True."
@@ -57,7 +65,8 @@ class SparsePrecision(SparseGaussian):
     Parameters
     ----------
     alpha : float or "auto", default="auto"
-        "auto" takes the point of the path with the lowest extended BIC.
+        "auto" takes the point of the path with the lowest extended BIC. Graphs so dense for
+        the number of rows that the diagonal model would be expected to beat them are left out.
     n_trimmed : int, default=0
         This many edges, those with the largest penalties, go free. The problem is then not convex.
     {weights}
@@ -108,7 +117,7 @@ class SparsePrecision(SparseGaussian):
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Estimate the precision of the rows of X, an array-like or a sparse matrix."""
-        with all_or_nothing(self), progress(None, "step", self.verbose) as advance:
+        with fitting(self, X), progress(None, "step", self.verbose) as advance:
             alpha = check_real_or_auto(self.alpha, "alpha")
             X = self._read(X, reset=True)
             moments, settings = self._moments(X), self._settings(X.shape[1], self.n_trimmed)
@@ -118,6 +127,8 @@ class SparsePrecision(SparseGaussian):
                 path = GraphPath(moments.covariance, settings, advance)
                 graph = path.choose(X.shape[0]) if alpha is None else next(path.walk([alpha]))
             self._store(graph, moments, X.dtype, is_precision=True)
+        if alpha is None:
+            self._warn_if_units_differ(X, moments)
         self._warn_unless_converged(self.optimality_)
         return self
 
@@ -130,27 +141,37 @@ class _GraphCandidate:
     X: Any
     settings: Settings
     alphas: Array
+    variances: Array  # of all rows, in the solver's units
 
     def fit(self, rows: Array | None, watch: Callable[[], None]) -> tuple[Moments, list[Graph]]:
         moments = self.model._moments(self.X if rows is None else self.X[rows])
+        # A feature that is constant in this fold alone has no edges, whatever its variance.
+        flat = np.flatnonzero(moments.covariance.diagonal() == 0)
+        moments.covariance[flat, flat] = self.variances[flat]
         with _explained_failure(moments.covariance, self.settings, self.alphas[-1]):
             return moments, list(
                 GraphPath(moments.covariance, self.settings, watch).walk(self.alphas)
             )
 
-    def score(self, path: tuple[Moments, list[Graph]], rows: Array) -> Array:
-        (moments, graphs), test = path, self.X[rows]
+    def score(self, path: tuple[Moments, list[Graph]], rows: Array | None) -> Array:
+        (moments, graphs), test = path, self.X if rows is None else self.X[rows]
         if self.model.scoring is None:
             units = np.broadcast_to(moments.units, moments.covariance.shape)
-            held_out = moments_about(test, moments.location)[1] / units
+            held_out = moments.held_out(test)
             shift = np.log(units.diagonal()).sum()
             return np.array([log_likelihood(held_out, g.matrix, g.log_det - shift) for g in graphs])
         stand_in, scores = copy(self.model), []
         stand_in.__dict__.pop("feature_names_in_", None)
         for graph in graphs:
             stand_in._store(graph, moments, test.dtype, is_precision=True)
-            scores.append(self.model.scoring(stand_in, test))
+            stand_in.n_trimmed_ = self.settings.n_trimmed
+            scores.append(
+                call_scorer(self.model.scoring, stand_in, test, may_fail=rows is not None)
+            )
         return np.array(scores)
+
+    def without_scorer(self) -> Self:
+        return replace(self, model=copy(self.model).set_params(scoring=None))
 
     def describe(self, path: tuple[Moments, list[Graph]]) -> dict[str, Array]:
         return {
@@ -162,7 +183,7 @@ class _GraphCandidate:
 
 
 @with_passages(PASSAGES)
-class SparsePrecisionCV(SparseGaussian, RoutesGroups):
+class SparsePrecisionCV(SparseGaussian, Router):
     """:class:`SparsePrecision` with alpha chosen by cross-validation along the path.
 
     Parameters
@@ -173,7 +194,7 @@ class SparsePrecisionCV(SparseGaussian, RoutesGroups):
         The alphas; or how many, spaced geometrically from the one that leaves no penalised edge.
     eps : float, default=None
         The last alpha of such a grid over its first. None is 0.05 with fewer samples than
-        features, and 0.01 otherwise.
+        features, and 0.01 otherwise; or less, where the data need it.
     n_trimmed : int or list of int, default=0
     {weights}
     {options}
@@ -238,20 +259,30 @@ class SparsePrecisionCV(SparseGaussian, RoutesGroups):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: None = None, groups: ArrayLike | None = None) -> Self:
+    def fit(self, X: Any, y: None = None, groups: ArrayLike | None = None, **params: Any) -> Self:
         """Choose the parameters by cross-validation, and fit on all rows of X."""
-        with all_or_nothing(self):
+        with fitting(self, X):
             rule = check_option(self.rule, "rule", RULES)
             if self.scoring is not None and not callable(self.scoring):
                 raise TypeError(f"scoring must be None or a callable; got {self.scoring!r}.")
             X = self._read(X, reset=True)
             rows = np.empty((X.shape[0], 0))
-            splits = weighted_splits(
-                check_cv(self.cv).split(rows, None, groups), np.ones(len(rows))
+            metadata = self._route(params, groups=groups)["splitter"]
+            folds = split(check_cv(self.cv), rows, None, groups, metadata)
+            grid, eps = ALPHA.read_grid(vars(self))
+            search = partial(
+                search_paths,
+                splits=weighted_splits(folds, np.ones(len(rows))),
+                rule=rule,
+                n_jobs=self.n_jobs,
+                verbose=self.verbose,
             )
-            [choice] = search_paths(
-                [self._candidates(X)], splits, rule=rule, n_jobs=self.n_jobs, verbose=self.verbose
-            )
+            candidates = self._candidates(X, grid, eps)
+            [choice] = search([candidates])
+            if isinstance(grid, int) and eps is None and choice.is_still_climbing():
+                deeper = candidates[0].alphas * np.geomspace(1, DEPTH / TALL_EPS, grid)
+                with suppress(NoMinimumError):
+                    [choice] = search([[replace(each, alphas=deeper) for each in candidates]])
             moments, graphs = choice.path
             self._store(graphs[choice.position], moments, X.dtype, is_precision=True)
             self.n_trimmed_, self.alphas_ = (
@@ -262,19 +293,30 @@ class SparsePrecisionCV(SparseGaussian, RoutesGroups):
             self.path_ = Bunch(alphas=self.alphas_, precisions=precisions)
             self.cv_results_, self.best_index_ = choice.results, choice.index
             self.best_score_ = float(choice.results["mean_test_score"][choice.index])
+        choice.warn_of_unscored_folds()
+        if isinstance(grid, int):
+            self._warn_if_units_differ(X, moments)
         self._warn_unless_converged(choice.worst_optimality)
         return self
 
-    def _candidates(self, X: Any) -> list[_GraphCandidate]:
+    def _candidates(self, X: Any, grid: Grid, eps: float | None) -> list[_GraphCandidate]:
         n_samples, size = X.shape
-        grid, eps = ALPHA.read_grid(vars(self))
         every = [self._settings(size, each) for each in as_list(self.n_trimmed, "n_trimmed")]
         length = grid if isinstance(grid, int) else len(grid)
         n_bytes = (16.0 * size**2 + 1000) * length * (len(every) + 1)
         check_memory(n_bytes, f"Paths of {length:,} alphas", "Ask for fewer alphas.")
+        S = self._moments(X).covariance
         if isinstance(grid, int):
-            S = self._moments(X).covariance
             with _explained_failure(S, every[0], None):
-                top = GraphPath(S, replace(every[0], n_trimmed=0), unwatched).alpha_max
-            grid = top * (eps or (0.05 if n_samples < size else 0.01)) ** np.linspace(0, 1, grid)
-        return [_GraphCandidate(copy(self), X, settings, grid) for settings in every]
+                path = GraphPath(S, replace(every[0], n_trimmed=0), unwatched)
+                eps = eps or _default_eps(path, depth_for_units(S), n_samples)
+            grid = path.alpha_max * eps ** np.linspace(0, 1, grid)
+        return [_GraphCandidate(copy(self), X, each, grid, S.diagonal()) for each in every]
+
+
+def _default_eps(path: GraphPath, depth: float, n_samples: int) -> float:
+    """Deep enough for features in small units; on few rows, only as deep as the criterion."""
+    eps = WIDE_EPS if n_samples < len(path.S) else TALL_EPS
+    if depth < 1 and n_samples < 2 * len(path.S):
+        return min(eps, STEP**2 * path.choose(n_samples).alpha / path.alpha_max)
+    return eps * depth

@@ -2,16 +2,17 @@
 
 from typing import Any
 
-from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils import Tags, check_array
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._lazy import refuse_lazy
+from .._estimator import Estimator
+from .._input import read_scores
+from .._memory import check_memory
 from .._solvers.problem import Array
-from .._validation import FLOATS
 
 
-class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     components_: Array
 
     @property
@@ -20,12 +21,12 @@ class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
 
     def _read_scores(self, X: Any) -> Array:
         check_is_fitted(self)
-        refuse_lazy(X, "X", type(self).__name__)
-        X = check_array(X, dtype=FLOATS, ensure_min_features=0, input_name="X")
+        X = read_scores(self, X)
         if X.shape[1] != len(self.components_):
             raise ValueError(
                 f"X has {X.shape[1]} columns, but the model has {len(self.components_)} components."
             )
+        check_memory(16.0 * len(X) * self.components_.shape[1], "The result", "Pass fewer rows.")
         return X
 
     def __sklearn_tags__(self) -> Tags:

@@ -6,25 +6,28 @@ import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._estimator import fitting
+from .._input import read_matrix
+from .._memory import check_memory
 from .._parallel import progress
 from .._solvers.low_rank.factors import Factors, peak_signs
+from .._solvers.low_rank.robust_choice import robust_fit
 from .._solvers.low_rank.robust_losses import Hard, Huber, Loss, Tiber
 from .._solvers.low_rank.robust_pca import RobustFit, Settings
 from .._solvers.low_rank.robust_rows import robust_scores
 from .._solvers.problem import Array
 from .._validation import (
-    all_or_nothing,
     check_count,
     check_flag,
-    check_memory,
+    check_flag_or_auto,
     check_option,
     check_rank,
     check_real,
     check_real_or_auto,
     draw_seed,
-    read_matrix,
     warn_unless_converged,
 )
+from .._warnings import warn
 from ._base import Decomposition
 
 
@@ -42,7 +45,8 @@ class RobustPCA(Decomposition):
     ----------
     n_components : int or "auto", default="auto"
         "auto" adds components while the residuals, without their outliers, have a singular value
-        that noise would not reach; up to half the shorter side of X, or 200.
+        that noise would not reach; up to half the shorter side of X, or 200. If the scores could
+        then follow single cells, and the last component marks no clear gap, it takes fewer.
     solver : {"auto", "als", "alps"}, default="auto"
         Reweighted alternating least squares, or Matrix ALPS. "auto" takes the first below rank
         60, and the second from there on.
@@ -58,6 +62,10 @@ class RobustPCA(Decomposition):
     tiber_kappa : float, default=3.0
     center : bool, default=False
         Fit a mean for each column. Without it, an offset takes up a component.
+    standardize : bool or "auto", default="auto"
+        Measure the residuals, in the rules for ``threshold`` and ``tol``, in each column's own
+        robust deviation. "auto" does so if no threshold is given, those differ over tenfold, and
+        the unscaled fit would overlook outliers. The results are in the units of X.
     tol : float, default=1e-4
         Stop when an iteration changes the cells, in root mean square, by this share of the noise.
         For this the noise counts as at least 1e-4 of the spread within the columns.
@@ -79,6 +87,8 @@ class RobustPCA(Decomposition):
     mean_, threshold_, column_weights_ : ndarray of shape (n_features,)
     noise_ : ndarray of shape (n_features,)
         The robust deviation of each column's residuals.
+    scale_ : ndarray of shape (n_features,)
+        What ``standardize`` divided the columns by, with a median of one.
     n_components_ : int
     objective_ : float
     optimality_ : float
@@ -117,6 +127,7 @@ class RobustPCA(Decomposition):
         threshold: float | str = "auto",
         tiber_kappa: float = 3.0,
         center: bool = False,
+        standardize: bool | str = "auto",
         tol: float = 1e-4,
         max_iter: int = 1000,
         random_state: Any = 0,
@@ -128,6 +139,7 @@ class RobustPCA(Decomposition):
         self.threshold = threshold
         self.tiber_kappa = tiber_kappa
         self.center = center
+        self.standardize = standardize
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
@@ -145,24 +157,35 @@ class RobustPCA(Decomposition):
         -------
         self
         """
-        with all_or_nothing(self), progress(None, "step", self.verbose) as advance:
+        with fitting(self, X), progress(None, "step", self.verbose) as advance:
             X = self._read(X, reset=True)
+            threshold = check_real_or_auto(self.threshold, "threshold", "()")
+            standardize = check_flag_or_auto(self.standardize, "standardize")
             settings = Settings(
                 check_rank(self.n_components, "n_components", X.shape),
                 check_option(self.solver, "solver", ("auto", "als", "alps")),
                 self._loss(),
-                check_real_or_auto(self.threshold, "threshold", "()"),
+                threshold,
                 check_flag(self.center, "center"),
+                standardize if threshold is None else bool(standardize),
                 check_real(self.tol, "tol", ends="()"),
                 check_count(self.max_iter, "max_iter"),
                 draw_seed(self.random_state, is_needed=True),
             )
-            check_memory(56.0 * X.size, "Robust PCA", "Fit a sample of the rows, then transform.")
+            check_memory(
+                (56.0 if settings.rank else 80.0) * X.size,
+                "Robust PCA",
+                "Fit a sample of the rows, then transform.",
+            )
             if np.isnan(X).all():
                 raise ValueError("X has no observed entries.")
-            fit = RobustFit(X.astype(float, order="C"), np.finfo(X.dtype).eps, settings, advance)
-            fit.run()
-            self._store(fit, X.dtype)
+            self._store(robust_fit(X, settings, advance), X.dtype)
+        n_outliers = np.count_nonzero(self.sparse_)
+        if threshold is None and n_outliers > max(np.sum(abs(X) > 0) / 2, X.shape[1]):
+            warn(
+                "Most of the nonzero entries of X were taken for outliers. If they are data, give "
+                "a threshold, or use SparsePCA."
+            )
         remedy = f"Raise max_iter (now {self.max_iter}) or threshold, or lower n_components."
         warn_unless_converged(self.optimality_, self.tol, remedy)
         return self
@@ -187,19 +210,20 @@ class RobustPCA(Decomposition):
         return low_rank.astype(X.dtype), outliers.astype(X.dtype)
 
     def _scores(self, X: Array) -> Array:
-        unit = float(np.median(self.noise_))
+        unit = float(np.median(self.noise_ / self.scale_))
+        units = unit * self.scale_
         return unit * robust_scores(
-            (X.astype(float) - self.mean_) / unit,
-            self.components_.T.astype(float) * (self.singular_values_ > 0),
+            (X.astype(float) - self.mean_) / units,
+            self.components_.T / self.scale_[:, None] * (self.singular_values_ > 0),
             self._loss(),
-            self.threshold_ / unit,
-            self.noise_ / unit,
-            self.column_weights_,
+            self.threshold_ / units,
+            self.noise_ / units,
+            self.column_weights_ * self.scale_**2,
             self.tol,
         )
 
     def _read(self, X: Any, *, reset: bool) -> Array:
-        return read_matrix(self, X, ensure_all_finite="allow-nan", reset=reset)
+        return read_matrix(self, X, allow_nan=True, reset=reset)
 
     def _loss(self) -> Loss:
         kappa = check_real(self.tiber_kappa, "tiber_kappa", 0, 1e6, "(]")
@@ -207,10 +231,11 @@ class RobustPCA(Decomposition):
         return losses[check_option(self.loss, "loss", losses)]
 
     def _store(self, fit: RobustFit, dtype: Any) -> None:
-        settings, unit, factors = fit.settings, fit.unit, fit.factors
+        settings, unit, units = fit.settings, fit.unit, fit.unit * fit.scales
+        factors = Factors(fit.factors.left, fit.factors.right * fit.scales[:, None])
         offset = factors.left.mean(axis=0) * settings.center
         mean, factors = (
-            fit.mean + factors.right @ offset,
+            fit.mean * fit.scales + factors.right @ offset,
             Factors(factors.left - offset, factors.right),
         )
         rank = max(factors.rank, 1) if settings.rank is None else settings.rank
@@ -221,7 +246,7 @@ class RobustPCA(Decomposition):
         thresholds = fit.thresholds(settings.loss)
 
         self.objective_ = fit.objective() * unit * unit
-        self.sparse_ = (unit * settings.loss.outliers(fit.residuals, thresholds)).astype(
+        self.sparse_ = (units * settings.loss.outliers(fit.residuals, thresholds)).astype(
             dtype, copy=False
         )
         self.low_rank_ = ((factors * unit).dense() + unit * mean).astype(dtype, copy=False)
@@ -230,9 +255,15 @@ class RobustPCA(Decomposition):
             (unit * values).astype(dtype),
             (unit * mean).astype(dtype),
         )
-        self.noise_ = unit * fit.column_noise
-        self.threshold_, self.column_weights_ = unit * thresholds, fit.column_weights
+        self.noise_ = units * fit.column_noise
+        self.threshold_, self.scale_ = units * thresholds, fit.scales
+        self.column_weights_ = fit.column_weights / fit.scales**2
         self.n_components_, self.n_iter_, self.optimality_ = rank, fit.n_iter, float(fit.optimality)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "noise_" in state:  # fitted, perhaps before columns could be scaled
+            state = {"scale_": np.ones(len(state["noise_"]))} | state
+        super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

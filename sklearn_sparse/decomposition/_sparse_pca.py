@@ -1,35 +1,36 @@
 """Sparse PCA."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from sklearn.utils import Tags, assert_all_finite
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._estimator import fitting
+from .._input import read_matrix
 from .._lazy import is_lazy, lazily, read_blocks
+from .._memory import check_memory
 from .._parallel import progress
+from .._solvers.column_errors import overflow_error
 from .._solvers.low_rank.centered import Centered
 from .._solvers.low_rank.factors import peak_signs
 from .._solvers.low_rank.loadings import Blocks, adjusted_variances
 from .._solvers.low_rank.sparse_pca import Settings, sparse_components
 from .._solvers.problem import Array
 from .._validation import (
-    all_or_nothing,
     check_count,
     check_flag,
-    check_memory,
     check_option,
     check_partition,
     check_rank,
     check_real,
     check_real_or_auto,
     draw_seed,
-    read_matrix,
     warn_unless_converged,
 )
+from .._warnings import warn
 from ._base import Decomposition
 from ._robust_pca import RobustPCA
 
@@ -93,6 +94,8 @@ class SparsePCA(Decomposition):
     mean_, scale_ : ndarray of shape (n_features,)
     n_components_ : int
     alpha_, ridge_alpha_ : ndarray of shape (n_components_,)
+    loading_norms_, tiers_ : ndarray of shape (n_components_,)
+        The length of each column of B, and its tier, counted from zero.
     robust_pca_ : RobustPCA or None
         With ``robust``; its ``sparse_`` holds the outliers.
     objective_ : float
@@ -160,7 +163,7 @@ class SparsePCA(Decomposition):
         -------
         self
         """
-        with all_or_nothing(self), progress(None, "step", self.verbose) as advance:
+        with fitting(self, X), progress(None, "step", self.verbose) as advance:
             is_robust = check_flag(self.robust, "robust")
             X = self._read(X, is_robust, reset=True)
             rank, settings = self._settings(X.shape)
@@ -173,21 +176,20 @@ class SparsePCA(Decomposition):
             with np.errstate(over="ignore", invalid="ignore"):
                 data = Centered(X, standardize=standardize)
             if not data.total_variance < 1e290:
-                assert_all_finite(X, input_name="X")
-                raise ValueError("The variance of X overflows; rescale X.")
+                raise overflow_error(data.variances.argmax())
 
             found = sparse_components(data, rank, settings, seed, advance)
             order = self._store_components(data, found.loadings, dtype)
             self.alpha_, self.ridge_alpha_ = found.alpha[order], found.ridge[order]
+            self.loading_norms_, self.tiers_ = found.norms[order], found.tiers[order]
             self.objective_ = data.total_variance / 2 + found.objective
             self.optimality_, self.n_iter_ = found.optimality, found.n_iter
         remedy = f"Raise ridge_alpha or max_iter (now {self.max_iter})."
         warn_unless_converged(self.optimality_, self.tol, remedy)
         if n_empty := np.count_nonzero(~self.components_.any(axis=1)):
-            warnings.warn(
+            warn(
                 f"{n_empty} of the {self.n_components_} components are zero. Lower alpha or "
                 "n_components.",
-                stacklevel=2,
             )
         return self
 
@@ -229,9 +231,7 @@ class SparsePCA(Decomposition):
             return blocks
         if is_robust and sparse.issparse(X):
             raise TypeError("robust=True needs dense X; got a sparse matrix. Use X.toarray().")
-        # In a fit, the pass that takes the variances finds NaN and infinity.
-        finite = "allow-nan" if is_robust else not reset
-        return read_matrix(self, X, accept_sparse="csr", ensure_all_finite=finite, reset=reset)
+        return read_matrix(self, X, accept_sparse="csr", allow_nan=is_robust, reset=reset)
 
     def _read_new(self, X: Any) -> Any:
         check_is_fitted(self)

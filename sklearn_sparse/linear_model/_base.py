@@ -4,37 +4,15 @@ from typing import Any
 
 import numpy as np
 from scipy.special import expit, log_expit, log_softmax, softmax
-from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
-from sklearn.feature_selection import SelectorMixin
+from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._lazy import lazily
+from .._input import check_y, read_matrix
+from .._lazy import is_lazy, lazily
+from .._selector import Selector
 from .._solvers.problem import Array
-from .._validation import check_sparse_structure, read_matrix
-
-
-class Selector(SelectorMixin, BaseEstimator):
-    @lazily
-    def transform(self, X: Any) -> Any:
-        """Keep the selected columns of X."""
-        check_sparse_structure(X)
-        return super().transform(X)
-
-    @lazily
-    def inverse_transform(self, X: Any) -> Any:
-        """Put the selected columns back among columns of zeros."""
-        check_sparse_structure(X)
-        support = self.get_support()
-        if not support.any() and np.shape(X)[1:] == (0,):  # which scikit-learn would refuse
-            return np.zeros((np.shape(X)[0], len(support)))
-        return super().inverse_transform(X)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
+from .._validation import check_numbers
 
 
 class SparseLinearModel(Selector):
@@ -65,6 +43,10 @@ class SparseRegressor(RegressorMixin, SparseLinearModel):
     def predict(self, X: Any) -> Array:
         """Predict the targets of the rows of X."""
         return self._linear_predictor(X)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The coefficient of determination, R^2, of the predictions for the rows of X."""
+        return super().score(X, *_checked(y, sample_weight, labels=False))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -104,3 +86,14 @@ class SparseClassifier(ClassifierMixin, SparseLinearModel):
         if scores.ndim == 1:
             return log_expit(np.column_stack([-scores, scores]))
         return log_softmax(scores, axis=1)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The share of the rows of X whose class is predicted."""
+        return super().score(X, *_checked(y, sample_weight, labels=True))
+
+
+def _checked(y: Any, sample_weight: Any, *, labels: bool) -> tuple[Any, Any]:
+    y, weight = (each.compute() if is_lazy(each) else each for each in (y, sample_weight))
+    return check_y(y, labels=labels), None if weight is None else check_numbers(
+        weight, "sample_weight"
+    )

@@ -8,6 +8,7 @@ from operator import add
 import numpy as np
 
 from .._cross_validation import Split
+from .._memory import check_memory
 from .._solvers.blockwise.logistic import BlockwiseLogistic
 from .._solvers.blockwise.moments import Moments, moments_by_label
 from .._solvers.compression import square_data
@@ -15,7 +16,6 @@ from .._solvers.method import Method
 from .._solvers.picasso import Picasso
 from .._solvers.problem import Array, Data, Model
 from .._solvers.solutions import Solutions
-from .._validation import check_memory
 from ._settings import Sample
 
 
@@ -30,7 +30,7 @@ class MomentSample(Sample):
     def take(self, rows: Array) -> "MomentSample":
         members, moments = zip(*(self.parts[part] for part in rows), strict=True)
         taken = super().take(np.concatenate(members))
-        return replace(self, **vars(taken), moments=reduce(add, moments), parts=())
+        return replace(taken, moments=reduce(add, moments), parts=())
 
     def target(self, index: int) -> "MomentSample":
         n_features = self.X.shape[1]

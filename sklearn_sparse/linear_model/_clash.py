@@ -80,6 +80,7 @@ class ClashRegressor(PathRegressor, SingleFit):
     radius : float or "auto", default="auto"
         "auto" takes the stage with the lowest extended BIC.
     {options}
+    {weight_type}
     {parallel}
 
     Attributes
@@ -113,6 +114,7 @@ class ClashRegressor(PathRegressor, SingleFit):
         standardize: bool = False,
         tol: float = 1e-4,
         max_iter: int = 1000,
+        weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ):
@@ -124,6 +126,7 @@ class ClashRegressor(PathRegressor, SingleFit):
         self.standardize = standardize
         self.tol = tol
         self.max_iter = max_iter
+        self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -145,6 +148,7 @@ class ClashRegressorCV(PathRegressor, CrossValidatedFit):
     {radii}
     {options}
     {cv}
+    {weight_type}
     {parallel}
 
     Attributes
@@ -175,6 +179,7 @@ class ClashRegressorCV(PathRegressor, CrossValidatedFit):
         cv: Any = None,
         scoring: Any = None,
         rule: str = "best",
+        weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ):
@@ -191,6 +196,7 @@ class ClashRegressorCV(PathRegressor, CrossValidatedFit):
         self.cv = cv
         self.scoring = scoring
         self.rule = rule
+        self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -210,6 +216,7 @@ def clash_path(
     tol: float = 1e-4,
     max_iter: int = 1000,
     sample_weight: ArrayLike | None = None,
+    weight_type: str = "auto",
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> RegularizationPath:
@@ -224,6 +231,7 @@ def clash_path(
     {radii}
     {options}
     {sample_weight}
+    {weight_type}
     {parallel}
 
     Returns
@@ -232,5 +240,5 @@ def clash_path(
         Its grid is ``radii``.
     """
     params = locals()
-    sample = read_any(X, y, sample_weight, "squared")
+    sample = read_any(X, y, sample_weight, weight_type, "squared")
     return trace(_make_method(params, sample), sample, RADIUS, radii, eps, n_jobs, verbose)

@@ -30,7 +30,7 @@ PASSAGES = {
             from the smallest alpha at which every penalised coefficient is zero.
         eps : float, default=None
             The last alpha of such a grid over its first. None is 0.01 with fewer samples than
-            features, and 0.001 otherwise.
+            features, and 0.001 otherwise; a ``CV`` class goes deeper where the data need it.
         """,
     "model": """
         penalty : {"mcp", "scad", "l1"}, default="<penalty>"
@@ -40,7 +40,7 @@ PASSAGES = {
         l1_ratio : float in [0, 1], default=1.0
             The share of alpha that goes to the sparse penalty; the rest is ridge.
         penalty_weights : array-like of shape (n_features,), default=None
-            Multipliers of alpha. Zero leaves a feature unpenalised.
+            Multipliers of alpha. Zero leaves a feature unpenalised, and infinity excludes it.
         bounds : (lower, upper), default=None
             Limits on the coefficients, in the units of X. Each is None, a number or one number
             for each feature; ``(0, None)`` asks for nonnegative coefficients.
@@ -67,7 +67,13 @@ PASSAGES = {
         """,
     "sample_weight": """
         sample_weight : array-like of shape (n_samples,), default=None
-            Whole numbers are the same as repeated rows.
+        """,
+    "weight_type": """
+        weight_type : {"auto", "frequency", "relative"}, default="auto"
+            Whether ``sample_weight`` counts repeated rows, or holds survey weights, exposures or
+            precisions, whose scale means nothing. It sets the number of observations behind an
+            automatic choice. "auto" takes whole numbers for frequencies, with a
+            :class:`WeightsWarning` if that changes the choice, and any others for relative.
         """,
     "structure": """
         structure : Structure, default=None

@@ -1,24 +1,28 @@
 """Fitting one model for each target, whatever the method."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.exceptions import ConvergenceWarning
 
 from .._axes import ALPHA, Axis
 from .._cluster import one_fit
+from .._estimator import fitting
 from .._parallel import run_tasks
 from .._solvers.method import Method, Watch
 from .._solvers.problem import Data
 from .._solvers.solutions import Solutions
-from .._validation import all_or_nothing
 from ._base import SparseClassifier, SparseLinearModel, SparseRegressor
 from ._blockwise import adapt
-from ._settings import Sample, read_classification, read_regression, warn_if_unconverged
+from ._diagnostics import (
+    warn_if_no_minimum,
+    warn_if_supports_differ,
+    warn_if_unconverged,
+    warn_if_units_differ,
+)
+from ._settings import Sample, read_classification, read_regression
 
 
 class Fit(NamedTuple):
@@ -38,6 +42,7 @@ class PathModel(SparseLinearModel):
     """An estimator whose model is a point on a `Method`'s path."""
 
     _axis: ClassVar[Axis] = ALPHA
+    weight_type: str
     n_jobs: int | None
     verbose: int
 
@@ -71,18 +76,37 @@ class PathModel(SparseLinearModel):
         self.optimality_ = max(each("optimality"))
         self.n_iter_ = max(each("n_iter"))
 
+    def _warn(
+        self,
+        fits: Sequence[Fit],
+        rivals: Sequence[Fit],
+        sample: Sample,
+        optimality: float,
+        *,
+        is_automatic: bool,
+    ) -> None:
+        """`rivals` are the fits under the other reading of the weights, or else `fits` again."""
+        method = fits[0].method
+        if is_automatic and method.depends_on_units:
+            warn_if_units_differ(method.model, fits[0].solutions.spreads, sample)
+        supports = ([fit.solutions.used(fit.position) for fit in each] for each in (fits, rivals))
+        warn_if_supports_differ(sample, *supports)
+        warn_if_unconverged(optimality, method.model)
+        with one_fit(is_lazy=sample.is_lazy):
+            for fit, target in zip(fits, sample.targets(), strict=True):
+                warn_if_no_minimum(*fit, target)
+
 
 class PathRegressor(SparseRegressor, PathModel):
     def _read(self, X: Any, y: Any, sample_weight: Any) -> Sample:
-        return read_regression(self, X, y, sample_weight, "squared")
+        return read_regression(self, X, y, sample_weight, self.weight_type)
 
 
 class PathClassifier(SparseClassifier, PathModel):
-    _separation_remedy: ClassVar[str]
     class_weight: Mapping[Any, float] | str | None
 
     def _read(self, X: Any, y: Any, sample_weight: Any) -> Sample:
-        sample = read_classification(self, X, y, sample_weight, self.class_weight)
+        sample = read_classification(self, X, y, sample_weight, self.weight_type, self.class_weight)
         assert sample.classes is not None
         self.classes_ = sample.classes
         return sample
@@ -98,36 +122,32 @@ class SingleFit(PathModel):
         y : array-like of shape (n_samples,)
             A regressor also takes shape (n_samples, n_targets).
         sample_weight : array-like of shape (n_samples,), default=None
-            Whole numbers are the same as repeated rows.
+            See ``weight_type``.
 
         Returns
         -------
         self
         """
-        with all_or_nothing(self):
+        with fitting(self, X):
             value = self._axis.check_value(getattr(self, self._axis.name))
             sample = self._read(X, y, sample_weight)
             with one_fit(is_lazy=sample.is_lazy):
                 [method], sample, _ = adapt([self._method(vars(self), sample)], sample)
-                targets = method.prepare(sample.data(), whole_path=value is None).targets()
-                problems = zip(self._for_targets(method, targets), targets, strict=True)
-                tasks = [partial(_fit_target, *problem, value) for problem in problems]
-                fits = run_tasks(tasks, self.n_jobs, self.verbose)
+                fits = self._solve(method, sample, value, self.verbose)
+                other, rivals = sample.other_reading(), fits
+                if other and (value is None or fits[0].method.setting != method.setting):
+                    rivals = self._solve(method, other, value, verbose=0)
             self._store(fits, sample)
-        warn_if_unconverged(self.optimality_, method.model)
-        if (
-            isinstance(self, PathClassifier)
-            and value is not None
-            and fits[0].solutions.is_diverging
-        ):
-            warnings.warn(
-                "The classes are separated and nothing limits the coefficients, so no minimum "
-                "exists: the fit stopped once the gradient met tol, and its probabilities are "
-                f"overconfident. {self._separation_remedy}",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
+        self._warn(fits, rivals, sample, self.optimality_, is_automatic=value is None)
         return self
+
+    def _solve(
+        self, method: Method, sample: Sample, value: float | None, verbose: int
+    ) -> list[Fit]:
+        targets = method.prepare(sample.data(), whole_path=value is None).targets()
+        problems = zip(self._for_targets(method, targets), targets, strict=True)
+        tasks = [partial(_fit_target, *problem, value) for problem in problems]
+        return run_tasks(tasks, self.n_jobs, verbose)
 
     def _for_targets(self, method: Method, targets: list[Data]) -> list[Method]:
         return [method] * len(targets)

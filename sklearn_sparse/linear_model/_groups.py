@@ -12,7 +12,7 @@ from .._axes import ALPHA
 from .._solvers.groups.methods import Grouped, TrimmedGroups
 from .._solvers.method import Method
 from .._solvers.problem import GroupSet
-from .._validation import check_count, check_groups, check_option, check_real, check_weights
+from .._validation import check_count, check_groups, check_option, check_penalty_weights, check_real
 from ._docs import documented
 from ._fitting import PathClassifier, PathRegressor, SingleFit
 from ._path import RegularizationPath
@@ -40,7 +40,7 @@ _PASSAGES = {
             feature left out a group by itself; or the size of consecutive groups. None is 1.
         group_weights : array-like of shape (n_groups,), default=None
             In the order of the sorted labels or of the lists. None is the root of each group's
-            size. Zero exempts a group from the whole penalty.
+            size. Zero exempts a group from the whole penalty, and infinity excludes it.
         sparse_ratio : float in [0, 1], default=0.0
             Above zero, features drop out of the selected groups too: the sparse-group Lasso.
         penalty : {"l1", "mcp", "scad"}, default="l1"
@@ -77,7 +77,14 @@ def _make_method(params: Mapping[str, Any], sample: Sample) -> Method:
     members, sizes, n_named = check_groups(given, "groups", n_features)
     weights = np.sqrt(sizes)
     if params["group_weights"] is not None:
-        weights[:n_named] = check_weights(params["group_weights"], "group_weights", n_named)
+        is_kept = np.ones(len(sizes), bool)
+        weights[:n_named], is_excluded = check_penalty_weights(
+            params["group_weights"], "group_weights", n_named
+        )
+        is_kept[:n_named] = ~is_excluded
+        if not is_kept.any():
+            raise ValueError("Infinite group_weights exclude every group.")
+        members, sizes, weights = members[is_kept.repeat(sizes)], sizes[is_kept], weights[is_kept]
     mix = check_real(params["sparse_ratio"], "sparse_ratio", 0, 1, "[]")
     plain = {"loss": "squared", "selection": "greedy", "penalty_weights": None, "bounds": None}
     model = replace(
@@ -99,6 +106,7 @@ class GroupLasso(PathRegressor, SingleFit):
     ----------
     {alpha}
     {options}
+    {weight_type}
     {parallel}
 
     Attributes
@@ -132,6 +140,7 @@ class GroupLasso(PathRegressor, SingleFit):
         standardize: bool = False,
         tol: float = 1e-4,
         max_iter: int = 1000,
+        weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ):
@@ -147,6 +156,7 @@ class GroupLasso(PathRegressor, SingleFit):
         self.standardize = standardize
         self.tol = tol
         self.max_iter = max_iter
+        self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -165,6 +175,7 @@ class GroupLassoCV(PathRegressor, CrossValidatedFit):
     {grid}
     {options}
     {cv}
+    {weight_type}
     {parallel}
 
     Attributes
@@ -199,6 +210,7 @@ class GroupLassoCV(PathRegressor, CrossValidatedFit):
         cv: Any = None,
         scoring: Any = None,
         rule: str = "best",
+        weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ):
@@ -219,6 +231,7 @@ class GroupLassoCV(PathRegressor, CrossValidatedFit):
         self.cv = cv
         self.scoring = scoring
         self.rule = rule
+        self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -236,6 +249,7 @@ class GroupLogisticRegression(PathClassifier, SingleFit):
     {alpha}
     {options}
     {class_weight}
+    {weight_type}
     {parallel}
 
     Attributes
@@ -245,7 +259,6 @@ class GroupLogisticRegression(PathClassifier, SingleFit):
     """
 
     _method = staticmethod(_make_method)
-    _separation_remedy = "Use l1_ratio < 1, penalty='l1' without trimming, or a larger alpha."
 
     def __init__(
         self,
@@ -263,6 +276,7 @@ class GroupLogisticRegression(PathClassifier, SingleFit):
         tol: float = 1e-4,
         max_iter: int = 1000,
         class_weight: Mapping[Any, float] | str | None = None,
+        weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ):
@@ -279,6 +293,7 @@ class GroupLogisticRegression(PathClassifier, SingleFit):
         self.tol = tol
         self.max_iter = max_iter
         self.class_weight = class_weight
+        self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -298,6 +313,7 @@ class GroupLogisticRegressionCV(PathClassifier, CrossValidatedFit):
     {options}
     {class_weight}
     {cv}
+    {weight_type}
     {parallel}
 
     Attributes
@@ -333,6 +349,7 @@ class GroupLogisticRegressionCV(PathClassifier, CrossValidatedFit):
         cv: Any = None,
         scoring: Any = None,
         rule: str = "best",
+        weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ):
@@ -354,6 +371,7 @@ class GroupLogisticRegressionCV(PathClassifier, CrossValidatedFit):
         self.cv = cv
         self.scoring = scoring
         self.rule = rule
+        self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -378,6 +396,7 @@ def group_lasso_path(
     tol: float = 1e-4,
     max_iter: int = 1000,
     sample_weight: ArrayLike | None = None,
+    weight_type: str = "auto",
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> RegularizationPath:
@@ -392,6 +411,7 @@ def group_lasso_path(
     loss : {"squared", "logistic"}, default="squared"
     {options}
     {sample_weight}
+    {weight_type}
     {parallel}
 
     Returns
@@ -399,5 +419,7 @@ def group_lasso_path(
     RegularizationPath
     """
     params = locals()
-    sample = read_any(X, y, sample_weight, check_option(loss, "loss", ("squared", "logistic")))
+    sample = read_any(
+        X, y, sample_weight, weight_type, check_option(loss, "loss", ("squared", "logistic"))
+    )
     return trace(_make_method(params, sample), sample, ALPHA, alphas, eps, n_jobs, verbose)

@@ -4,10 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.utils import assert_all_finite
 
+from .._cells import check_labels
 from .._lazy import refuse_lazy
-from .._validation import check_memory
+from .._memory import check_memory
+from .._solvers.column_errors import check_finite
 from ._settings import Sample
 
 
@@ -19,7 +20,7 @@ class Halves:
     """
 
     def __init__(self, sample: Sample, groups: Any) -> None:
-        assert_all_finite(sample.X, input_name="X")
+        check_finite(sample.X)
         self.sample, self.group_of, self.is_counted = sample, None, False
         n_rows, n_features = sample.X.shape
         given = np.ones(n_rows) if sample.sample_weight is None else sample.sample_weight
@@ -27,12 +28,19 @@ class Halves:
             refuse_lazy(groups, "groups", "StabilitySelection")
             if np.shape(groups) != (n_rows,):
                 raise ValueError(f"groups must have shape ({n_rows},); got {np.shape(groups)}.")
+            check_labels(groups, "groups")
             self.group_of = np.unique(groups, return_inverse=True)[1]
             self.units = np.unique(self.group_of[sample.weight > 0])
         else:
-            self.is_counted = np.array_equal(given, given.round())
+            self.is_counted = sample.weight_type != "relative"
+            if self.is_counted and not np.array_equal(given, given.round()):
+                raise ValueError("To be split in two, frequencies in sample_weight must be whole.")
             counts = (given if self.is_counted else 1) * (sample.weight > 0)
-            check_memory(32.0 * counts.sum(), "The rows that sample_weight counts", "Rescale it.")
+            check_memory(
+                32.0 * counts.sum(),
+                "The rows that sample_weight counts",
+                "If it holds no counts, set weight_type='relative'.",
+            )
             direction = np.random.default_rng(0).standard_normal(n_features, sample.X.dtype)
             order = np.lexsort([sample.X @ direction, *sample.y.reshape(n_rows, -1).T])
             self.units = order.repeat(counts[order].astype(np.intp))

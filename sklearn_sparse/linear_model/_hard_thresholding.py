@@ -79,6 +79,7 @@ class HardThresholdingRegressor(PathRegressor, SingleFit):
     ----------
     {size}
     {options}
+    {weight_type}
     {parallel}
 
     Attributes
@@ -109,6 +110,7 @@ class HardThresholdingRegressor(PathRegressor, SingleFit):
         tol: float = 1e-4,
         max_iter: int = 1000,
         random_state: Any = None,
+        weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ):
@@ -121,6 +123,7 @@ class HardThresholdingRegressor(PathRegressor, SingleFit):
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
+        self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -138,6 +141,7 @@ class HardThresholdingRegressorCV(PathRegressor, CrossValidatedFit):
     {sizes}
     {options}
     {cv}
+    {weight_type}
     {parallel}
 
     Attributes
@@ -167,6 +171,7 @@ class HardThresholdingRegressorCV(PathRegressor, CrossValidatedFit):
         cv: Any = None,
         scoring: Any = None,
         rule: str = "best",
+        weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ):
@@ -182,6 +187,7 @@ class HardThresholdingRegressorCV(PathRegressor, CrossValidatedFit):
         self.cv = cv
         self.scoring = scoring
         self.rule = rule
+        self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -193,14 +199,14 @@ class HardThresholdingClassifier(PathClassifier, SingleFit):
     {objective}
 
     With three or more classes, all of them use the same features. On separable classes there is no
-    minimum without a ridge: the fit ends with finite coefficients, and warns unless it chose the
-    size itself.
+    minimum without a ridge: the fit ends with finite coefficients, and warns.
 
     Parameters
     ----------
     {size}
     {options}
     {class_weight}
+    {weight_type}
     {parallel}
 
     Attributes
@@ -211,7 +217,6 @@ class HardThresholdingClassifier(PathClassifier, SingleFit):
 
     _axis = SIZE
     _method = staticmethod(_make_method)
-    _separation_remedy = "Use ridge_alpha > 0 or fewer features."
 
     def __init__(
         self,
@@ -226,6 +231,7 @@ class HardThresholdingClassifier(PathClassifier, SingleFit):
         max_iter: int = 1000,
         random_state: Any = None,
         class_weight: Mapping[Any, float] | str | None = None,
+        weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ):
@@ -239,6 +245,7 @@ class HardThresholdingClassifier(PathClassifier, SingleFit):
         self.max_iter = max_iter
         self.random_state = random_state
         self.class_weight = class_weight
+        self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -251,7 +258,7 @@ class HardThresholdingClassifierCV(PathClassifier, CrossValidatedFit):
 
     ``solver`` and ``ridge_alpha`` may be lists, and every combination is tried. The
     default ridge, "auto", tries the median variance of the columns over n_samples, and a
-    hundredth of that.
+    hundredth of that; and the same for the least variance, if it is over 100 times smaller.
 
     Parameters
     ----------
@@ -259,6 +266,7 @@ class HardThresholdingClassifierCV(PathClassifier, CrossValidatedFit):
     {options}
     {class_weight}
     {cv}
+    {weight_type}
     {parallel}
 
     Attributes
@@ -288,6 +296,7 @@ class HardThresholdingClassifierCV(PathClassifier, CrossValidatedFit):
         cv: Any = None,
         scoring: Any = None,
         rule: str = "best",
+        weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ):
@@ -304,6 +313,7 @@ class HardThresholdingClassifierCV(PathClassifier, CrossValidatedFit):
         self.cv = cv
         self.scoring = scoring
         self.rule = rule
+        self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -328,6 +338,7 @@ def hard_thresholding_path(
     max_iter: int = 1000,
     random_state: Any = None,
     sample_weight: ArrayLike | None = None,
+    weight_type: str = "auto",
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> RegularizationPath:
@@ -342,6 +353,7 @@ def hard_thresholding_path(
     loss : {"squared", "logistic"}, default="squared"
     {options}
     {sample_weight}
+    {weight_type}
     {parallel}
 
     Returns
@@ -350,5 +362,7 @@ def hard_thresholding_path(
         Its grid is ``n_nonzero_coefs``. Without a ridge it ends where the classes are separated.
     """
     params = locals()
-    sample = read_any(X, y, sample_weight, check_option(loss, "loss", ("squared", "logistic")))
+    sample = read_any(
+        X, y, sample_weight, weight_type, check_option(loss, "loss", ("squared", "logistic"))
+    )
     return trace(_make_method(params, sample), sample, SIZE, n_nonzero_coefs, None, n_jobs, verbose)

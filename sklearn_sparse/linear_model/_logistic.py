@@ -21,8 +21,8 @@ class SparseLogisticRegression(PathClassifier, PicassoOptions, WarmStarted):
     coefficients. Three or more have a row each, under the softmax, and every entry is penalised
     and bounded. For l1, ``alpha`` is scikit-learn's ``1 / (C n_samples)``.
 
-    MCP and SCAD are bounded, so without a ridge term they have no minimum on separable classes.
-    The fit then ends with finite coefficients, and warns unless it chose alpha itself.
+    MCP and SCAD are bounded, so without a ridge term they have no minimum on classes that are
+    separable, in all rows or in some. The fit then ends with finite coefficients, and warns.
 
     Parameters
     ----------
@@ -30,6 +30,7 @@ class SparseLogisticRegression(PathClassifier, PicassoOptions, WarmStarted):
     {model}
     {class_weight}
     {warm_start}
+    {weight_type}
     {parallel}
 
     Attributes
@@ -44,8 +45,6 @@ class SparseLogisticRegression(PathClassifier, PicassoOptions, WarmStarted):
     >>> SparseLogisticRegression(standardize=True).fit(X, y).score(X, y) > 0.97
     True
     """
-
-    _separation_remedy = "Use l1_ratio < 1, penalty='l1' or a larger alpha."
 
     def __init__(
         self,
@@ -63,6 +62,7 @@ class SparseLogisticRegression(PathClassifier, PicassoOptions, WarmStarted):
         max_iter: int = 1000,
         class_weight: Mapping[Any, float] | str | None = None,
         warm_start: bool = False,
+        weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ):
@@ -79,6 +79,7 @@ class SparseLogisticRegression(PathClassifier, PicassoOptions, WarmStarted):
         self.max_iter = max_iter
         self.class_weight = class_weight
         self.warm_start = warm_start
+        self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -89,9 +90,8 @@ class SparseLogisticRegressionCV(PathClassifier, PicassoOptions, CrossValidatedF
 
     {objective}
 
-    ``penalty``, ``gamma`` and ``l1_ratio`` may be lists, and every combination is tried. If the
-    score is still climbing at the end of the default grid, the search is repeated with ``eps``
-    squared. The default folds are stratified.
+    ``penalty``, ``gamma`` and ``l1_ratio`` may be lists, and every combination is tried.
+    The default folds are stratified.
 
     Parameters
     ----------
@@ -100,6 +100,7 @@ class SparseLogisticRegressionCV(PathClassifier, PicassoOptions, CrossValidatedF
     {model}
     {class_weight}
     {cv}
+    {weight_type}
     {parallel}
 
     Attributes
@@ -140,6 +141,7 @@ class SparseLogisticRegressionCV(PathClassifier, PicassoOptions, CrossValidatedF
         cv: Any = None,
         scoring: Any = None,
         rule: str = "best",
+        weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ):
@@ -160,5 +162,6 @@ class SparseLogisticRegressionCV(PathClassifier, PicassoOptions, CrossValidatedF
         self.cv = cv
         self.scoring = scoring
         self.rule = rule
+        self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose

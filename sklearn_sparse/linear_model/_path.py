@@ -1,5 +1,6 @@
 """The result of a path function."""
 
+import math
 import mmap
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .._memory import check_memory
 from .._solvers.problem import Array
 from .._solvers.solutions import Solutions
-from .._validation import check_memory
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,7 +94,7 @@ def check_path_memory(n_coefs: int, n_alphas: int, dtype: Any) -> None:
 
 def _untouched_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
     """Zeros that take memory only where written. NumPy's huge pages would all be touched."""
-    n_bytes = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
     if n_bytes < 2**22:
         return np.zeros(shape, dtype)
     return np.frombuffer(mmap.mmap(-1, n_bytes, access=mmap.ACCESS_COPY), dtype).reshape(shape)

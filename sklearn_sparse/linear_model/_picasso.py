@@ -25,7 +25,7 @@ class _PicassoRegression(PathRegressor, PicassoOptions):
 
     def _read(self, X: Any, y: Any, sample_weight: Any) -> Sample:
         loss = check_option(self.loss, "loss", REGRESSION_LOSSES)
-        return read_regression(self, X, y, sample_weight, loss)
+        return read_regression(self, X, y, sample_weight, self.weight_type, loss)
 
     def _store(self, fits: Sequence[Fit], sample: Sample) -> None:
         super()._store(fits, sample)
@@ -63,6 +63,7 @@ class PicassoRegressor(_PicassoRegression, WarmStarted):
     {regression_loss}
     {huber_delta}
     {warm_start}
+    {weight_type}
     {parallel}
 
     Attributes
@@ -102,6 +103,7 @@ class PicassoRegressor(_PicassoRegression, WarmStarted):
         loss: str = "squared",
         huber_delta: float | str = "auto",
         warm_start: bool = False,
+        weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ):
@@ -119,6 +121,7 @@ class PicassoRegressor(_PicassoRegression, WarmStarted):
         self.loss = loss
         self.huber_delta = huber_delta
         self.warm_start = warm_start
+        self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -129,9 +132,8 @@ class PicassoRegressorCV(_PicassoRegression, CrossValidatedFit):
 
     {objective}
 
-    ``penalty``, ``gamma`` and ``l1_ratio`` may be lists, and every combination is tried. If the
-    score is still climbing at the end of the default grid, the search is repeated with ``eps``
-    squared. Several targets are tuned independently: the values chosen then have an entry for
+    ``penalty``, ``gamma`` and ``l1_ratio`` may be lists, and every combination is tried.
+    Several targets are tuned independently: the values chosen then have an entry for
     each, and ``path_`` and ``cv_results_`` are lists.
 
     Parameters
@@ -142,6 +144,7 @@ class PicassoRegressorCV(_PicassoRegression, CrossValidatedFit):
     {regression_loss}
     {huber_delta}
     {cv}
+    {weight_type}
     {parallel}
 
     Attributes
@@ -185,6 +188,7 @@ class PicassoRegressorCV(_PicassoRegression, CrossValidatedFit):
         cv: Any = None,
         scoring: Any = None,
         rule: str = "best",
+        weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ):
@@ -206,6 +210,7 @@ class PicassoRegressorCV(_PicassoRegression, CrossValidatedFit):
         self.cv = cv
         self.scoring = scoring
         self.rule = rule
+        self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
 

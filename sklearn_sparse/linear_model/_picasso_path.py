@@ -38,6 +38,7 @@ def picasso_path(
     sample_weight: ArrayLike | None = None,
     max_features: int | None = None,
     coef_init: ArrayLike | None = None,
+    weight_type: str = "auto",
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> RegularizationPath:
@@ -64,6 +65,7 @@ def picasso_path(
     coef_init : array-like, default=None
         Start the first alpha from these coefficients, shaped like ``coefs[..., 0]``, and each
         later one from the one before. With MCP or SCAD this can lead to other local minima.
+    {weight_type}
     {parallel}
 
     Returns
@@ -81,7 +83,11 @@ def picasso_path(
     """
     params = locals()
     sample = read_any(
-        X, y, sample_weight, check_option(loss, "loss", (*REGRESSION_LOSSES, "logistic"))
+        X,
+        y,
+        sample_weight,
+        weight_type,
+        check_option(loss, "loss", (*REGRESSION_LOSSES, "logistic")),
     )
     if max_features is not None:
         max_features = check_count(max_features, "max_features", least=0)

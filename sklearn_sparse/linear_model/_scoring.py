@@ -1,6 +1,5 @@
 """Held-out scores of every model on a path."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -9,11 +8,14 @@ from typing import Any
 import numpy as np
 from scipy.special import huber, logsumexp, xlogy
 
+from .._cross_validation import call_scorer
+from .._solvers.method import Method
 from .._solvers.problem import Array, Model
 from .._solvers.rows import materialize
 from .._solvers.solutions import Solutions
+from .._warnings import warn
 from ._blockwise import MomentSample
-from ._fitting import PathModel
+from ._fitting import Fit, PathModel
 from ._settings import Sample
 
 
@@ -48,30 +50,51 @@ def _total_loss(
 
 
 def scorer_values(
-    scorer: Callable[..., float], stand_in: PathModel, solutions: Solutions, test: Sample
+    scorer: Callable[..., float],
+    stand_in: PathModel,
+    method: Method,
+    solutions: Solutions,
+    test: Sample,
+    *,
+    may_fail: bool,
 ) -> Array:
-    """Call a scikit-learn scorer on `stand_in`, loaded with each model in turn."""
-    y = test.y
+    """Call a scikit-learn scorer on `stand_in`, loaded with each model in turn.
+
+    A call that fails gives NaN, if it `may_fail`.
+    """
+    y, metadata = test.y, dict(test.metadata)
     if test.classes is not None:
         stand_in.classes_, y = test.classes, test.classes[y]
-    options: dict[str, Any] = {}
-    if test.sample_weight is not None:
-        options["sample_weight"] = test.sample_weight
+
+    def score(X: Any) -> float:
+        try:
+            return scorer(stand_in, X, y, **metadata)
+        except TypeError as error:
+            if "sample_weight" not in metadata or "sample_weight" not in str(error):
+                raise
+            del metadata["sample_weight"]
+            warn("scoring takes no sample_weight, so the held-out scores are unweighted.")
+            return score(X)
+        except ValueError:
+            if test.classes is None or len(np.unique(test.y)) == len(test.classes):
+                raise
+            absent = np.delete(test.classes, test.y)
+            # Metrics such as the log loss learn the classes from y. Rows of weight zero tell them.
+            rows = np.pad(np.arange(len(y)), (0, len(absent)))
+            padded = {name: values[rows] for name, values in metadata.items()}
+            weight = metadata.get("sample_weight", np.ones(len(y)))
+            padded["sample_weight"] = np.pad(weight, (0, len(absent)))
+            return scorer(stand_in, X[rows], np.append(y, absent), **padded)
+
     scores = np.empty(len(solutions.alphas))
     models = (_as_predictors if test.is_lazy else _as_they_are)(solutions, test.X)
     for i, (X, coef, intercept) in enumerate(models):
-        value, stand_in.n_features_in_ = solutions.alphas[i].item(), X.shape[1]
+        stand_in._store([Fit(method, solutions, i)], test)
         stand_in._set_coefficients(coef, intercept, is_flat=True)
-        stand_in.__dict__.update({stand_in._axis.name: value, f"{stand_in._axis.name}_": value})
-        try:
-            scores[i] = scorer(stand_in, X, y, **options)
-        except TypeError as error:
-            if not options or "sample_weight" not in str(error):
-                raise
-            message = "scoring takes no sample_weight, so the held-out scores are unweighted."
-            warnings.warn(message, UserWarning, stacklevel=2)
-            options = {}
-            scores[i] = scorer(stand_in, X, y)
+        stand_in.__dict__.update(
+            {stand_in._axis.name: solutions.alphas[i].item(), "n_features_in_": X.shape[1]}
+        )
+        scores[i] = call_scorer(score, X, may_fail=may_fail)
     return scores
 
 

@@ -1,15 +1,19 @@
 """From the user's parameters and labels to the solver's `Model` and `Data`."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.multiclass import check_classification_targets
 
+from .._cells import column_names
+from .._input import check_training_data
+from .._memory import check_memory
 from .._solvers.blockwise.rows import BlockRows
+from .._solvers.column_errors import list_columns
 from .._solvers.homotopy import RULES
 from .._solvers.penalties import CONCAVE_SHAPES, PENALTIES
 from .._solvers.problem import Array, Data, Matrix, Model, weighted_data
@@ -18,26 +22,33 @@ from .._validation import (
     check_count,
     check_flag,
     check_option,
+    check_penalty_weights,
     check_real,
     check_real_or_auto,
-    check_training_data,
     check_vector,
     check_weights,
-    warn_unless_converged,
 )
 
 REGRESSION_LOSSES = ("squared", "huber", "poisson")
+WEIGHT_TYPES = ("auto", "frequency", "relative")
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Validated training rows. For a classifier, y indexes `classes`."""
+    """Validated training rows. For a classifier, y indexes `classes`.
+
+    `weight_type` is "auto" only while whole-number weights leave a doubt. `metadata` is
+    for a scorer or an inner fit, and has an entry for each row.
+    """
 
     X: Matrix
     y: Array
     sample_weight: Array | None
+    names: Sequence[Any] | None
+    weight_type: str
     classes: Array | None = None
     class_weight: Array | None = None
+    metadata: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def weight(self) -> Array:
@@ -51,38 +62,80 @@ class Sample:
     def target(self, index: int) -> "Sample":
         return replace(self, y=self.y[:, index])
 
-    def take(self, rows: Array) -> "Sample":
-        weight = None if self.sample_weight is None else self.sample_weight[rows]
-        X = take_rows(self.X, rows)
-        return Sample(X, self.y[rows], weight, self.classes, self.class_weight)
+    def targets(self) -> list["Sample"]:
+        return [self] if self.y.ndim == 1 else [self.target(i) for i in range(self.y.shape[1])]
+
+    def take(self, rows: Array) -> Self:
+        return replace(
+            self,
+            X=take_rows(self.X, rows),
+            y=self.y[rows],
+            sample_weight=None if self.sample_weight is None else self.sample_weight[rows],
+            metadata={name: values[rows] for name, values in self.metadata.items()},
+        )
+
+    def other_reading(self) -> Self | None:
+        """The sample with relative weights, if it is in doubt whether they are."""
+        return replace(self, weight_type="relative") if self.weight_type == "auto" else None
 
     def data(self) -> Data:
+        if self.weight_type == "relative":
+            return weighted_data(self.X, self.y, None, self.weight)
         emphasis = None if self.class_weight is None else self.class_weight[self.y]
         return weighted_data(self.X, self.y, self.sample_weight, emphasis)
 
 
-def read_regression(
-    estimator: BaseEstimator | None, X: Any, y: Any, sample_weight: Any, loss: str
+def _read(
+    estimator: BaseEstimator | None, X: Any, y: Any, weights: Any, weight_type: Any, labels: bool
 ) -> Sample:
-    sample = Sample(*check_training_data(estimator, X, y, sample_weight, labels=False))
+    weight_type = check_option(weight_type, "weight_type", WEIGHT_TYPES)
+    names = column_names(X)
+    X, y, weights = check_training_data(estimator, X, y, weights, labels=labels)
+    if (
+        weight_type == "auto"
+        and weights is not None
+        and not np.array_equal(weights, weights.round())
+    ):
+        weight_type = "relative"
+    elif weight_type == "auto" and (weights is None or weights.max() == 1):
+        weight_type = "frequency"  # both readings agree
+    return Sample(X, y, weights, names, weight_type)
+
+
+def read_regression(
+    estimator: BaseEstimator | None,
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    weight_type: Any,
+    loss: str = "squared",
+) -> Sample:
+    sample = _read(estimator, X, y, sample_weight, weight_type, labels=False)
+    if sample.y.ndim == 2:
+        _check_outputs(16.0 * sum(sample.X.shape), sample.y.shape[1], "targets")
     if loss == "poisson" and sample.y.min() < 0:
         raise ValueError(f"loss='poisson' needs y >= 0; the smallest y is {sample.y.min():g}.")
     return sample
 
 
 def read_classification(
-    estimator: BaseEstimator | None, X: Any, y: Any, sample_weight: Any, class_weight: Any
+    estimator: BaseEstimator | None,
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    weight_type: Any,
+    class_weight: Any,
 ) -> Sample:
-    X, y, sample_weight = check_training_data(estimator, X, y, sample_weight, labels=True)
+    sample = _read(estimator, X, y, sample_weight, weight_type, labels=True)
+    y = sample.y
     try:
         # Bytes are labels like any other, though scikit-learn's check refuses them.
         check_classification_targets(y.astype(str) if y.dtype.kind == "S" else _unboxed(y))
         classes, codes = np.unique(y, return_inverse=True)
     except TypeError as error:
-        raise TypeError(
-            f"The labels in y must be of one type, with none missing: {error}"
-        ) from None
-    totals = np.bincount(codes, sample_weight)
+        raise TypeError(f"The labels in y must be of one type: {error}") from None
+    _check_outputs(80.0 * sum(sample.X.shape), len(classes), "classes")
+    totals = np.bincount(codes, sample.sample_weight)
     per_class = _check_class_weight(class_weight, classes, totals)
     if per_class is not None:
         totals = totals * per_class
@@ -93,14 +146,18 @@ def read_classification(
             "y needs at least two classes with positive weight; "
             f"it has only one class, {classes[totals > 0].tolist()[0]!r}."
         )
-    return Sample(X, codes, sample_weight, classes, per_class)
+    return replace(sample, y=codes, classes=classes, class_weight=per_class)
 
 
-def read_any(X: Any, y: Any, sample_weight: Any, loss: str) -> Sample:
+def _check_outputs(bytes_for_each: float, count: int, kind: str) -> None:
+    check_memory(bytes_for_each * count, f"A model of {count:,} {kind}", f"Use fewer {kind}.")
+
+
+def read_any(X: Any, y: Any, sample_weight: Any, weight_type: Any, loss: str) -> Sample:
     """The data of a path function."""
     if loss == "logistic":
-        return read_classification(None, X, y, sample_weight, None)
-    return read_regression(None, X, y, sample_weight, loss)
+        return read_classification(None, X, y, sample_weight, weight_type, None)
+    return read_regression(None, X, y, sample_weight, weight_type, loss)
 
 
 def _unboxed(y: Array) -> Array:
@@ -136,13 +193,20 @@ def make_model(params: Mapping[str, Any], sample: Sample) -> Model:
         least = CONCAVE_SHAPES[penalty].gamma_above if penalty in CONCAVE_SHAPES else 0
         gamma = check_real(gamma, "gamma", least, ends="(]")
     weights = 1 if params["penalty_weights"] is None else params["penalty_weights"]
+    weights, is_excluded = check_penalty_weights(weights, "penalty_weights", n_features)
     lower, upper = _check_bounds(params["bounds"], n_features)
+    if (conflicts := is_excluded & ((lower > 0) | (upper < 0))).any():
+        raise ValueError(
+            f"An infinite entry of penalty_weights excludes "
+            f"{list_columns(np.flatnonzero(conflicts), sample.names)}, but bounds rule out zero."
+        )
+    lower, upper = np.where(is_excluded, 0, lower), np.where(is_excluded, 0, upper)
     return Model(
         loss=params["loss"] if sample.classes is None else "logistic",
         penalty=penalty,
         gamma=gamma,
         l1_ratio=check_real(params["l1_ratio"], "l1_ratio", 0, 1, "[]"),
-        penalty_weights=check_weights(weights, "penalty_weights", n_features),
+        penalty_weights=weights,
         lower=lower,
         upper=upper,
         fit_intercept=check_flag(params["fit_intercept"], "fit_intercept"),
@@ -176,10 +240,3 @@ def _check_bounds(bounds: Any, n_features: int) -> tuple[Array, Array]:
         j = empty[0]
         raise ValueError(f"bounds leave no value for feature {j}: [{lower[j]:g}, {upper[j]:g}].")
     return lower, upper
-
-
-def warn_if_unconverged(optimality: float, model: Model, stacklevel: int = 3) -> None:
-    remedy = (
-        f"Raise max_iter (now {model.max_iter}), ask for a sparser model, or set standardize=True."
-    )
-    warn_unless_converged(optimality, model.tol, remedy, stacklevel + 1)

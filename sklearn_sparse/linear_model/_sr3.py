@@ -10,14 +10,9 @@ from scipy.sparse.linalg import LinearOperator
 from sklearn.utils import check_array
 
 from .._axes import ALPHA
+from .._input import check_sparse_structure
 from .._solvers.sr3.path import PENALTIES, SR3
-from .._validation import (
-    check_flag,
-    check_option,
-    check_real,
-    check_real_or_auto,
-    check_sparse_structure,
-)
+from .._validation import check_flag, check_option, check_real, check_real_or_auto
 from ._docs import documented
 from ._fitting import PathRegressor, SingleFit
 from ._path import SR3Path
@@ -124,6 +119,7 @@ class SR3Regressor(_SR3Regression, SingleFit):
     alpha : float or "auto", default="auto"
         "auto" takes the point of the path with the lowest extended BIC.
     {options}
+    {weight_type}
     {parallel}
 
     Attributes
@@ -157,6 +153,7 @@ class SR3Regressor(_SR3Regression, SingleFit):
         standardize: bool = False,
         tol: float = 1e-4,
         max_iter: int = 1000,
+        weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ):
@@ -171,6 +168,7 @@ class SR3Regressor(_SR3Regression, SingleFit):
         self.standardize = standardize
         self.tol = tol
         self.max_iter = max_iter
+        self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -189,6 +187,7 @@ class SR3RegressorCV(_SR3Regression, CrossValidatedFit):
     {grid}
     {options}
     {cv}
+    {weight_type}
     {parallel}
 
     Attributes
@@ -220,6 +219,7 @@ class SR3RegressorCV(_SR3Regression, CrossValidatedFit):
         cv: Any = None,
         scoring: Any = None,
         rule: str = "best",
+        weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ):
@@ -239,6 +239,7 @@ class SR3RegressorCV(_SR3Regression, CrossValidatedFit):
         self.cv = cv
         self.scoring = scoring
         self.rule = rule
+        self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -261,6 +262,7 @@ def sr3_path(
     tol: float = 1e-4,
     max_iter: int = 1000,
     sample_weight: ArrayLike | None = None,
+    weight_type: str = "auto",
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> SR3Path:
@@ -276,6 +278,7 @@ def sr3_path(
     {grid}
     {options}
     {sample_weight}
+    {weight_type}
     {parallel}
 
     Returns
@@ -283,6 +286,6 @@ def sr3_path(
     SR3Path
     """
     params = locals()
-    sample = read_any(X, y, sample_weight, "squared")
+    sample = read_any(X, y, sample_weight, weight_type, "squared")
     path = trace(_make_method(params, sample), sample, ALPHA, alphas, eps, n_jobs, verbose)
     return cast(SR3Path, path)

@@ -1,7 +1,6 @@
 """Stability selection."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -9,35 +8,42 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._axes import ALPHA, SIZE
+from .._axes import SIZE
+from .._cells import check_labels
+from .._estimator import fitting
 from .._lazy import refuse_lazy
+from .._memory import check_memory
 from .._parallel import run_tasks
-from .._solvers.assembly import make_design
-from .._solvers.homotopy import DEFAULT_LENGTH
-from .._solvers.method import Method, Watch
-from .._solvers.picasso import Picasso
-from .._solvers.problem import Array, Data
-from .._solvers.rows import materialize
-from .._solvers.solutions import Solutions
+from .._routing import Router
+from .._selector import Selector
+from .._solvers.assembly import column_spreads
+from .._solvers.problem import Array
 from .._validation import (
-    all_or_nothing,
     check_count,
+    check_option,
     check_real,
     check_size,
     draw_seed,
     warn_unless_converged,
 )
-from ._base import Selector, SparseLinearModel
-from ._fitting import PathModel, SingleFit
+from ._base import SparseLinearModel
+from ._diagnostics import warn_if_supports_differ, warn_if_units_differ
+from ._docs import documented
+from ._fitting import PathModel
 from ._halves import Halves
 from ._logistic import SparseLogisticRegression
 from ._picasso import PicassoRegressor
-from ._settings import Sample, read_regression
+from ._picks import Picker
+from ._settings import WEIGHT_TYPES, Sample, make_plain_model, read_regression
+
+TASK_BYTES = 1000  # about what the task of one half and its result take
 
 
-class StabilitySelection(MetaEstimatorMixin, Selector):
+@documented()
+class StabilitySelection(MetaEstimatorMixin, Router, Selector):
     """Select the features that a model picks on most halves of the rows.
 
     The rows are split in two at random, ``n_pairs`` times. On each half, the first q features to
@@ -68,6 +74,7 @@ class StabilitySelection(MetaEstimatorMixin, Selector):
     n_pairs : int, default=50
         The bound holds for any number. More make the result depend less on ``random_state``.
     random_state : int, RandomState, Generator or None, default=0
+    {weight_type}
     n_jobs : int, default=None
         How many paths run at once.
     verbose : int, default=0
@@ -103,6 +110,8 @@ class StabilitySelection(MetaEstimatorMixin, Selector):
     0.9
     """
 
+    _requests_groups = True
+
     def __init__(
         self,
         estimator: SparseLinearModel | None = None,
@@ -112,6 +121,7 @@ class StabilitySelection(MetaEstimatorMixin, Selector):
         max_features: int | str = "auto",
         n_pairs: int = 50,
         random_state: Any = 0,
+        weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -121,6 +131,7 @@ class StabilitySelection(MetaEstimatorMixin, Selector):
         self.max_features = max_features
         self.n_pairs = n_pairs
         self.random_state = random_state
+        self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -130,6 +141,7 @@ class StabilitySelection(MetaEstimatorMixin, Selector):
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        **params: Any,
     ) -> Self:
         """Count how often each feature is picked.
 
@@ -139,62 +151,95 @@ class StabilitySelection(MetaEstimatorMixin, Selector):
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             With several targets, a feature enters when it does for any of them.
         sample_weight : array-like of shape (n_samples,), default=None
-            Whole numbers count as repeated rows, which may fall into both halves. If they are not
-            counts, divide them by their mean.
+            Frequencies count as repeated rows, which may fall into both halves.
         groups : array-like of shape (n_samples,), default=None
-            Rows with the same label, such as one patient's, stay in the same half.
+            Rows with the same label, such as one patient's, stay in the same half. The
+            estimator's ``cv`` gets them too, if it splits by groups.
+        **params : dict
+            With metadata routing, whatever else the estimator requests, for each row.
 
         Returns
         -------
         self
         """
-        with all_or_nothing(self):
+        with fitting(self, X):
             refuse_lazy(X, "X", type(self).__name__)
             refuse_lazy(y, "y", type(self).__name__)
-            estimator = self._estimator(y)
-            if isinstance(estimator, PathModel):
-                sample = estimator._read(X, y, sample_weight)
-            else:
-                sample = read_regression(estimator, X, y, sample_weight, "squared")
+            routed = self._route(params, groups=groups)["estimator"]
+            if get_routing_for_object(getattr(self.estimator, "cv", None)).consumes(
+                "split", ["groups"]
+            ):
+                routed = {"groups": groups} | routed
+            estimator, sample = self._read(X, y, sample_weight)
             validate_data(self, X if hasattr(X, "columns") else sample.X, y, skip_check_array=True)
-            n_features = sample.X.shape[1]
-            budget = self._set_budget(n_features)
-
-            picker = _Picker(estimator, Halves(sample, groups), budget)
+            metadata = {name: np.asarray(each) for name, each in routed.items() if each is not None}
+            self._set_budget(sample.X.shape[1])
             seed = draw_seed(self.random_state, is_needed=True)
-            pairs = range(check_count(self.n_pairs, "n_pairs"))
-            tasks = [partial(picker.pick, (seed, pair), side) for pair in pairs for side in (0, 1)]
-            picks, optimality = zip(*run_tasks(tasks, self.n_jobs, self.verbose), strict=True)
-            counts = np.zeros((n_features, budget))
-            for features in picks:
-                counts[features, np.arange(len(features))] += 1
-            self.frequency_path_ = counts.cumsum(axis=1) / len(picks)
-            self.frequencies_ = self.frequency_path_[:, -1].copy()
+            count = partial(self._count, estimator, groups, seed)
+            sample = replace(sample, metadata=metadata)
+            self.frequency_path_, optimality = count(sample)
+            self.frequencies_ = rival = self.frequency_path_[:, -1].copy()
+            if groups is None and (other := sample.other_reading()):
+                rival = count(other)[0][:, -1]
+        if not getattr(estimator, "standardize", True) and not _ignores_units(estimator):
+            model = make_plain_model(vars(estimator), sample)
+            warn_if_units_differ(model, column_spreads(sample.data(), model), sample)
+        supports = (
+            [np.flatnonzero(each >= self.threshold_)] for each in (self.frequencies_, rival)
+        )
+        warn_if_supports_differ(sample, *supports)
         remedy = "Raise the estimator's max_iter, or set its standardize=True."
-        warn_unless_converged(max(optimality), estimator.tol, remedy)
+        warn_unless_converged(optimality, estimator.tol, remedy)
         return self
 
-    def _estimator(self, y: Any) -> Any:
+    def _consumers(self) -> dict[str, tuple[Any, str]]:
+        return {"estimator": (self.estimator, "fit")}
+
+    def _read(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Sample]:
+        """The estimator for the halves, and the data as that reads it."""
         estimator = self.estimator
         if estimator is None:
-            labels = np.asarray(y)
+            check_labels(y, "y")
+            labels, estimator = np.asarray(y), PicassoRegressor(penalty="l1", standardize=True)
             if labels.ndim == 1 and (not _are_numbers(labels) or len(set(labels.tolist())) == 2):
-                return SparseLogisticRegression(standardize=True)
-            return PicassoRegressor(penalty="l1", standardize=True)
-        if not isinstance(estimator, SparseLinearModel):
+                estimator = SparseLogisticRegression(standardize=True)
+                if _are_numbers(labels):  # which need not be whole, as class labels must
+                    y = labels == max(labels)
+        elif not isinstance(estimator, SparseLinearModel):
             raise TypeError(
                 f"estimator must be a linear model of sklearn_sparse; got {estimator!r}."
             )
-        return clone(estimator).set_params(n_jobs=1, verbose=0)
+        estimator = clone(estimator).set_params(n_jobs=1, verbose=0)
+        if check_option(self.weight_type, "weight_type", WEIGHT_TYPES) != "auto":
+            estimator.set_params(weight_type=self.weight_type)
+        if isinstance(estimator, PathModel):
+            return estimator, estimator._read(X, y, sample_weight)
+        return estimator, read_regression(estimator, X, y, sample_weight, estimator.weight_type)
 
-    def _set_budget(self, n_features: int) -> int:
+    def _count(self, estimator: Any, groups: Any, seed: int, sample: Sample) -> tuple[Array, float]:
+        """The frequency path, and how far from optimal the worst fit was."""
+        n_pairs, shape = (
+            check_count(self.n_pairs, "n_pairs"),
+            (sample.X.shape[1], self.max_features_),
+        )
+        n_bytes = 2.0 * n_pairs * (TASK_BYTES + 8 * shape[1])
+        check_memory(n_bytes, f"The picks of {n_pairs:,} pairs of halves", "Lower n_pairs.")
+        check_memory(24.0 * shape[0] * shape[1], "frequency_path_", "Lower max_features.")
+        pick = Picker(estimator, Halves(sample, groups), self.max_features_).pick
+        tasks = [partial(pick, (seed, pair), side) for pair in range(n_pairs) for side in (0, 1)]
+        picks, optimality = zip(*run_tasks(tasks, self.n_jobs, self.verbose), strict=True)
+        counts = np.zeros(shape)
+        for features in picks:
+            counts[features, np.arange(len(features))] += 1
+        return counts.cumsum(axis=1) / len(picks), max(optimality)
+
+    def _set_budget(self, n_features: int) -> None:
         self.threshold_ = check_real(self.threshold, "threshold", 0.5, 1, "(]")
         room = (2 * self.threshold_ - 1) * n_features
         largest = np.sqrt(check_real(self.max_false, "max_false", ends="()") * room) + 1e-9
         budget = check_size(self.max_features, "max_features", 1) or max(largest, 1)
         self.max_features_ = int(min(budget, n_features))
         self.expected_false_ = self.max_features_**2 / room
-        return self.max_features_
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
@@ -206,70 +251,13 @@ class StabilitySelection(MetaEstimatorMixin, Selector):
         return tags
 
 
+def _ignores_units(estimator: Any) -> bool:
+    """Penalty weights may make up for the units, and a size limit has none."""
+    is_weighted = getattr(estimator, "penalty_weights", None) is not None
+    return is_weighted or getattr(estimator, "_axis", None) is SIZE
+
+
 def _are_numbers(labels: Array) -> bool:
     if labels.dtype == object:
         return not any(isinstance(label, str | bytes) for label in labels)
     return labels.dtype.kind not in "US"
-
-
-@dataclass(frozen=True)
-class _Picker:
-    """Everything about a half is decided on that half alone, as the bound requires."""
-
-    estimator: Any
-    halves: Halves
-    budget: int
-
-    def pick(self, seed: tuple[int, int], side: int, watch: Watch) -> tuple[Array, float]:
-        """The first features to enter, in order; and how far from optimal the worst fit was."""
-        half = self.halves.draw(seed, side)
-        data, optimality = half.data(), 0.0
-        if isinstance(self.estimator, SingleFit):
-            method = self.estimator._method(vars(self.estimator), half)
-            targets = method.prepare(data, whole_path=False).targets()
-            paths = [self._path(method.resolve(each, watch), each, watch) for each in targets]
-            tables = [(path.support, abs(path.values).max(axis=0)) for path in paths]
-            optimality = max(path.optimality.max(initial=0) for path in paths)
-        else:
-            sizes = abs(np.atleast_2d(self._fit(half).coef_)).max(axis=0)
-            tables = [(np.arange(len(sizes)), sizes[:, None])]
-        return _in_order_of_entry(tables, partial(_spreads, data))[: self.budget], optimality
-
-    def _path(self, method: Method, data: Data, watch: Watch) -> Solutions:
-        axis = self.estimator._axis
-        last = axis.check_value(getattr(self.estimator, axis.name))
-        if isinstance(method, Picasso):  # with room for the step that passes the budget
-            method = replace(method, max_features=2 * self.budget + 20)
-        if axis is SIZE:
-            grid = np.arange(self.budget + 1)
-        elif axis is ALPHA and last is None:
-            return method.automatic_path(data, DEFAULT_LENGTH, None, watch)
-        else:
-            grid = method.grid(data, DEFAULT_LENGTH if axis is ALPHA else 10, None)
-        if last is not None:
-            grid = np.append(grid[grid > last if axis is ALPHA else grid < last], last)
-        return method.path(data, grid, watch)
-
-    def _fit(self, half: Sample) -> Any:
-        y = half.y if half.classes is None else half.classes[half.y]
-        return clone(self.estimator).fit(materialize(half.X), y, half.sample_weight)
-
-
-def _spreads(data: Data) -> Array:
-    weight = data.weight / data.weight.sum()
-    return make_design(data.X, weight, center=True, standardize=False, sketch=False).norms
-
-
-def _in_order_of_entry(tables: list[tuple[Array, Array]], spreads: Callable[[], Array]) -> Array:
-    """From features and their sizes along a path; within a step, the larger effect is first."""
-    entries = []
-    for support, table in tables:
-        if table.any():
-            used = np.flatnonzero(table.any(axis=1))
-            steps = (table[used] > 0).argmax(axis=1)
-            entries.append((support[used], steps, table[used, steps]))
-    if not entries:
-        return np.zeros(0, np.intp)
-    features, steps, sizes = map(np.concatenate, zip(*entries, strict=True))
-    features = features[np.lexsort([-sizes * spreads()[features], steps])]
-    return features[np.sort(np.unique(features, return_index=True)[1])]

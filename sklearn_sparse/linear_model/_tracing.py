@@ -5,14 +5,21 @@ from functools import partial
 from typing import Any
 
 from .._axes import Axis, Grid
+from .._cells import naming_columns
 from .._cluster import one_fit
 from .._parallel import run_tasks
 from .._solvers.method import Method, Watch, unwatched
 from .._solvers.problem import Data
 from .._solvers.solutions import Solutions
 from ._blockwise import adapt
+from ._diagnostics import (
+    warn_if_no_minimum,
+    warn_if_unconverged,
+    warn_if_units_differ,
+    warn_of_weights,
+)
 from ._path import RegularizationPath, assemble_path, check_path_memory
-from ._settings import Sample, warn_if_unconverged
+from ._settings import Sample
 
 
 def trace(
@@ -29,23 +36,44 @@ def trace(
     methods = [methods] * n_targets if isinstance(methods, Method) else methods
     model = methods[0].model
     grid, eps = axis.check_grid(values, eps)
-    length = grid if isinstance(grid, int) else len(grid)
-    check_path_memory(sample.X.shape[1] * n_targets * model.n_outputs, length, sample.X.dtype)
+    length, is_automatic = (grid, True) if isinstance(grid, int) else (len(grid), False)
+    n_vectors = n_targets * model.n_outputs * methods[0].n_vectors
+    check_path_memory(sample.X.shape[1] * n_vectors, length, sample.X.dtype)
 
-    with one_fit(is_lazy=sample.is_lazy):
+    with one_fit(is_lazy=sample.is_lazy), naming_columns(sample.names):
         methods, sample, _ = adapt(methods, sample)
         targets = methods[0].prepare(sample.data(), whole_path=length > 5).targets()
         problems = [
             (method.resolve(data, unwatched), data)
             for method, data in zip(methods, targets, strict=True)
         ]
+        if other := sample.other_reading():
+            _compare_readings(methods, [method for method, _ in problems], other, sample)
         if isinstance(grid, int) and n_targets > 1:
             grid = max((method.grid(data, length, eps) for method, data in problems), key=max)
         tasks = [partial(_solve, *problem, grid, eps) for problem in problems]
         solutions = run_tasks(tasks, n_jobs, verbose)
-    path = assemble_path(solutions, sample.X.dtype, axis.name, keep_axis=sample.y.ndim == 2)
-    warn_if_unconverged(path.optimality.max(initial=0), model, stacklevel=4)
+        path = assemble_path(solutions, sample.X.dtype, axis.name, keep_axis=sample.y.ndim == 2)
+        if is_automatic and methods[0].depends_on_units:
+            warn_if_units_differ(model, solutions[0].spreads, sample)
+        warn_if_unconverged(path.optimality.max(initial=0), model)
+        if len(path.alphas) and path.stop_reason != "separation":  # which says so already
+            for method, each, target in zip(methods, solutions, sample.targets(), strict=True):
+                warn_if_no_minimum(method, each, len(path.alphas) - 1, target)
     return path
+
+
+def _compare_readings(
+    given: Sequence[Method], resolved: Sequence[Method], other: Sample, sample: Sample
+) -> None:
+    """A path may choose a size; warn if the type of the weights decides it."""
+    for method, own, target in zip(given, resolved, other.targets(), strict=True):
+        for name, value in own.setting.items():
+            if isinstance(value, int) and method.setting[name] is None:
+                rival = method.resolve(target.data(), unwatched).setting[name]
+                if rival != value:
+                    warn_of_weights(sample, f"{name}={value}", f"{name}={rival}")
+                    return
 
 
 def _solve(method: Method, data: Data, grid: Grid, eps: float | None, watch: Watch) -> Solutions:

@@ -58,6 +58,7 @@ class TrimmedLasso(PathRegressor, SingleFit):
     alpha : float or "auto", default="auto"
         "auto" takes the point of the path with the lowest BIC.
     {options}
+    {weight_type}
     {parallel}
 
     Attributes
@@ -88,6 +89,7 @@ class TrimmedLasso(PathRegressor, SingleFit):
         standardize: bool = False,
         tol: float = 1e-4,
         max_iter: int = 1000,
+        weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ):
@@ -97,6 +99,7 @@ class TrimmedLasso(PathRegressor, SingleFit):
         self.standardize = standardize
         self.tol = tol
         self.max_iter = max_iter
+        self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -116,6 +119,7 @@ class TrimmedLassoCV(PathRegressor, CrossValidatedFit):
     {grid}
     {options}
     {cv}
+    {weight_type}
     {parallel}
 
     Attributes
@@ -143,6 +147,7 @@ class TrimmedLassoCV(PathRegressor, CrossValidatedFit):
         cv: Any = None,
         scoring: Any = None,
         rule: str = "best",
+        weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ):
@@ -157,6 +162,7 @@ class TrimmedLassoCV(PathRegressor, CrossValidatedFit):
         self.cv = cv
         self.scoring = scoring
         self.rule = rule
+        self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -174,6 +180,7 @@ def trimmed_lasso_path(
     tol: float = 1e-4,
     max_iter: int = 1000,
     sample_weight: ArrayLike | None = None,
+    weight_type: str = "auto",
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> RegularizationPath:
@@ -187,6 +194,7 @@ def trimmed_lasso_path(
     {grid}
     {options}
     {sample_weight}
+    {weight_type}
     {parallel}
 
     Returns
@@ -194,5 +202,5 @@ def trimmed_lasso_path(
     RegularizationPath
     """
     params = locals()
-    sample = read_any(X, y, sample_weight, "squared")
+    sample = read_any(X, y, sample_weight, weight_type, "squared")
     return trace(_make_method(params, sample), sample, ALPHA, alphas, eps, n_jobs, verbose)

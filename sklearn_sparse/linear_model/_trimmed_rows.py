@@ -7,16 +7,18 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._estimator import fitting
 from .._lazy import refuse_lazy
 from .._parallel import run_tasks
 from .._solvers.method import Watch
 from .._solvers.problem import Data, Model
 from .._solvers.trimmed_rows import RowFit, TrimmedRows
-from .._validation import all_or_nothing, check_option, check_real, check_real_or_auto
+from .._validation import check_option, check_real, check_real_or_auto
 from ._base import SparseRegressor
+from ._diagnostics import warn_if_supports_differ, warn_if_unconverged, warn_if_units_differ
 from ._docs import documented
 from ._fitting import per_target
-from ._settings import make_plain_model, read_regression, warn_if_unconverged
+from ._settings import Sample, make_plain_model, read_regression
 
 
 @documented()
@@ -25,7 +27,8 @@ class TrimmedRegressor(SparseRegressor):
 
     It minimises the mean loss of all rows but the ``n_trimmed`` worst, plus ``alpha ||w||_1``. The
     loss is ``r^2 / 2`` or ``|r|``. The problem is not convex; the fit takes the best of three
-    starts, one of which leaves out the rows with unusual features.
+    starts, one of which leaves out the rows with unusual features. With ``standardize``, the scale
+    of the columns comes from the rows that are kept.
 
     Parameters
     ----------
@@ -41,6 +44,7 @@ class TrimmedRegressor(SparseRegressor):
         loss is smoothed within this share of its mean.
     max_iter : int, default=1000
         The most changes of the rows kept, and Newton iterations for each.
+    {weight_type}
     {parallel}
 
     Attributes
@@ -60,7 +64,7 @@ class TrimmedRegressor(SparseRegressor):
     Examples
     --------
     >>> from sklearn.datasets import make_regression
-    >>> X, y = make_regression(60, 5, noise=1, random_state=0)
+    >>> X, y = make_regression(60, 5, noise=1, random_state=1)
     >>> y[[3, 17]] += 50
     >>> TrimmedRegressor().fit(X, y).outliers_.nonzero()[0].tolist()
     [3, 17]
@@ -76,6 +80,7 @@ class TrimmedRegressor(SparseRegressor):
         standardize: bool = False,
         tol: float = 1e-4,
         max_iter: int = 1000,
+        weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ):
@@ -86,20 +91,33 @@ class TrimmedRegressor(SparseRegressor):
         self.standardize = standardize
         self.tol = tol
         self.max_iter = max_iter
+        self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit the model. Whole-number weights count as repeated rows, in ``n_trimmed`` too."""
+        """Fit the model. Frequency weights count as repeated rows in ``n_trimmed`` too."""
         refuse_lazy(X, "X", type(self).__name__)
-        with all_or_nothing(self):
+        with fitting(self, X):
             alpha = check_real_or_auto(self.alpha, "alpha")
             is_absolute = check_option(self.loss, "loss", ("squared", "absolute")) == "absolute"
-            sample = read_regression(self, X, y, sample_weight, "squared")
-            model, data = make_plain_model(vars(self), sample), sample.data()
-            solve = partial(_fit_target, model, alpha, self._share(data), is_absolute)
-            tasks = [partial(solve, target) for target in data.targets()]
-            fits, alphas = zip(*run_tasks(tasks, self.n_jobs, self.verbose), strict=True)
+            sample = read_regression(self, X, y, sample_weight, self.weight_type)
+            model = make_plain_model(vars(self), sample)
+
+            def solve(reading: Sample, verbose: int) -> list[tuple[RowFit, float]]:
+                task = partial(_fit_target, model, alpha, self._share(reading), is_absolute)
+                tasks = [partial(task, target) for target in reading.data().targets()]
+                return run_tasks(tasks, self.n_jobs, verbose)
+
+            fits, alphas = zip(*solve(sample, self.verbose), strict=True)
+            supports = rivals = [fit.solution.used(0) for fit in fits]
+            # A count of repeated rows may exceed the number of rows.
+            is_count = (
+                isinstance(self.n_trimmed, Integral)
+                and self.n_trimmed >= sample.weight.astype(bool).sum()
+            )
+            if alpha is None and not is_count and (other := sample.other_reading()):
+                rivals = [fit.solution.used(0) for fit, _ in solve(other, 0)]
 
             solutions = [fit.solution for fit in fits]
             self._set_coefficients(
@@ -115,15 +133,17 @@ class TrimmedRegressor(SparseRegressor):
             self.objective_ = float(sum(each.objectives[0] for each in solutions))
             self.optimality_ = float(max(each.optimality[0] for each in solutions))
             self.n_iter_ = max(fit.n_iter for fit in fits)
+        if alpha is None:
+            warn_if_units_differ(model, solutions[0].spreads, sample)
+        warn_if_supports_differ(sample, supports, rivals)
         warn_if_unconverged(self.optimality_, model)
         return self
 
-    def _share(self, data: Data) -> float | None:
+    def _share(self, sample: Sample) -> float | None:
         if not isinstance(self.n_trimmed, Integral):
             given = check_real_or_auto(self.n_trimmed, "n_trimmed")
             return None if given is None else check_real(given, "n_trimmed", 0, 1)
-        is_repeated = np.array_equal(data.weight, data.weight.round()) and data.size > len(data.y)
-        n_rows = data.size if is_repeated else len(data.y)
+        n_rows = (sample.weight > 0 if sample.weight_type == "relative" else sample.weight).sum()
         return check_real(self.n_trimmed, "n_trimmed", 0, n_rows) / n_rows
 
 

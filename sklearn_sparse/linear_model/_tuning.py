@@ -16,23 +16,26 @@ from .._cluster import one_fit
 from .._cross_validation import (
     RULES,
     Choice,
-    RoutesGroups,
     Split,
     as_list,
     make_scorer,
     search_paths,
     weighted_splits,
 )
+from .._estimator import fitting
 from .._lazy import is_lazy, refuse_lazy
+from .._parallel import run_tasks
+from .._routing import Router, declines_weights, split
 from .._solvers.method import Method, Watch
 from .._solvers.problem import Array, Data
 from .._solvers.solutions import Solutions
-from .._validation import all_or_nothing, check_option
+from .._validation import check_option, check_weights
 from ._blockwise import adapt
+from ._depth import deepened, first_grid, further_power
 from ._fitting import Fit, PathModel, SingleFit, per_target
 from ._path import assemble_path, check_path_memory
 from ._scoring import negative_loss, scorer_values
-from ._settings import Sample, warn_if_unconverged
+from ._settings import Sample
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class PathCandidate:
     """One target and one setting of the parameters, as the cross-validation driver needs them."""
 
     sample: Sample
+    least_loss: float
     method: Method
     axis_name: str
     grid: Array
@@ -49,15 +53,19 @@ class PathCandidate:
     def fit(self, rows: Array | None, watch: Watch) -> Solutions:
         data = (self.sample if rows is None else self.sample.take(rows)).data()
         data = self.method.prepare(data, whole_path=len(self.grid) > 5)
-        return self.method.path(data, self.grid, watch, is_fold=rows is not None)
+        method = replace(self.method, has_extras=rows is None or self.scorer is not None)
+        return method.path(data, self.grid, watch, is_fold=rows is not None)
 
-    def score(self, path: Solutions, rows: Array) -> Array:
-        test = self.sample.take(rows)
+    def score(self, path: Solutions, rows: Array | None) -> Array:
+        test = self.sample if rows is None else self.sample.take(rows)
         if self.scorer is None:
-            return negative_loss(self.method.model, path, test)
-        stand_in = self.make_stand_in()
-        stand_in.set_params(**self.method.setting)
-        return scorer_values(self.scorer, stand_in, path, test)
+            return np.minimum(negative_loss(self.method.model, path, test), -self.least_loss)
+        stand_in = self.make_stand_in().set_params(**self.method.setting)
+        may_fail = rows is not None
+        return scorer_values(self.scorer, stand_in, self.method, path, test, may_fail=may_fail)
+
+    def without_scorer(self) -> Self:
+        return replace(self, scorer=None)
 
     def describe(self, path: Solutions) -> dict[str, Array]:
         return {
@@ -71,7 +79,10 @@ class PathCandidate:
         }
 
 
-class CrossValidatedFit(RoutesGroups, PathModel):
+Searches = list[list[PathCandidate]]  # one for each target
+
+
+class CrossValidatedFit(Router, PathModel):
     _single_fit: ClassVar[type[SingleFit]]
     _tuned: ClassVar[tuple[str, ...]]  # the parameters that take lists, other than the axis's
     cv: Any
@@ -84,6 +95,7 @@ class CrossValidatedFit(RoutesGroups, PathModel):
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        **params: Any,
     ) -> Self:
         """Choose the parameters by cross-validation, and fit on all rows.
 
@@ -93,33 +105,59 @@ class CrossValidatedFit(RoutesGroups, PathModel):
         y : array-like of shape (n_samples,)
             A regressor also takes shape (n_samples, n_targets).
         sample_weight : array-like of shape (n_samples,), default=None
-            Used in fitting and in scoring.
+            Used in fitting and in scoring; see ``weight_type``.
         groups : array-like of shape (n_samples,), default=None
             Group labels for ``cv``.
+        **params : dict
+            With metadata routing, whatever else ``cv`` and ``scoring`` request.
 
         Returns
         -------
         self
         """
-        with all_or_nothing(self):
+        with fitting(self, X):
             check_option(self.rule, "rule", RULES)
-            sample = self._read(X, y, sample_weight)
+            routed = self._route(params, sample_weight=sample_weight, groups=groups)
+            if "sample_weight" in routed["scorer"] and self._declines("sample_weight"):
+                sample_weight = None  # a meta-estimator passed them for the scorer alone
+            sample = self._with_metadata(self._read(X, y, sample_weight), routed["scorer"])
             methods = self._methods(sample)
             grid, eps = self._axis.read_grid(vars(self))
             length = grid if isinstance(grid, int) else len(grid)
-            check_path_memory(sample.X.shape[1] * methods[0].model.n_outputs, length, float)
+            n_vectors = len(sample.targets()) * methods[0].model.n_outputs * methods[0].n_vectors
+            check_path_memory(sample.X.shape[1] * n_vectors, length, float)
             with one_fit(is_lazy=sample.is_lazy):
-                methods, sample, splits = adapt(methods, sample, self._splits(sample, groups))
-                targets = [sample]
-                if sample.y.ndim == 2:
-                    targets = [sample.target(index) for index in range(sample.y.shape[1])]
-                searches = [self._candidates(target, methods, grid, eps) for target in targets]
-                choices = self._search(searches, splits)
-                if self._axis is ALPHA and isinstance(grid, int) and eps is None:
-                    choices = self._deepen(searches, choices, splits)
+                splits = self._splits(sample, groups, routed["splitter"])
+                methods, sample, splits = adapt(methods, sample, splits)
+                plan = partial(self._candidates, methods=methods, grid=grid, eps=eps)
+                may_deepen = self._axis is ALPHA and isinstance(grid, int) and eps is None
+                searches = [plan(target) for target in sample.targets()]
+                choices = rivals = self._choose(searches, splits, may_deepen)
+                if other := sample.other_reading():
+                    others = [plan(target) for target in other.targets()]
+                    if _outline(others) != _outline(searches):
+                        rivals = self._choose(others, splits, may_deepen)
             self._store_choices(choices, sample)
-        warn_if_unconverged(max(choice.worst_optimality for choice in choices), methods[0].model)
+        choices[0].warn_of_unscored_folds()
+        worst = max(choice.worst_optimality for choice in choices)
+        self._warn(_fits(choices), _fits(rivals), sample, worst, is_automatic=isinstance(grid, int))
         return self
+
+    def _consumers(self) -> dict[str, tuple[Any, str]]:
+        return super()._consumers() | {"scorer": (self.scoring, "score")}
+
+    def _with_metadata(self, sample: Sample, routed: dict[str, Any]) -> Sample:
+        """The scorer gets the weights of the fit, unless it declines them or asks for others."""
+        metadata = {}
+        if sample.sample_weight is not None and not declines_weights(self.scoring):
+            metadata["sample_weight"] = sample.sample_weight
+        for name, values in routed.items():
+            if name == "sample_weight":
+                values = check_weights(np.asanyarray(values), name, len(sample.y))
+            if np.shape(values)[:1] != (len(sample.y),):
+                raise ValueError(f"{name}, for scoring, must have an entry for each row of X.")
+            metadata[name] = np.asarray(values)
+        return replace(sample, metadata=metadata)
 
     def _methods(self, sample: Sample) -> list[Method]:
         options = [as_list(getattr(self, name), name) for name in self._tuned]
@@ -133,7 +171,7 @@ class CrossValidatedFit(RoutesGroups, PathModel):
         variants = [variant for method in methods for variant in method.variants(data)]
         return list({tuple(each.setting.values()): each for each in variants}.values())
 
-    def _splits(self, sample: Sample, groups: Any) -> list[Split]:
+    def _splits(self, sample: Sample, groups: Any, metadata: dict[str, Any]) -> list[Split]:
         labels = sample.y if sample.classes is None else sample.classes[sample.y]
         splitter = check_cv(self.cv, sample.y, classifier=is_classifier(self))
         if labels.dtype.kind in "OS":  # which scikit-learn's splitters may refuse
@@ -144,7 +182,13 @@ class CrossValidatedFit(RoutesGroups, PathModel):
         refuse_lazy(groups, "groups", "A fit on X in memory")
         if type(splitter).__module__.startswith("sklearn."):
             X = np.empty((X.shape[0], 0))  # they only count the rows, but convert sparse X first
-        return weighted_splits(splitter.split(X, labels, groups), sample.weight)
+        splits = weighted_splits(split(splitter, X, labels, groups, metadata), sample.weight)
+        if sample.classes is None:
+            return splits
+        # The loss on a class that was never seen is as large as the model is sure of the others,
+        # and would make the empty model win.
+        seen = [(train, test[np.isin(sample.y[test], sample.y[train])]) for train, test in splits]
+        return [each for each in seen if len(each[1])] or splits
 
     def _candidates(
         self, sample: Sample, methods: list[Method], grid: Grid, eps: float | None
@@ -154,40 +198,45 @@ class CrossValidatedFit(RoutesGroups, PathModel):
         scorer = make_scorer(make_stand_in(), self.scoring)
         if sample.is_lazy and not type(scorer).__module__.startswith("sklearn.") and scorer:
             raise TypeError("With a Dask array, scoring must be a name or come from make_scorer.")
-        data = sample.data()
+        data, least_loss = sample.data(), 0.0
+        if sample.classes is not None and isinstance(grid, int):
+            # Otherwise, on separable rows, the most overconfident model would win.
+            least_loss = 1 / max(data.size, len(data.y))
+
+        def grid_for(method: Method) -> Array:
+            if not isinstance(grid, int):
+                return grid
+            is_default = self._axis is ALPHA and eps is None
+            return first_grid(method, data, grid) if is_default else method.grid(data, grid, eps)
+
         return [
             PathCandidate(
-                sample,
-                method,
-                self._axis.name,
-                method.grid(data, grid, eps) if isinstance(grid, int) else grid,
-                scorer,
-                make_stand_in,
+                sample, least_loss, method, self._axis.name, grid_for(method), scorer, make_stand_in
             )
             for method in self._variants(methods, data)
         ]
 
-    def _search(self, searches: list[list[PathCandidate]], splits: list[Split]) -> list[Choice]:
-        return search_paths(
-            searches, splits, rule=self.rule, n_jobs=self.n_jobs, verbose=self.verbose
+    def _choose(self, searches: Searches, splits: list[Split], may_deepen: bool) -> list[Choice]:
+        search = partial(
+            search_paths, splits=splits, rule=self.rule, n_jobs=self.n_jobs, verbose=self.verbose
         )
-
-    def _deepen(
-        self, searches: list[list[PathCandidate]], choices: list[Choice], splits: list[Split]
-    ) -> list[Choice]:
-        """Search again, on a grid twice as deep, where the score was still climbing at the end."""
-        unfinished = [i for i, choice in enumerate(choices) if _is_still_climbing(choice)]
-        if not unfinished:
+        choices = search(searches)
+        if not may_deepen:
             return choices
-        deeper = [
-            [replace(each, grid=each.grid * (each.grid / each.grid[0])) for each in search]
-            for search in (searches[i] for i in unfinished)
-        ]
-        again = dict(zip(unfinished, self._search(deeper, splits), strict=True))
+        powers = run_tasks([partial(further_power, choice) for choice in choices], self.n_jobs, 0)
+        deeper = {
+            i: [
+                replace(each, grid=deepened(each.grid, power), scorer=choices[i].candidate.scorer)
+                for each in searches[i]
+            ]
+            for i, power in enumerate(powers)
+            if power > 1
+        }
+        again = dict(zip(deeper, search(list(deeper.values())) if deeper else [], strict=True))
         return [again.get(i, choice) for i, choice in enumerate(choices)]
 
     def _store_choices(self, choices: list[Choice], sample: Sample) -> None:
-        self._store([Fit(c.candidate.method, c.path, c.position) for c in choices], sample)
+        self._store(_fits(choices), sample)
         self.best_index_ = per_target([choice.index for choice in choices], sample)
         self.best_score_ = per_target(
             [float(choice.results["mean_test_score"][choice.index]) for choice in choices], sample
@@ -203,12 +252,14 @@ class CrossValidatedFit(RoutesGroups, PathModel):
         self.cv_results_ = results[0] if sample.y.ndim == 1 else results
 
 
-def _is_still_climbing(choice: Choice) -> bool:
-    """Whether the last fifth of the chosen path gained a standard error, and ends at its best."""
-    length = len(choice.path.alphas)
-    first = choice.index - choice.position
-    scores = choice.results["mean_test_score"][first : first + length]
-    if choice.path.stop_reason or length < 5 or scores.argmax() < length - 1:
-        return False
-    gain = scores[-1] - scores[-1 - length // 5]
-    return bool(gain > choice.results["sem_test_score"][first + length - 1])
+def _fits(choices: list[Choice]) -> list[Fit]:
+    return [Fit(choice.candidate.method, choice.path, choice.position) for choice in choices]
+
+
+def _outline(searches: Searches) -> list[Any]:
+    """What would be tried; rounding in the grids apart."""
+    return [
+        (each.method.setting, [f"{value:.6g}" for value in each.grid])
+        for search in searches
+        for each in search
+    ]

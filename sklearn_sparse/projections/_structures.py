@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._kernels.thresholding import best_chain, largest, largest_within_quotas
+from .._memory import check_memory
 from .._solvers.problem import Array, Selector
-from .._validation import check_count, check_integers, check_memory, check_partition, is_nested
+from .._validation import check_count, check_integers, check_partition, is_nested
 
 
 class Structure:

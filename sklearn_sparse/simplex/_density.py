@@ -1,32 +1,39 @@
 """A kernel density estimate with few kernels."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
-from sklearn.base import BaseEstimator, DensityMixin
+from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
+from .._estimator import Estimator, fitting
+from .._input import read_matrix
+from .._memory import check_memory
 from .._parallel import progress
 from .._solvers.budget import Budget
+from .._solvers.method import Watch
 from .._solvers.problem import Array
 from .._validation import (
-    all_or_nothing,
     check_count,
-    check_flag,
-    check_memory,
+    check_flag_or_auto,
     check_real,
     check_real_or_auto,
     check_size,
     draw_seed,
-    read_matrix,
     warn_unless_converged,
 )
+from .._warnings import warn
+
+CLEAR_LOSS = 0.05  # of log-likelihood for each cell; on Gaussian data any mixture loses a little
+CHANCE = 5  # on few rows it loses more, by about this over their number
+WIDENING = 1.2
 
 
-class SparseKernelDensity(DensityMixin, BaseEstimator):
+class SparseKernelDensity(DensityMixin, Estimator):
     """A mixture of a few Gaussian kernels, centred on rows of X.
 
     The weights are nonnegative, sum to one, and minimise an estimate of the integrated squared
@@ -43,9 +50,11 @@ class SparseKernelDensity(DensityMixin, BaseEstimator):
         The most kernels. "auto" sets no limit; the minimum is sparse by itself.
     bandwidth : float or "auto", default="auto"
         The kernels' standard deviation. "auto" is Scott's ``n^(-1 / (p + 4))`` times the root mean
-        variance of the columns.
-    standardize : bool, default=False
-        Measure the bandwidth in each column's own standard deviation.
+        variance of the columns. The squared error neglects the tails, most of all in many
+        dimensions; so if independent Gaussians fit the rows better, it is widened while that helps.
+    standardize : bool or "auto", default="auto"
+        Measure the bandwidth in each column's own standard deviation. "auto" does so if the
+        bandwidth is automatic, and independent Gaussians would otherwise fit the rows better.
     max_centers : int, default=2000
         With more rows than this, a random sample of them are the candidates. All rows enter c.
     tol : float, default=1e-4
@@ -79,7 +88,7 @@ class SparseKernelDensity(DensityMixin, BaseEstimator):
         n_nonzero_coefs: int | str = "auto",
         *,
         bandwidth: float | str = "auto",
-        standardize: bool = False,
+        standardize: bool | str = "auto",
         max_centers: int = 2000,
         tol: float = 1e-4,
         max_iter: int = 1000,
@@ -97,54 +106,92 @@ class SparseKernelDensity(DensityMixin, BaseEstimator):
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Choose the kernels and their weights."""
-        with all_or_nothing(self), progress(None, "step", self.verbose) as advance:
+        with fitting(self, X), progress(None, "step", self.verbose) as advance:
             size = check_size(self.n_nonzero_coefs, "n_nonzero_coefs", 1)
             tol, max_iter = (
                 check_real(self.tol, "tol", ends="()"),
                 check_count(self.max_iter, "max_iter"),
             )
             X = read_matrix(self, X, reset=True)
-            widths = self._set_widths(X)
+            standardize = check_flag_or_auto(self.standardize, "standardize")
+            self._set_widths(X, bool(standardize))
             count = min(check_count(self.max_centers, "max_centers"), len(X))
             check_memory(32.0 * count**2, f"A fit of {count:,} centres", "Lower max_centers.")
             rng = np.random.default_rng(draw_seed(self.random_state, is_needed=count < len(X)))
             rows = np.sort(rng.choice(len(X), count, replace=False))
-
-            # In units of G's diagonal, which is a kernel's peak over 2^(p / 2).
-            points = X / widths
-            overlaps, means = np.empty((count, count)), np.empty(count)
-            for part, exponents in _exponents(points[rows], points[rows]):
-                overlaps[part] = np.exp(exponents / 2)
-            for part, exponents in _exponents(points[rows], points):
-                exponents[np.arange(len(exponents)), rows[part]] = -np.inf
-                exponents += X.shape[1] / 2 * np.log(2)
-                means[part] = np.exp(np.minimum(exponents, 200)).sum(axis=1) / max(len(X) - 1, 1)
-                advance()
-            budget = Budget(overlaps, means, is_nonnegative=True, max_iter=max_iter, watch=advance)
-            mix = budget.best(size, tol)
-
-            order = np.argsort(mix.support)
-            self.support_, self.weights_ = (
-                rows[mix.support[order]],
-                mix.weights[order].astype(X.dtype),
+            solve = partial(self._solve, X, rows, size, tol, max_iter, advance)
+            solve()
+            gain = self._gain(X) if isinstance(self.bandwidth, str) else np.inf
+            if standardize is None and gain < -CLEAR_LOSS:
+                self._set_widths(X, True)
+                solve()
+                gain = self._gain(X)
+            while gain < -CLEAR_LOSS:
+                narrower = vars(self).copy()
+                self.bandwidth_ *= WIDENING
+                solve()
+                if not (wider_gain := self._gain(X)) > gain:
+                    self.__dict__.update(narrower)
+                    break
+                gain = wider_gain
+        if gain < -CLEAR_LOSS - CHANCE / len(X):
+            remedy = "Few kernels suit few columns; try KernelDensity or GaussianMixture."
+            warn(
+                "Independent Gaussians give the rows a higher likelihood than this density does. "
+                + ("Set standardize=True." if standardize is False else remedy)
             )
-            self.centers_, self.n_nonzero_coefs_ = X[self.support_], len(order)
-            with np.errstate(over="ignore"):
-                self.objective_ = float(
-                    2 * mix.value * np.exp(-np.log(2 * np.sqrt(np.pi) * widths).sum())
-                )
-            self.optimality_, self.n_iter_ = budget.optimality(mix, size), max(budget.n_iter, 1)
         warn_unless_converged(self.optimality_, tol, f"Raise max_iter (now {max_iter}).")
         return self
+
+    def _solve(
+        self, X: Array, rows: Array, size: int | None, tol: float, max_iter: int, watch: Watch
+    ) -> None:
+        """Weigh kernels of the present bandwidth on these rows."""
+        widths, count = self.bandwidth_ * self.scale_, len(rows)
+        # In units of G's diagonal, which is a kernel's peak over 2^(p / 2).
+        points = X / widths
+        overlaps, means = np.empty((count, count)), np.empty(count)
+        for part, exponents in _exponents(points[rows], points[rows]):
+            overlaps[part] = np.exp(exponents / 2)
+        for part, exponents in _exponents(points[rows], points):
+            exponents[np.arange(len(exponents)), rows[part]] = -np.inf
+            exponents += X.shape[1] / 2 * np.log(2)
+            means[part] = np.exp(np.minimum(exponents, 200)).sum(axis=1) / max(len(X) - 1, 1)
+            watch()
+        budget = Budget(overlaps, means, is_nonnegative=True, max_iter=max_iter, watch=watch)
+        mix = budget.best(size, tol)
+
+        order = np.argsort(mix.support)
+        self.support_, self.weights_ = rows[mix.support[order]], mix.weights[order].astype(X.dtype)
+        self.centers_, self.n_nonzero_coefs_ = X[self.support_], len(order)
+        with np.errstate(over="ignore"):
+            unit = np.exp(-np.log(2 * np.sqrt(np.pi) * widths).sum())
+            self.objective_ = float(2 * mix.value * unit)
+        self.optimality_, self.n_iter_ = budget.optimality(mix, size), max(budget.n_iter, 1)
+
+    def _gain(self, X: Array) -> float:
+        """The log-likelihood over independent Gaussians, for each cell of the other rows."""
+        deviations, others = _deviations(X), np.delete(X, self.support_, axis=0)
+        varies, widths = deviations > 0, self.bandwidth_ * self.scale_
+        if not len(others) or not varies.any():
+            return np.inf
+        # Along a constant column both are as narrow as the kernels.
+        scores = (others - X.mean(axis=0))[:, varies] / deviations[varies]
+        trivial = -np.log(np.sqrt(2 * np.pi) * np.where(varies, deviations, widths)).sum()
+        trivial -= np.sum(scores**2) / 2 / len(others) + varies.sum() / len(X)  # Akaike's optimism
+        return float((self._log_densities(others).mean() - trivial) / varies.sum())
 
     def score_samples(self, X: Any) -> Array:
         """The logarithm of the density at each row of X."""
         check_is_fitted(self)
         X = read_matrix(self, X, reset=False)
+        return self._log_densities(X).astype(X.dtype)
+
+    def _log_densities(self, X: Array) -> Array:
         widths, logs = self.bandwidth_ * self.scale_, np.empty(len(X))
         for part, exponents in _exponents(X / widths, self.centers_ / widths):
             logs[part] = logsumexp(exponents, axis=1, b=self.weights_)
-        return (logs - np.log(np.sqrt(2 * np.pi) * widths).sum()).astype(X.dtype)
+        return logs - np.log(np.sqrt(2 * np.pi) * widths).sum()
 
     def score(self, X: Any, y: None = None) -> float:
         """The total log-likelihood of the rows of X, as in scikit-learn's ``KernelDensity``."""
@@ -155,23 +202,26 @@ class SparseKernelDensity(DensityMixin, BaseEstimator):
         check_is_fitted(self)
         rng = np.random.default_rng(draw_seed(random_state, is_needed=True))
         chances = self.weights_.astype(float)
-        chosen = rng.choice(
-            len(chances), check_count(n_samples, "n_samples"), p=chances / chances.sum()
-        )
+        n_samples = check_count(n_samples, "n_samples")
+        check_memory(24.0 * n_samples * self.n_features_in_, "The sample", "Lower n_samples.")
+        chosen = rng.choice(len(chances), n_samples, p=chances / chances.sum())
         return rng.normal(self.centers_[chosen], self.bandwidth_ * self.scale_).astype(
             self.centers_.dtype
         )
 
-    def _set_widths(self, X: Array) -> Array:
+    def _set_widths(self, X: Array, standardize: bool) -> None:
         bandwidth = check_real_or_auto(self.bandwidth, "bandwidth", "()")
-        size = float(abs(X).max()) or 1.0
-        deviations = size * (X / size).std(axis=0, dtype=float) * (np.ptp(X, axis=0) > 0)
+        deviations = _deviations(X)
         self.scale_ = np.ones(X.shape[1])
-        if check_flag(self.standardize, "standardize"):
+        if standardize:
             self.scale_ = np.where(deviations > 0, deviations, 1)
         spread = float(np.hypot.reduce(deviations / self.scale_)) / np.sqrt(X.shape[1]) or 1.0
         self.bandwidth_ = bandwidth or float(spread * len(X) ** (-1 / (X.shape[1] + 4)))
-        return self.bandwidth_ * self.scale_
+
+
+def _deviations(X: Array) -> Array:
+    size = float(abs(X).max()) or 1.0
+    return size * (X / size).std(axis=0, dtype=float) * (np.ptp(X, axis=0) > 0)
 
 
 def _exponents(points: Array, centers: Array) -> Iterator[tuple[slice, Array]]:

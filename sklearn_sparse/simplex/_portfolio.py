@@ -3,38 +3,36 @@
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
-from sklearn.base import BaseEstimator
-from sklearn.feature_selection import SelectorMixin
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._estimator import fitting
+from .._input import read_matrix
+from .._memory import check_memory
 from .._parallel import progress
+from .._selector import Selector
 from .._solvers.budget import Budget, Mix
+from .._solvers.column_errors import overflow_error
 from .._solvers.low_rank.centered import Centered
 from .._solvers.problem import Array
 from .._validation import (
-    all_or_nothing,
     check_count,
     check_flag,
-    check_memory,
     check_real,
     check_real_or_auto,
     check_size,
-    check_sparse_structure,
-    read_matrix,
     warn_unless_converged,
 )
 
 
-class SparsePortfolio(SelectorMixin, BaseEstimator):
+class SparsePortfolio(Selector):
     """Weights on a few assets, summing to one, with a low variance and a high mean return.
 
     X has a row of returns for each period. For their mean m and covariance C, it minimises ::
 
         w'Cw - risk_tolerance m'w
 
-    Under a size limit that binds, the result is a local minimum that no single swap improves.
+    Under a size limit that binds, the result is a local minimum; with up to 100 assets, one that
+    no single swap improves.
 
     Parameters
     ----------
@@ -90,7 +88,7 @@ class SparsePortfolio(SelectorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Choose the weights from X, an array-like or sparse matrix of returns."""
-        with all_or_nothing(self), progress(None, "step", self.verbose) as advance:
+        with fitting(self, X), progress(None, "step", self.verbose) as advance:
             X = self._read(X, reset=True)
             n_periods, n_assets = X.shape
             given = n_assets if self.n_nonzero_coefs is None else self.n_nonzero_coefs
@@ -111,10 +109,11 @@ class SparsePortfolio(SelectorMixin, BaseEstimator):
             self.weights_ = np.zeros(n_assets, X.dtype)
             self.weights_[mix.support] = mix.weights
             self.n_nonzero_coefs_, self.n_iter_ = len(mix.support), max(budget.n_iter, 1)
-            self.objective_, self.optimality_ = (
-                mix.value * budget.unit,
-                budget.optimality(mix, size),
+            variance = mix.weights @ covariance[np.ix_(mix.support, mix.support)] @ mix.weights
+            self.objective_ = float(
+                variance - self.risk_tolerance * mean[mix.support] @ mix.weights
             )
+            self.optimality_ = budget.optimality(mix, size)
         remedy = f"Raise shrinkage or max_iter (now {self.max_iter})."
         warn_unless_converged(self.optimality_, tol, remedy)
         return self
@@ -128,11 +127,6 @@ class SparsePortfolio(SelectorMixin, BaseEstimator):
         """Minus the objective on the periods of X, without shrinkage."""
         returns = self.predict(X)
         return float(self.risk_tolerance * returns.mean() - returns.var())
-
-    def transform(self, X: Any) -> Any:
-        """Keep the columns of the assets held."""
-        check_sparse_structure(X)
-        return super().transform(X)
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
@@ -148,27 +142,16 @@ class SparsePortfolio(SelectorMixin, BaseEstimator):
         with np.errstate(over="ignore", invalid="ignore"):
             data = Centered(X, standardize=False)
         if not data.total_variance < 1e290:
-            raise ValueError("The variance of X overflows; rescale X.")
+            raise overflow_error(data.variances.argmax())
         unit = data.total_variance / n_assets or 1.0
         covariance = data.covariance() / unit
         excess = covariance - np.eye(n_assets)
         if shrinkage is None:  # the covariance's sampling error, over its distance from the target
-            if sparse.issparse(X):
-                squares = (
-                    X.multiply(X) @ np.ones(n_assets) - 2 * (X @ data.mean) + data.mean @ data.mean
-                )
-            else:
-                squares = np.einsum("ij,ij->i", data.matrix, data.matrix)
+            squares = data.row_squares()
             error = (np.mean((squares / unit) ** 2) - np.vdot(covariance, covariance)) / n_periods
             shrinkage = float(np.clip(error / (np.vdot(excess, excess) or 1), 0, 1))
         self.shrinkage_ = check_real(shrinkage, "shrinkage", 0, 1, "[]")
         return data.mean, unit * (covariance - shrinkage * excess)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
 
 
 def _size_by_bic(budget: Budget, n_periods: int) -> int:

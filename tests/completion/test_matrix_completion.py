@@ -157,7 +157,7 @@ def test_unsorted_duplicated_and_wide_indices_are_read_and_left_alone():
     messy = sparse.csr_array((csr.data[order] / 2, csr.indices[order], 2 * csr.indptr), X.shape)
     messy.indices, messy.indptr = messy.indices.astype(np.int64), messy.indptr.astype(np.int64)
     before = messy.copy()
-    model = MatrixCompletion(3, alpha=1e-3)
+    model = MatrixCompletion(3, alpha=1e-3, duplicates="sum")
     assert_allclose(model.fit_transform(messy), model.fit_transform(X))
     assert_array_equal(messy.indices, before.indices)
     assert_array_equal(messy.data, before.data)

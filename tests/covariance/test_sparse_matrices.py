@@ -150,7 +150,7 @@ def test_cross_validation_scores_what_a_grid_search_would():
         ({"alpha": 0}, chain(4, 6), "No precision matrix.*Raise alpha"),
         ({"alpha": 0.1, "n_trimmed": 15}, chain(3, 6), "No precision matrix"),
         ({"alpha": 0.1, "covariance": "precomputed"}, [[1, 2], [2, 1]], "indefinite"),
-        ({"alpha": 0.1}, [[1, 2], [1, 3], [1, 5]], "Feature 0 is constant"),
+        ({"alpha": 0.1}, [[1, 2], [1, 3], [1, 5]], "constant in column 0"),
         ({"alpha": 0.1, "covariance": "precomputed"}, [[1, 0.5], [0, 1]], "symmetric"),
         ({"covariance": "precomputed"}, np.eye(2), "alpha must be a number"),
         ({"penalty_weights": np.ones((2, 2))}, chain(9, 3), "penalty_weights must have shape"),

@@ -5,7 +5,7 @@ import pytest
 from sklearn.datasets import load_breast_cancer, load_diabetes, load_iris, make_regression
 from sklearn.model_selection import cross_val_score
 
-from sklearn_sparse import PicassoRegressor, SparseLogisticRegression
+from sklearn_sparse import PicassoRegressor, SparseLogisticRegression, UnitsWarning
 
 from reference import LOSSES, make_estimator, make_problem
 
@@ -56,7 +56,8 @@ def test_many_equal_effects_are_not_mistaken_for_noise():
 def test_a_noise_column_in_huge_units_does_not_hide_the_rest():
     X, y = make_problem(n=200)
     X[:, -1] *= 1e7
-    assert PicassoRegressor().fit(X, y).get_support()[:4].all()
+    with pytest.warns(UnitsWarning, match="column 24"):
+        assert PicassoRegressor().fit(X, y).get_support()[:4].all()
 
 
 def test_huber_resists_gross_outliers():
@@ -75,5 +76,6 @@ def test_huber_resists_gross_outliers():
         (SparseLogisticRegression, load_iris, 0.95),
     ],
 )
+@pytest.mark.filterwarnings("ignore::sklearn_sparse.UnitsWarning")
 def test_held_out_scores_on_raw_bundled_data(estimator, load, least):
     assert cross_val_score(estimator(), *load(return_X_y=True)).mean() > least

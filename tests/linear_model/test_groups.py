@@ -94,7 +94,11 @@ def test_groups_of_one_feature_give_the_plain_model(loss, options):
     X, y = make_problem(loss, 150, 12)
     options = {"alpha": 0.02, "penalty": "l1", "tol": 1e-8, "standardize": True} | options
     plain = (sk.PicassoRegressor if loss == "squared" else sk.SparseLogisticRegression)(**options)
-    assert_allclose(estimator(loss, **options).fit(X, y).coef_, plain.fit(X, y).coef_, atol=1e-6)
+    expected = plain.fit(X, y).coef_
+    assert_allclose(estimator(loss, **options).fit(X, y).coef_, expected, atol=1e-6)
+    # A column of zeros in the last group changes nothing, but calls for the group solver.
+    padded = estimator(loss, groups=[*range(12), 11], group_weights=1, **options)
+    assert_allclose(padded.fit(np.c_[X, 0 * y], y).coef_[..., :12], expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("mix", [0, 0.5])

@@ -82,6 +82,7 @@ class TestSeparable:
 
     @pytest.mark.parametrize("penalty", PENALTIES)
     @pytest.mark.parametrize("estimator", [SparseLogisticRegression, SparseLogisticRegressionCV])
+    @pytest.mark.filterwarnings("ignore:.*no minimum exists")
     def test_defaults_give_a_usable_model(self, seed, n_classes, penalty, estimator):
         model = estimator(penalty=penalty).fit(*separable(seed, n_classes))
         assert model.score(*separable(seed + 100, n_classes)) > 0.95

@@ -105,11 +105,11 @@ def test_defaults_find_the_signal_in_any_units(estimator, x_unit, y_unit):
 def test_sparse_weighted_scaled_data_equals_dense_repeated_rows(estimator, shape, fit_intercept):
     X, y = make_problem("squared", *shape, density=0.7)
     counts, units = np.arange(len(y)) % 3, np.logspace(-3, 3, shape[1])
-    estimator = clone(estimator).set_params(standardize=True, fit_intercept=fit_intercept)
+    estimator = clone(estimator).set_params(
+        standardize=True, fit_intercept=fit_intercept, weight_type="frequency"
+    )
     expected = clone(estimator).fit(X.repeat(counts, axis=0), y.repeat(counts))
     model = estimator.fit(sparse.csr_array(X * units), y, counts)
-    if isinstance(model, sk.SR3Regressor):  # on sparse data its automatic grid is coarser
-        expected.set_params(alpha=model.alpha_).fit(X.repeat(counts, axis=0), y.repeat(counts))
     np.testing.assert_allclose(model.coef_ * units, expected.coef_, atol=1e-4)
     assert model.intercept_ == (
         pytest.approx(expected.intercept_, abs=1e-4) if fit_intercept else 0
@@ -172,7 +172,13 @@ BAD = {
     ("estimator", "name", "value"),
     [
         (type(estimator), name, value)
-        for estimator in [*DEFAULTS[:2], DEFAULTS[5], DEFAULTS[7], *TUNED]
+        for estimator in [
+            sk.TrimmedLasso(),
+            sk.SR3Regressor(),
+            sk.ClashRegressor(),
+            sk.HardThresholdingRegressor(),
+            *TUNED,
+        ]
         for name in estimator.get_params()
         for value in BAD.get(name, [])
     ],

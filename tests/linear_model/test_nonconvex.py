@@ -20,6 +20,7 @@ from reference import (
 
 
 @pytest.mark.parametrize("seed", [*range(300), 1158, 1434, 1755, 3119])
+@pytest.mark.filterwarnings("ignore:.*no minimum exists")
 def test_random_configurations_are_stationary(seed):
     X, y, options = random_configuration(seed)
     assert_path_is_stationary(X, y, picasso_path(X, y, alphas=12, **options), **options)

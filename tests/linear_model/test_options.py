@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_sparse import PicassoRegressor, picasso_path
+from sklearn_sparse import GroupLasso, PicassoRegressor, picasso_path
 
 from reference import (
     LOSSES,
@@ -24,6 +24,7 @@ every_penalty = pytest.mark.parametrize("penalty", PENALTIES)
 @every_loss
 @every_penalty
 @pytest.mark.parametrize("alpha", [0.08, "auto"])
+@pytest.mark.filterwarnings("ignore::sklearn_sparse.WeightsWarning")
 def test_whole_weights_equal_repeated_and_dropped_rows(loss, penalty, alpha):
     X, y = make_problem(loss, 120, 15)
     counts = np.random.default_rng(0).integers(0, 4, 120)
@@ -198,3 +199,22 @@ def test_missing_the_tolerance_warns_and_reports_the_true_violation():
         picasso_path(X, y, loss="logistic", penalty="l1", alphas=3, max_iter=1)
     with pytest.warns(ConvergenceWarning):
         make_estimator("logistic", tuned=True, alphas=3, max_iter=1).fit(X, y)
+
+
+@pytest.mark.parametrize("alpha", [0, 0.05, "auto"])
+@pytest.mark.parametrize("penalty", ["l1", "mcp"])
+def test_an_infinite_weight_excludes_a_feature_or_a_group(alpha, penalty):
+    X, y = make_problem(n=100, p=8)
+    for model, reduced in [
+        (PicassoRegressor(penalty_weights=[np.inf] * 2 + [1] * 6), PicassoRegressor()),
+        (
+            GroupLasso(groups=2, group_weights=[np.inf, 1, 1, 1]),
+            GroupLasso(groups=2, group_weights=1),
+        ),
+    ]:
+        model.set_params(alpha=alpha, penalty=penalty, tol=1e-7).fit(X, y)
+        reduced.set_params(alpha=model.alpha_, penalty=penalty, tol=1e-7).fit(X[:, 2:], y)
+        np.testing.assert_allclose(model.coef_, [0, 0, *reduced.coef_], atol=1e-5)
+        assert model.objective_ == pytest.approx(reduced.objective_)
+    with pytest.raises(ValueError, match="excludes column 0, but bounds"):
+        PicassoRegressor(penalty_weights=[np.inf] + [1] * 7, bounds=(1, 2)).fit(X, y)

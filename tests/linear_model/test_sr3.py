@@ -127,3 +127,12 @@ def test_wide_data_needs_no_square_matrix():
     X = rng.standard_normal((40, 150_000))  # its Gram matrix would take 180 GB
     model = SR3Regressor(0.5, kappa=1e4).fit(X, 5 * X[:, 7])
     assert model.get_support(indices=True).tolist() == [7]
+
+
+@pytest.mark.parametrize("refit", [False, True])
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+def test_the_operator_fills_in_positions_that_no_row_measures(refit, container):
+    truth, X = np.repeat([5.0, 8.0], 10), np.delete(np.eye(20), [3, 14], axis=0)
+    model = SR3Regressor(0.01, kappa=1.0, operator=np.diff(np.eye(20), axis=0), refit=refit)
+    model.set_params(fit_intercept=False).fit(container(X), X @ truth)
+    np.testing.assert_allclose(model.coef_, truth, atol=1e-5 if refit else 0.1)

@@ -7,7 +7,7 @@ then minimises that quadratic model plus the penalty.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
@@ -16,6 +16,7 @@ from ..._kernels import operators
 from ..assembly import make_logistic_loss
 from ..groups.penalty import GroupPenalty, Layout
 from ..homotopy import Homotopy
+from ..method import Watch
 from ..penalties import make_shape
 from ..picasso import Picasso
 from ..problem import Array, Data, Model
@@ -227,4 +228,5 @@ class BlockEngine:
 
 @dataclass(frozen=True)
 class BlockwiseLogistic(Picasso):
-    homotopy: ClassVar[type[Homotopy]] = BlockHomotopy
+    def homotopy(self, data: Data, watch: Watch) -> Homotopy:
+        return BlockHomotopy(data, self.model, watch)

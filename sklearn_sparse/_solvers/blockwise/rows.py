@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.utils import assert_all_finite
+
+from ..column_errors import check_finite
 
 Totals = dict[Any, Any]  # of values that can be added
 PIECE = 2**19  # entries; a block is worked on in pieces, so that temporaries stay small
@@ -86,7 +87,7 @@ def _pieces(block: NDArray[Any], inside: Any) -> Iterator[tuple[slice, NDArray[n
     for first in range(0, len(rows), height):
         part = slice(first, first + height)
         piece = block[_as_slice(rows[part])].astype(float, copy=False)
-        assert_all_finite(piece, input_name="X")
+        check_finite(piece)
         yield part, piece
 
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotri
 from scipy.sparse.csgraph import connected_components
 
+from .. import linalg
 from ..problem import Array
 
 
@@ -21,11 +21,12 @@ class Solution:
 
 def inverted(matrix: Array) -> Solution | None:
     """None unless the matrix is positive definite."""
-    factor, failure = dpotrf(matrix.T, lower=True)
-    if failure or not np.isfinite(factor.diagonal()).all():
+    factor = np.array(matrix.T, order="F")
+    if not linalg.factor(factor) or not np.isfinite(factor.diagonal()).all():
         return None
     log_det = 2 * np.log(factor.diagonal()).sum()
-    inverse = dpotri(factor, lower=True, overwrite_c=True)[0].T
+    linalg.invert(factor)
+    inverse = np.triu(factor.T)
     return Solution(matrix, inverse + np.triu(inverse, 1).T, float(log_det))
 
 

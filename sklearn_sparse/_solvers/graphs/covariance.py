@@ -9,9 +9,25 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import linalg
 from ..low_rank.momentum import Momentum
 from ..problem import Array
 from .blocks import Solution, by_components, inverted
+
+
+def soft_threshold(S: Array, penalties: Array) -> Solution | None:
+    """The solution as the barrier vanishes, or None if the barrier would be what limits it."""
+    T = S - np.clip(S, -penalties, penalties)
+
+    def solve(block: tuple[Array, ...]) -> Solution:
+        if (solution := inverted(T[block])) is None:
+            raise np.linalg.LinAlgError
+        return solution
+
+    try:
+        return by_components(S, penalties, T.diagonal(), solve) if all(T.diagonal() > 0) else None
+    except np.linalg.LinAlgError:
+        return None
 
 
 def solve_covariance(
@@ -39,15 +55,16 @@ def solve_covariance(
             watch()
             [ahead] = momentum.ahead(dual)
             T = own + ahead - np.clip(own + ahead, -limits, limits)
-            values, vectors = np.linalg.eigh(ahead - T)
+            values, vectors = linalg.eigh(ahead - T)
             root = vectors * np.sqrt(lifted(values))
-            previous, dual = dual, root @ root.T
+            previous, dual = dual, linalg.product(root, root.T)
             if np.vdot(dual - ahead, dual - previous) < 0:
                 momentum.restart()
             optimality = float(abs(dual - ahead).max() / scale)
             if optimality <= tol and (solution := inverted(T)):
                 return replace(solution, optimality=optimality, n_iter=n_iter)
-        shortfall = max(lifted(-values).min() - np.linalg.eigvalsh(T)[0], 0) + 1e-13 * len(T)
+        least = linalg.eigvalsh(T)[0]
+        shortfall = max(lifted(-values).min() - least, 0) + 1e-13 * len(T)
         solution = inverted(T + shortfall * np.eye(len(T)))  # unconverged, but definite
         assert solution is not None
         return replace(solution, optimality=optimality + shortfall / scale, n_iter=max_iter)

@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._kernels.thresholding import largest
+from ..automatic import SIMILAR_SPREADS
 from ..problem import Array
-from .blocks import Solution
+from .blocks import Solution, inverted
 from .precision import solve_precision
 
 FORBIDDEN = 1e100
+# An automatic choice tries alphas this far apart, down to this share of the largest.
+STEP, DEPTH = 0.75, 1e-3
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,19 @@ class Settings:
 def edge_penalties(alpha: Array | float, weights: Array) -> Array:
     with np.errstate(over="ignore", invalid="ignore"):
         return np.where(weights < np.inf, np.minimum(alpha * weights, FORBIDDEN), FORBIDDEN)
+
+
+def depth_for_units(S: Array) -> float:
+    """The factor by which a grid must end lower, so that features in small units are linked too."""
+    deviations = np.sort(np.sqrt(S.diagonal()[S.diagonal() > 0]))
+    if len(deviations) < 3:
+        return 1.0
+    ratio = np.prod(deviations[:2] / deviations[-2:])
+    return float(np.clip(SIMILAR_SPREADS * ratio, 1e-30, 1))
+
+
+def automatic_alphas(top: float, S: Array) -> Array:
+    return top * STEP ** np.arange(np.log(DEPTH * depth_for_units(S)) / np.log(STEP))
 
 
 @dataclass(frozen=True)
@@ -76,16 +92,28 @@ class GraphPath:
             yield self._restore(alpha, solution, weights)
 
     def choose(self, n_samples: int) -> Graph:
-        """The lowest extended BIC (Foygel and Drton, 2010), on alphas a factor of 0.75 apart."""
-        price = np.log(n_samples) + 2 * np.log(len(self.S))
-        lowest, n_worse = np.inf, 0
-        for graph in self.walk(self.alpha_max * 0.75 ** np.arange(25)):
-            loss = np.vdot(self.S * self.units, graph.matrix) - graph.log_det
-            criterion = n_samples * loss + price * graph.n_edges
-            n_worse = 0 if criterion < lowest - 1e-6 else n_worse + 1
-            if not n_worse:
+        """The lowest extended BIC (Foygel and Drton, 2010), among graphs that the rows can support.
+
+        On strong correlations the edges come first and the gain later, so a rise ends the walk
+        only in a graph that is too dense for the rows, or for any likelihood to pay for.
+        """
+        size, S = len(self.S), self.S * self.units
+        price, free = np.log(n_samples) + 2 * np.log(size), inverted(self.S)
+        diagonal_loss = size + np.log(self.units.diagonal()).sum()
+        least_loss = diagonal_loss + free.log_det if free else -np.inf
+        lowest = last = np.inf
+        n_rises = 0
+        for index, graph in enumerate(self.walk(automatic_alphas(self.alpha_max, S))):
+            trace, degree = np.vdot(S, graph.matrix), 2 * graph.n_edges / size
+            criterion = n_samples * (trace - graph.log_det) + price * graph.n_edges
+            # On new rows, a regression on `degree` features has residuals this much larger.
+            inflation = (n_samples + 1) / max(n_samples - degree - 2, 1e-9)
+            is_supported = not index or inflation * trace - graph.log_det < diagonal_loss
+            if is_supported and criterion < lowest - 1e-6:
                 lowest, best = criterion, graph
-            if n_worse == 3 or graph.n_edges > n_samples * len(self.S) / 4:
+            n_rises, last = n_rises + 1 if criterion > last else 0, criterion
+            is_hopeless = n_samples * least_loss + price * graph.n_edges > lowest
+            if n_rises >= 3 and (is_hopeless or degree > n_samples / 2):
                 break
         return best
 

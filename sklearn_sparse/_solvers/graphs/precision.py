@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._kernels.neighbors import Neighborhoods
+from .. import linalg
 from ..conjugate_gradient import conjugate_gradient
 from ..low_rank.entries import Entries
 from ..low_rank.factors import Factors
@@ -18,6 +19,7 @@ from ..problem import Array
 from .blocks import Solution, by_components, inverted
 
 MAX_ROUNDS = 20
+WELL_CONDITIONED = 5  # up to this precision, Newton steps finish faster than sweeps
 # A precision of the first size is lost to rounding. Newton's method may stall from the second on,
 # where the Hessian's condition number passes 1e16.
 UNBOUNDED, STALLING = 1e11, 1e8
@@ -64,8 +66,10 @@ class _Pattern:
     def sandwich(self, outer: Array, values: Array) -> Array:
         """outer D outer, inside the mask."""
         if 25 * len(values) > self.mask.size or len(self.mask) < 100:
-            return (outer @ self.matrix(values) @ outer)[self.mask]
-        return self.entries.sample(Factors(outer, (self.entries.spread(values) @ outer).T))
+            return linalg.product(linalg.product(outer, self.matrix(values)), outer)[self.mask]
+        return self.entries.sample(
+            Factors(outer, linalg.product(self.entries.spread(values), outer).T)
+        )
 
 
 @dataclass(frozen=True)
@@ -89,13 +93,17 @@ class _Block:
             if inverted(W) is None:
                 continue
             slopes = np.eye(len(S)) - start.matrix / start.matrix.diagonal()[:, None]
-            kernel, goal = Neighborhoods(S, penalties, W, slopes), max(self.tol, 1e-5)
+            kernel, last = Neighborhoods(S, penalties, W, slopes), np.inf
             for n_left in reversed(range(self.max_iter)):
                 self.watch()
                 if (change := kernel.sweep(self.scales)) == np.inf:
                     break
-                if change <= goal or not n_left:
-                    diagonal = 1 / (W.diagonal() - np.einsum("ij,ij->i", W, slopes))
+                diagonal = 1 / (W.diagonal() - np.einsum("ij,ij->i", W, slopes))
+                # A large precision magnifies W's error, which Newton's method then mends slowly.
+                goal = max(self.tol, 1e-5)
+                is_done = change <= goal * min(WELL_CONDITIONED / abs(diagonal).max(), 1) ** 3
+                is_stalled, last = last <= change <= goal, change
+                if is_done or is_stalled or not n_left:
                     T = (np.eye(len(S)) - slopes) * diagonal[:, None]
                     if found := inverted((T + T.T) / 2 * (T * T.T > 0)):
                         return found

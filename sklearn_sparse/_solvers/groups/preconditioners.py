@@ -11,6 +11,7 @@ from scipy.linalg.lapack import dpotrf
 
 from ..._kernels import operators
 from ..._kernels.design import Design
+from .. import linalg
 from ..problem import Array
 from .penalty import Layout
 
@@ -89,7 +90,7 @@ class AxesCache:
             for first in range(0, len(members), LARGEST_BLOCK):
                 rows = operators.columns(self.design, members[first : first + LARGEST_BLOCK])
                 rows *= self.roots
-                variances, vectors = np.linalg.eigh(rows @ rows.T)
+                variances, vectors = linalg.eigh(linalg.product(rows, rows.T))
                 variances = np.maximum(variances, 1e-12 * variances[-1])
                 self.blocks[group].append((variances, vectors.ravel()))
         return self.blocks[group]

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.linalg import orth
 
+from .. import linalg
 from ..problem import Array
 from .factors import Factors, Sum
 from .svd import orthonormal, truncated_svd
@@ -72,7 +73,7 @@ class Alps:
             fresh = outside @ self.current.right
         basis = orthonormal(np.hstack([known, fresh]))
         right = self.ahead.T @ basis + descend(basis, gradient)[0]
-        _, values, vt = np.linalg.svd(np.linalg.qr(right, "r"), full_matrices=False)
+        _, values, vt = linalg.svd(np.linalg.qr(right, "r"), full_matrices=False)
         # Weak components wait for the strong ones to settle, or they would fit their errors.
         self.bar *= 0.6 if self.loss > 0.95 * last_loss else 0.85
         leading = vt[: self.rank][values[: self.rank] >= self.bar * values[0]].T

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import orth
 
+from .. import linalg
 from ..blockwise.moments import moments_of
 from ..blockwise.rows import BlockRows
 from ..compression import square_root
@@ -59,10 +60,17 @@ class Centered:
         self._gram: Array | None = None
 
     def covariance(self) -> Array:
-        gram = self._stored.T @ self._stored / self.shape[0]
+        gram = linalg.product(self._stored.T, self._stored) / self.shape[0]
         return (
             gram.toarray() - np.outer(self._shift, self._shift) if sparse.issparse(gram) else gram
         )
+
+    def row_squares(self) -> Array:
+        """The squared length of each row of `matrix`."""
+        if not sparse.issparse(self._stored):
+            return np.einsum("ij,ij->i", self._stored, self._stored)
+        squares = self._stored.power(2) @ np.ones(self.shape[1])
+        return squares - 2 * (self._stored @ self._shift) + self._shift @ self._shift
 
     def covariance_times(self, block: Array) -> Array:
         """X'X block / n. X'X is formed once the products have cost as much, if it is no larger."""
@@ -75,9 +83,9 @@ class Centered:
         ):
             self._gram = self.covariance()
         if self._gram is not None:
-            return self._gram @ block
+            return linalg.product(self._gram, block)
         if isinstance(self.matrix, np.ndarray):  # BLAS is faster with the long side last
-            return ((block.T @ self.matrix.T) @ self.matrix).T / n_rows
+            return linalg.product(linalg.product(block.T, self.matrix.T), self.matrix).T / n_rows
         return self.matrix.T @ (self.matrix @ block) / n_rows
 
 

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .. import linalg
 from ..problem import Array
 from .svd import orthonormal
 
@@ -42,7 +43,7 @@ class Factors:
         return Factors(self.left, self.right * number)
 
     def dense(self) -> Array:
-        return self.left @ self.right.T
+        return linalg.product(self.left, self.right.T)
 
     def first(self, rank: int) -> "Factors":
         return Factors(self.left[:, :rank].copy(), self.right[:, :rank].copy())
@@ -54,7 +55,7 @@ class Factors:
         """||self - other||_F, as two nearly orthogonal parts so that nothing large cancels."""
         if len(self.left) < len(self.right):
             return self.T.distance(other.T)
-        mixing = np.linalg.lstsq(self.right.T @ self.right, self.right.T @ other.right, 1e-14)[0]
+        mixing = linalg.lstsq(self.right.T @ self.right, self.right.T @ other.right, 1e-14)[0]
         inside = Factors(self.left - other.left @ mixing.T, self.right)
         outside = Factors(other.left, other.right - self.right @ mixing)
         square = inside.inner(inside) - 2 * inside.inner(outside) + outside.inner(outside)
@@ -66,12 +67,14 @@ class Factors:
 
     def svd(self) -> tuple[Array, Array, Array]:
         """U, s and V with orthonormal columns, for which the matrix is U diag(s) V'."""
-        (left, first), (right, second) = np.linalg.qr(self.left), np.linalg.qr(self.right)
-        u, values, vt = np.linalg.svd(first @ second.T, full_matrices=False)
+        (left, first), (right, second) = (
+            linalg.qr(each, mode="economic") for each in (self.left, self.right)
+        )
+        u, values, vt = linalg.svd(first @ second.T, full_matrices=False)
         return left @ u, values, right @ vt.T
 
     def singular_values(self) -> Array:
-        return np.linalg.svd(_root(self.left) @ _root(self.right).T, compute_uv=False)
+        return linalg.svd(_root(self.left) @ _root(self.right).T, compute_uv=False)
 
     def balanced(self, *, is_sorted: bool = False) -> "Factors":
         """The same matrix with the least ||left||^2 + ||right||^2, twice its nuclear norm.
@@ -79,7 +82,7 @@ class Factors:
         The factors are turned as little as possible, or else `is_sorted` by singular value.
         """
         first, second = _root(self.left), _root(self.right)
-        u, values, vt = np.linalg.svd(first @ second.T)
+        u, values, vt = linalg.svd(first @ second.T)
         inverse = np.zeros(self.rank)
         is_kept = values > 1e-13 * values.max(initial=0)
         inverse[is_kept] = values[is_kept] ** -0.5
@@ -133,7 +136,7 @@ class Projected:
 
 def polar(matrix: Array) -> Array:
     """The nearest matrix with orthonormal columns."""
-    u, _, vt = np.linalg.svd(matrix, full_matrices=False)
+    u, _, vt = linalg.svd(matrix, full_matrices=False)
     return u @ vt
 
 
@@ -145,5 +148,5 @@ def peak_signs(columns: Array) -> Array:
 
 def _root(factor: Array) -> Array:
     """A square R with R'R = factor'factor."""
-    values, vectors = np.linalg.eigh(factor.T @ factor)
+    values, vectors = linalg.eigh(factor.T @ factor)
     return np.sqrt(np.maximum(values, 0))[:, None] * vectors.T

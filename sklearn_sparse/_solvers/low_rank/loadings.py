@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._kernels.thresholding import largest
+from .. import linalg
 from ..problem import Array
 
 
@@ -95,5 +96,5 @@ def adjusted_variances(
             rest -= np.outer(rest[j], rest[j] / rest[j, j])
     inverse = np.sqrt(np.divide(1, own, out=np.zeros(len(own)), where=own > 1e-15 * own.max()))
     correlation = covariance * np.outer(inverse, inverse)
-    mixing = inverse[:, None] * (np.linalg.pinv(correlation, 1e-12, True) @ (image * inverse).T)
+    mixing = inverse[:, None] * (linalg.pinv(correlation, 1e-12, True) @ (image * inverse).T)
     return np.array(order), np.array(variances), mixing[order]

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import linalg
 from ..problem import Array
 from .factors import polar
 from .loadings import Sparsity
@@ -25,6 +26,11 @@ class Loadings:
     objective: float
     optimality: float
     n_iter: int
+
+
+def smooth_part(loadings: Array, image: Array) -> float:
+    """tr(B'CB) / 2 - ||CB||_*: the reconstruction error at the best A, less a constant."""
+    return float(np.vdot(loadings, image) / 2 - linalg.svd(image, compute_uv=False).sum())
 
 
 def descend(
@@ -46,8 +52,8 @@ def descend(
         target = covariance(polar(ahead_image))
         loadings = sparsity.shrink(ahead - ahead_image + target, curvature) / curvature
         image = covariance(loadings)
-        objective = np.vdot(loadings, image + ridge * loadings) / 2 + sparsity.value(loadings)
-        objective -= np.linalg.svd(image, compute_uv=False).sum()
+        objective = smooth_part(loadings, image) + sparsity.value(loadings)
+        objective += ridge * np.vdot(loadings, loadings) / 2
         if momentum.is_moving and objective > current.objective + 1e-14:
             momentum.restart()
             continue

@@ -6,6 +6,7 @@ the residuals down. Then the chosen loss takes over, and the thresholds are fixe
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from .factors import Factors
 from .momentum import Momentum
 from .robust_losses import Hard, Huber, Loss
 from .robust_rows import deviations, weighted_steps
+from .robust_units import ColumnUnits
 from .svd import truncated_svd
 
 MAX_AUTO_RANK = 200
@@ -28,6 +30,7 @@ class Settings:
     loss: Loss
     threshold: float | None
     center: bool
+    standardize: bool | None
     tol: float
     max_iter: int
     seed: int
@@ -45,9 +48,10 @@ class _EveryCell:
 
 
 class RobustFit:
-    """Takes over X, a float64 array with NaN for gaps. Results are in multiples of `unit`."""
+    """X has NaN for gaps. The results for column j are in multiples of `unit * scales[j]`."""
 
-    def __init__(self, X: Array, eps: float, settings: Settings, watch: Callable[[], None]) -> None:
+    def __init__(self, X: Array, settings: Settings, watch: Callable[[], None]) -> None:
+        eps, X = np.finfo(X.dtype).eps, X.astype(float, order="C")
         self.settings, self.watch = settings, watch
         self.rng = np.random.default_rng(settings.seed)
         is_gap = np.isnan(X)
@@ -59,16 +63,19 @@ class RobustFit:
         self.probe_gaps = np.ascontiguousarray(is_gap[self.probes].T)
         self.counts = size - self.probe_gaps.sum(axis=1)
 
-        probe = np.sort(X[self.probes].T, axis=1)  # gaps go last
-        medians = np.nan_to_num(probe[np.arange(len(probe)), self.counts // 2])
-        spreads = deviations(abs(probe - medians[:, None]), self.counts, 0)
+        units = ColumnUnits.of(X[self.probes].T)
+        self.column_sizes = units.sizes
+        self.scales = units.scales() if settings.standardize else np.ones(X.shape[1])
+        medians, spreads = units.medians / self.scales, units.spreads / self.scales
         self.is_varying = spreads > 0 if spreads.any() else self.counts > 0
         level = float(np.median(abs(medians[self.is_varying])))
         X[is_gap] = 0
         self.unit = float(
             np.median(spreads[self.is_varying]) or abs(medians).max() or abs(X).max() or 1
         )
-        X /= self.unit
+        X /= self.unit * self.scales
+        # Among counts the median residual can be zero, though a step of one is no outlier.
+        self.least_noise = units.steps / self.scales / self.unit
         self.floor = max(
             1e-7, 4 * eps * (1 + level / self.unit)
         )  # below it, residuals are rounding
@@ -79,7 +86,8 @@ class RobustFit:
         self.n_iter, self.optimality, self.lag = 0, np.inf, 0.0
         self._measure_noise()
 
-    def run(self) -> None:
+    def settle(self) -> Self:
+        """Find the rank, the thresholds and the outliers."""
         settings = self.settings
         most = min(max(min(self.X.shape) // 2, 1), MAX_AUTO_RANK)
         self._settle(None, 1)
@@ -89,14 +97,14 @@ class RobustFit:
         # Components that stand out no more than noise come last, when outliers cannot attract them.
         while self._grow(settings.rank or 1, is_forced=True):
             self._settle(settings.loss, 20)
-        self._converge()
+        return self
 
     def thresholds(self, loss: Loss | None) -> Array:
         """None is the first phase, whose low thresholds keep a column from settling on outliers."""
         if loss is None:
             return np.maximum(self.column_noise / 2, max(self.noise, self.lag))
         if self.settings.threshold is not None:
-            return np.full(self.X.shape[1], self.settings.threshold / self.unit)
+            return np.full(self.X.shape[1], self.settings.threshold / self.unit) / self.scales
         return loss.multiple * self.column_noise
 
     def objective(self) -> float:
@@ -126,8 +134,8 @@ class RobustFit:
         share = min((rank * (sum(self.X.shape) - rank)) / self.n_observed, 1)
         total = self.counts[self.is_varying].sum(keepdims=True)
         pooled = deviations(sizes[self.is_varying].reshape(1, -1), total, share * total)[0]
-        self.noise = max(float(pooled), self.floor)
-        columns = deviations(sizes, self.counts, share * self.counts)
+        self.noise = max(float(pooled), float(np.median(self.least_noise)), self.floor)
+        columns = np.maximum(deviations(sizes, self.counts, share * self.counts), self.least_noise)
         self.column_noise = np.maximum(columns, self.noise)
         self.column_weights = np.minimum(3 * self.noise / self.column_noise, 1) ** 2
         if self.settings.threshold is not None:
@@ -153,6 +161,8 @@ class RobustFit:
         scales = []
         for axis in (0, 1):  # equal variances in all columns and rows, as that spectrum assumes
             scales.append(np.sqrt(np.mean(residuals * residuals, axis=axis, keepdims=True)))
+            if axis and np.median(self.least_noise):  # a row with few counts is not a quiet one
+                scales[-1] = np.maximum(scales[-1], 1)
             residuals /= np.maximum(scales[-1], 1e-300)
         columns, rows = scales[0].T, scales[1]
         room = min(rank - factors.rank, max(factors.rank, 15))
@@ -182,10 +192,11 @@ class RobustFit:
             ):
                 break
 
-    def _converge(self) -> None:
+    def converge(self) -> Self:
         step = self._stepper(self.settings.loss, Momentum())
         while self.n_iter < self.settings.max_iter and not self.optimality <= self.settings.tol:
             self.optimality = step() / max(self.noise, 1e3 * self.floor)
+        return self
 
     def _stepper(self, loss: Loss | None, momentum: Momentum | None = None) -> Callable[[], float]:
         """A function that takes a step, and returns the root mean square change of the cells."""

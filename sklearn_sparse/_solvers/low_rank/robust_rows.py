@@ -54,7 +54,7 @@ def robust_scores(
     column_weights: Array,
     tol: float,
 ) -> Array:
-    """The scores of rows, with NaN for gaps, on orthonormal axes. Each row is solved by itself.
+    """The scores of rows, with NaN for gaps, on these axes. Each row is solved by itself.
 
     The convex Huber loss comes first, with a threshold that falls to the training data's noise.
     A row that then remains far noisier than that gets a wider threshold for the final loss.
@@ -73,7 +73,7 @@ def robust_scores(
         weights *= is_seen[rows] * column_weights
         steps = weighted_steps(weights, weights * residuals, axes)
         scores[rows] += steps
-        return np.linalg.norm(steps, axis=1) / np.sqrt(X.shape[1]) / np.median(noise)
+        return np.linalg.norm(steps @ axes.T, axis=1) / np.sqrt(X.shape[1]) / np.median(noise)
 
     rows, widths = np.arange(len(X)), np.full(len(X), np.inf)
     for _ in range(300):

@@ -5,13 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import LinAlgError, cho_factor, cho_solve, lstsq
+from scipy.linalg import cho_solve
 from scipy.sparse.linalg import LinearOperator, lsqr
 
+from .. import linalg
 from ..problem import Array, Data, weighted_mean
 from ..rows import materialize
 from .factors import Factors
 from .momentum import Momentum
+
+CLEAR_LOSS = 0.5  # on pure noise, that of a fit with a parameter for every four or five rows
 
 
 @dataclass(frozen=True)
@@ -50,25 +53,35 @@ class Sensing:
         self.floor = 1e-4 * float(np.linalg.norm(self.y)) + 1e-300
 
     def solve(self, rank: int | None, tol: float) -> Estimate:
-        """At this rank, or at the one with the lowest criterion.
-
-        The criterion is n log(loss) - 3 n log(1 - k / n) for k parameters. A needless component
-        takes about twice its share of the noise, so the price must be above two.
-        """
+        """At this rank, or at the one with the lowest criterion."""
         if rank is not None:
             *_, estimate = self._climb(rank)
             return self._alternate(estimate, tol)
         lowest = np.inf
         for estimate in self._climb(min(self.shape)):
             rank, loss = estimate.factors.rank, float(np.linalg.norm(estimate.residuals))
-            share = min(rank * (sum(self.shape) - rank) / self.size, 1 - 1e-9)
-            criterion = 2 * np.log(max(loss, self.floor)) - 3 * np.log1p(-share)
+            criterion = self.criterion(rank, loss)
             if criterion < lowest or rank == 1:
                 lowest, best = criterion, estimate
             is_full = (rank + 1) * (sum(self.shape) - rank - 1) > 0.85 * self.size
             if rank and (is_full or loss <= self.floor or rank > 2 * best.factors.rank + 5):
                 break
         return self._alternate(best, tol)
+
+    def criterion(self, rank: int, residual_norm: float) -> float:
+        """log(loss) - 3 log(1 - k / n), for k parameters.
+
+        A needless component takes about twice its share of the noise, so the price is above two.
+        """
+        share = min(rank * (sum(self.shape) - rank) / self.size, 1 - 1e-9)
+        return float(2 * np.log(max(residual_norm, self.floor)) - 3 * np.log1p(-share))
+
+    def is_overfitted(self, estimate: Estimate) -> bool:
+        """Whether the criterion clearly prefers the mean, with no penalty to hold the fit back."""
+        own = self.criterion(estimate.factors.rank, float(np.linalg.norm(estimate.residuals)))
+        return (
+            not self.alpha and own > self.criterion(0, float(np.linalg.norm(self.y))) + CLEAR_LOSS
+        )
 
     def _climb(self, rank: int) -> Iterator[Estimate]:
         """Rough fits of ranks zero to `rank`, as far as the gradient exceeds alpha."""
@@ -78,7 +91,7 @@ class Sensing:
             pull = self.roots * estimate.residuals
             gradient = (pull @ self.X - pull.sum() * self.shift).reshape(self.shape)
             outside = estimate.factors.complement(gradient) @ np.eye(self.shape[1])
-            u, values, vt = np.linalg.svd(outside, full_matrices=False)
+            u, values, vt = linalg.svd(outside, full_matrices=False)
             image = self._predict(u[:, :1] @ vt[:1])
             if not values[0] > self.alpha + 1e-9 * self.floor * np.linalg.norm(image):
                 return
@@ -124,15 +137,13 @@ class Sensing:
             design = self.X.reshape(-1, n_rows, n_columns).transpose(0, 2, 1) @ fixed
         design = design.reshape(len(self.y), -1) * self.roots[:, None]
         if self.alpha or design.shape[1] < len(design):
-            gram = design.T @ design
+            gram = linalg.product(design.T, design)
             gram.flat[:: len(gram) + 1] += self.alpha
-            try:
-                factor = cho_factor(gram, check_finite=False)
-                if (factor[0].diagonal() ** 2 > 1e-8 * gram.diagonal()).all() or self.alpha:
-                    return cho_solve(factor, design.T @ self.y).reshape(-1, rank)
-            except LinAlgError:
-                pass
-        return lstsq(design, self.y, 1e-12)[0].reshape(-1, rank)
+            factor = np.array(gram.T, order="F")
+            is_definite = linalg.factor(factor)
+            if is_definite and (self.alpha or all(factor.diagonal() ** 2 > 1e-8 * gram.diagonal())):
+                return cho_solve((factor, True), design.T @ self.y).reshape(-1, rank)
+        return linalg.lstsq(design, self.y, 1e-12)[0].reshape(-1, rank)
 
     def _regress_sparse(self, fixed: Array, is_left: bool) -> Array:
         def forward(free: Array) -> Array:

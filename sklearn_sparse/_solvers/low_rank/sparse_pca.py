@@ -15,7 +15,7 @@ from ..problem import Array
 from .centered import Centered, Unexplained
 from .factors import Factors, polar
 from .loadings import Blocks, CountLimit, CountPenalty, NormPenalty, Sparsity
-from .projected_descent import Loadings, Product, descend
+from .projected_descent import Loadings, Product, descend, smooth_part
 from .svd import OVERSAMPLING, significant_rank, truncated_svd
 
 MAX_AUTO_COMPONENTS = 50
@@ -50,9 +50,14 @@ class Settings:
 
 @dataclass(frozen=True)
 class Components:
-    """In the units of the data. The objective leaves out half the total variance."""
+    """In the units of the data. The objective leaves out half the total variance.
+
+    `norms` holds the lengths of B's columns, whose directions are `loadings`.
+    """
 
     loadings: Array
+    norms: Array
+    tiers: Array
     alpha: Array
     ridge: Array
     objective: float
@@ -62,6 +67,8 @@ class Components:
     def __add__(self, other: "Components") -> "Components":
         return Components(
             np.hstack([self.loadings, other.loadings]),
+            np.hstack([self.norms, other.norms]),
+            np.hstack([self.tiers, other.tiers + self.tiers.max(initial=-1) + 1]),
             np.hstack([self.alpha, other.alpha]),
             np.hstack([self.ridge, other.ridge]),
             self.objective + other.objective,
@@ -80,7 +87,10 @@ def sparse_components(
         rank = min(max(rank, 1), MAX_AUTO_COMPONENTS)
     if settings.is_dense:
         return tier.principal(rank)
-    found = Components(np.zeros((data.shape[1], 0)), np.zeros(0), np.zeros(0), 0.0, 0.0, 0)
+    none = np.zeros(0)
+    found = Components(
+        np.zeros((data.shape[1], 0)), none, none.astype(int), none, none, 0.0, 0.0, 0
+    )
     while True:
         done = len(found.alpha)
         size = tier.size(rank - done)
@@ -138,8 +148,9 @@ class _Tier:
         axes, values, ridge = self.axes[:, :rank], self.values[:rank], self._ridge(rank)
         errors = np.linalg.norm(self._final_product()(axes) - axes * values, axis=0)
         optimality = (errors / np.maximum(values, 1e-8)).max()
-        objective = -np.sum(values**2 / np.maximum(values + ridge, 1e-300)) / 2
-        return self._result(Loadings(axes, axes * values, objective, optimality, 1), 0, ridge)
+        norms = values / np.maximum(values + ridge, 1e-300)
+        found = Loadings(axes * norms, axes * values * norms, -values @ norms / 2, optimality, 1)
+        return replace(self._result(found, 0, ridge), loadings=axes)
 
     def solve(self, size: int, settings: Settings) -> Components:
         axes, values, ridge = self.axes[:, :size], self.values[:size], self._ridge(size)
@@ -164,12 +175,16 @@ class _Tier:
         return self._result(loadings, alpha, ridge)
 
     def _result(self, loadings: Loadings, alpha: Array | float, ridge: float) -> Components:
-        size = loadings.sparse.shape[1]
+        B, objective, size = loadings.sparse, loadings.objective, loadings.sparse.shape[1]
+        if self.settings.svd_solver == "randomized":  # the objective is still that of the data
+            objective += smooth_part(B, self._exact(B)) - smooth_part(B, loadings.image)
         return Components(
-            loadings.sparse,
+            B,
+            np.linalg.norm(B, axis=0),
+            np.zeros(size, int),
             np.full(size, alpha * self.unit),
             np.full(size, ridge * self.unit),
-            float(loadings.objective * self.unit),
+            float(objective * self.unit),
             float(loadings.optimality),
             loadings.n_iter,
         )

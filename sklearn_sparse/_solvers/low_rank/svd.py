@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.linalg import qr
 
+from .. import linalg
 from ..problem import Array
 
 OVERSAMPLING = 10
@@ -13,14 +13,14 @@ OVERSAMPLING = 10
 
 def orthonormal(block: Array) -> Array:
     """Orthonormal columns whose first j span the block's first j, even if those are dependent."""
-    gram = block.T @ block
+    gram = linalg.product(block.T, block)
     lengths = np.sqrt(gram.diagonal())
     if 0 < 4 * len(gram) < len(block) and lengths.all():
         # Cholesky is several times faster than Householder, but loses cond^2 in precision.
         gram /= np.outer(lengths, lengths)
-        if np.linalg.eigvalsh(gram)[0] > 1e-3:
-            return block @ (np.linalg.inv(np.linalg.cholesky(gram)).T / lengths[:, None])
-    return qr(block, mode="economic", check_finite=False)[0]
+        if linalg.eigvalsh(gram)[0] > 1e-3:
+            return block @ (linalg.inv(linalg.cholesky(gram)).T / lengths[:, None])
+    return linalg.qr(block, mode="economic", check_finite=False)[0]
 
 
 def truncated_svd(
@@ -45,14 +45,18 @@ def truncated_svd(
     values = np.full(width, np.inf)
     for _ in range(1 if width == min(matrix.shape) else n_passes + 1):
         watch()
-        left = orthonormal(matrix @ right)
-        image = matrix.T @ left
+        left = orthonormal(_times(matrix, right))
+        image = _times(matrix.T, left)
         right = orthonormal(image)
-        previous, (v, values, ut) = values, np.linalg.svd(right.T @ image)
+        previous, (v, values, ut) = values, linalg.svd(right.T @ image)
         right = right @ v
         if (abs(values - previous)[:rank] <= tol * values[:rank]).all():
             break
     return left @ ut[:rank].T, values[:rank], right[:, :rank]
+
+
+def _times(matrix: Any, block: Array) -> Array:
+    return linalg.product(matrix, block) if isinstance(matrix, np.ndarray) else matrix @ block
 
 
 def significant_rank(values: Array, energy: float, shape: tuple[int, int]) -> int:

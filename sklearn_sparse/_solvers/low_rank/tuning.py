@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,22 +33,33 @@ class Trial:
     estimates: list[Estimate]  # one for each fold
 
 
+class Tuned(NamedTuple):
+    """`column_errors` holds the held-out squared errors, summed by column, over their number."""
+
+    rank: int
+    alpha: float
+    column_errors: Array
+
+
 def tune(
     entries: Entries,
     rank: int | None,
     alpha: float | None,
     options: Options,
     watch: Callable[[], None],
-) -> tuple[int, float]:
+) -> Tuned:
     """The rank and alpha, of which those given as None are chosen."""
-    if rank is not None and (alpha is not None or rank == 0):
-        return rank, alpha or 0.0
-    if len(entries) < 5:  # nothing can be held out
-        return rank or 0, alpha or 0.0
+    is_given = rank is not None and (alpha is not None or rank == 0)
+    if is_given or len(entries) < 5:  # or nothing can be held out
+        return Tuned(rank or 0, alpha or 0.0, np.zeros(entries.shape[1]))
     search = _Search(entries, alpha, options, watch)
     best = search.best_rank() if rank is None else search.at_rank(rank, search.origin)
     best = search.along_alpha(best, 2**0.5)
-    return best.rank, best.alpha
+    errors = [
+        np.bincount(test.matrix.indices, squared_errors(estimate, test), test.shape[1]) / len(test)
+        for estimate, (_, test) in zip(best.estimates, search.folds, strict=True)
+    ]
+    return Tuned(best.rank, best.alpha, np.mean(errors, axis=0))
 
 
 class _Search:

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from .. import linalg
 from ..compression import compress
 from ..frame import Frame
 from ..problem import Array, Data, Model
@@ -26,7 +27,8 @@ class Columns:
         self.frame = frame = Frame(data, model, sketch=False)
         self.shape = data.X.shape
         self.root_weight = np.sqrt(data.weight / data.weight.sum())
-        self.shifts, self.multipliers = frame.design.centers[:-1], frame.design.multipliers[:-1]
+        self.shifts = frame.design.centers[:-1]
+        self.multipliers = frame.design.multipliers[:-1].copy()
         self.variances = frame.design.norms[:-1] ** 2
         self.b = self.root_weight * (data.y - (frame.y_offset - data.y_offset))
         if self.is_sparse:
@@ -57,13 +59,15 @@ class Columns:
     def gram(self) -> Array:
         """A'A"""
         if not self.is_sparse:
-            return self.dense.T @ self.dense
-        return (self.stored.T @ self.stored).toarray() - np.outer(self.offsets, self.offsets)
+            return linalg.product(self.dense.T, self.dense)
+        return linalg.product(self.stored.T, self.stored).toarray() - np.outer(
+            self.offsets, self.offsets
+        )
 
     def row_gram(self) -> Array:
         """AA'"""
         if not self.is_sparse:
-            return self.dense @ self.dense.T
+            return linalg.product(self.dense, self.dense.T)
         cross = self.stored @ self.offsets - self.root_weight * (self.offsets @ self.offsets) / 2
         correction = np.outer(cross, self.root_weight)
-        return (self.stored @ self.stored.T).toarray() - correction - correction.T
+        return linalg.product(self.stored, self.stored.T).toarray() - correction - correction.T

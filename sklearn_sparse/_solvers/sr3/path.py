@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..automatic import Judge
+from ..assembly import spreads_of
+from ..automatic import Judge, depth_for_units
 from ..frame import Frame, Point
 from ..homotopy import DEEPEST_RUNG, DEFAULT_LENGTH, Homotopy, default_eps
 from ..method import Method, Watch, unwatched
@@ -29,6 +30,7 @@ class SR3(Method):
     refit: bool
     exponent: float
     cad_threshold: float | None
+    n_vectors: ClassVar[int] = 6
 
     @property
     def setting(self) -> dict[str, Any]:
@@ -51,7 +53,7 @@ class SR3(Method):
 
     def path(self, data: Data, grid: Array, watch: Watch, *, is_fold: bool = False) -> Solutions:
         relaxation = Relaxation(self, data, watch)
-        return relaxation.collect(list(relaxation.walk(grid.tolist())), is_fold)
+        return relaxation.collect(list(relaxation.walk(grid.tolist())), self.has_extras)
 
     def automatic_path(self, data: Data, length: int, eps: float | None, watch: Watch) -> Solutions:
         relaxation = Relaxation(self, data, watch)
@@ -59,9 +61,10 @@ class SR3(Method):
 
     def choose(self, data: Data, watch: Watch) -> Solutions:
         relaxation = Relaxation(self, data, watch)
-        judge = Judge(data, self.model, relaxation.null_value, relaxation.f.n_rows)
-        is_costly = self.penalty == "l1" and isinstance(relaxation.f, Coupled)
-        for point in relaxation.walk(relaxation.rungs(1e-4)[:: 3 if is_costly else 1]):
+        is_costly = self.penalty == "l1" and self.operator is not None
+        depth = depth_for_units(spreads_of(relaxation.columns.frame.design), self.model)
+        judge = Judge(data, self.model, relaxation.null_value, relaxation.f.n_rows, depth)
+        for point in relaxation.walk(relaxation.rungs(1e-4 * depth)[:: 3 if is_costly else 1]):
             if self.operator is None:  # judge the model that predicts; x is far too flexible
                 point = point._replace(loss=relaxation.prediction_loss(point))
             judge.consider(point._replace(unshrunk=point.freedom) if self.refit else point)
@@ -158,14 +161,17 @@ class Relaxation:
         coef = refit(self.columns, None, np.flatnonzero(w)) if self.method.refit else w
         return float(np.sum((self.columns.times(coef) - self.columns.b) ** 2)) / 2
 
-    def collect(self, points: list[Point], is_fold: bool = False) -> Solutions:
-        """The coefficients that predict; and, unless for a fold, w and x."""
-        method, multipliers = self.method, self.columns.multipliers
+    def collect(self, points: list[Point], keeps_variables: bool = True) -> Solutions:
+        """The coefficients that predict, and perhaps w and x."""
+        method, design = self.method, self.columns.frame.design
+        if method.operator is not None:  # it gives values even to features that no row measures
+            design.multipliers[design.multipliers == 0] = 1
+        multipliers = design.multipliers[:-1]
         predicting, sparse_coefs, relaxed_coefs = [], [], []
         pattern = None
         for point in points:
             w = self._expand(point)
-            if not is_fold:
+            if keeps_variables:
                 sparse_coefs.append(w * multipliers if method.operator is None else w)
                 relaxed_coefs.append(self.f.relaxed(w) * multipliers)
             if not method.refit:
@@ -176,7 +182,7 @@ class Relaxation:
             used = np.flatnonzero(coef)
             predicting.append(point._replace(keys=used, values=coef[used]))
         solutions = self.columns.frame.collect(predicting)
-        if is_fold:
+        if not keeps_variables:
             return solutions
         extras = {"sparse_coef": sparse_coefs, "relaxed_coef": relaxed_coefs}
         return replace(solutions, extras={name: np.array(each).T for name, each in extras.items()})

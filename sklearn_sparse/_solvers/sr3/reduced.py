@@ -4,9 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
+from scipy.linalg import cho_solve, solve_triangular
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
+from .. import linalg
 from ..problem import Array
 from .columns import Columns
 
@@ -40,8 +42,9 @@ class Whitened(Reduced):
         super().__init__(columns, kappa)
         self.n_rows = columns.shape[1]
         root = _cholesky(columns.row_gram() / kappa + np.eye(columns.shape[0]))
-        self.A = linalg.solve_triangular(root, columns.dense, lower=True, check_finite=False)
-        self.b = linalg.solve_triangular(root, columns.b, lower=True)
+        self.A = np.array(columns.dense, order="F")
+        linalg.solve_lower(np.asfortranarray(root), self.A)
+        self.b = solve_triangular(root, columns.b, lower=True)
 
     def _residual(self, w: Array) -> Array:
         support = np.flatnonzero(w)
@@ -57,9 +60,11 @@ class Whitened(Reduced):
     def newton(self, support: Array, diagonal: Array, rhs: Array) -> Array:
         A = self.A[:, support]
         if len(support) <= 2 * len(A):
-            return np.linalg.solve(A.T @ A + np.diag(diagonal), rhs)
+            return linalg.solve(linalg.product(A.T, A) + np.diag(diagonal), rhs)
         scaled = A / diagonal  # Woodbury's identity
-        return (rhs - np.linalg.solve(scaled @ A.T + np.eye(len(A)), scaled @ rhs) @ A) / diagonal
+        return (
+            rhs - linalg.solve(linalg.product(scaled, A.T) + np.eye(len(A)), scaled @ rhs) @ A
+        ) / diagonal
 
 
 class Coupled(Reduced):
@@ -117,18 +122,18 @@ def _preconditioner(columns: Columns, kappa: float, C: Any) -> Map:
     if isinstance(C, LinearOperator):
         diagonal = columns.variances + kappa * mean_square_column(C)
         return lambda r: r / diagonal
-    coupling = kappa * (sparse.eye_array(n_features) if C is None else C.T @ C)
+    coupling = kappa * (sparse.eye_array(n_features) if C is None else linalg.product(C.T, C))
     diagonal = columns.variances + coupling.diagonal()
     diagonal[diagonal == 0] = 1
     if isinstance(C, np.ndarray) or (n_features <= n_samples + 1 and not columns.is_sparse):
         coupling = coupling.toarray() if sparse.issparse(coupling) else coupling
         root = _cholesky(columns.gram() + coupling + np.diag(1e-10 * diagonal))
-        return lambda r: linalg.cho_solve((root, True), r, check_finite=False)
+        return lambda r: cho_solve((root, True), r, check_finite=False)
     if C is None and columns.can_factor_rows:
         root = _cholesky(columns.row_gram() + kappa * np.eye(n_samples))
 
         def by_rows(r: Array) -> Array:
-            inner = linalg.cho_solve((root, True), columns.times(r), check_finite=False)
+            inner = cho_solve((root, True), columns.times(r), check_finite=False)
             return (r - columns.transposed_times(inner)) / kappa
 
         return by_rows
@@ -137,10 +142,12 @@ def _preconditioner(columns: Columns, kappa: float, C: Any) -> Map:
 
     # Woodbury's identity around kappa C'C, which a small ridge makes invertible.
     factor = splu(sparse.csc_array(coupling + sparse.diags_array(1e-7 * diagonal)))
-    spread = factor.solve(columns.dense.T)
-    root = _cholesky(columns.dense @ spread + np.eye(n_samples))
+    spread = linalg.interruptible(
+        lambda: factor.solve(columns.dense.T), 10.0 * factor.nnz * n_samples
+    )
+    root = _cholesky(linalg.product(columns.dense, spread) + np.eye(n_samples))
     return lambda r: (
-        factor.solve(r) - spread @ linalg.cho_solve((root, True), r @ spread, check_finite=False)
+        factor.solve(r) - spread @ cho_solve((root, True), r @ spread, check_finite=False)
     )
 
 
@@ -156,7 +163,7 @@ def mean_square_column(C: Any) -> float:
 
 def _cholesky(matrix: Array) -> Array:
     try:
-        return np.linalg.cholesky(matrix)
+        return linalg.cholesky(matrix)
     except np.linalg.LinAlgError:
         raise ValueError(
             "kappa is too small for the scale of X. Raise kappa, or set standardize=True."

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, lsmr, splu
 
+from .. import linalg
 from ..problem import Array
 from .columns import Columns
 from .reduced import Map
@@ -19,7 +20,7 @@ def refit(columns: Columns, C: Any, support: Array) -> Array:
     if C is None and not columns.is_sparse:
         x = np.zeros(n_features)
         norms = np.sqrt(columns.variances[support])
-        x[support] = np.linalg.lstsq(columns.dense[:, support] / norms, columns.b, rcond=None)[0]
+        x[support] = linalg.lstsq(columns.dense[:, support] / norms, columns.b, rcond=None)[0]
         x[support] /= norms
         return x
     is_tied = np.ones(n_features if C is None else C.shape[0], bool)

@@ -1,0 +1,68 @@
+"""The automatic alpha of a sparse covariance."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .._solvers.graphs.covariance import soft_threshold
+from .._solvers.graphs.path import automatic_alphas, edge_penalties
+from .._solvers.problem import Array
+from ._base import Moments, log_likelihood
+
+N_FOLDS = 5
+CHANCE = 2.0  # a difference in the log-likelihood of all rows that is too small to act on
+
+
+def choose_alpha(
+    X: Any,
+    whole: Moments,
+    moments_of: Callable[[Any], Moments],
+    weights: Array,
+    watch: Callable[[], None],
+) -> float:
+    """The universal threshold, unless the diagonal model beats it on held-out rows.
+
+    That happens when thresholding leaves the matrix indefinite, or nearly so: the barrier then
+    holds an eigenvalue just above zero. The alpha with the best held-out likelihood replaces it.
+    """
+    (n_samples, size), S = X.shape, whole.covariance
+    variances = S.diagonal()[S.diagonal() > 0] if S.diagonal().any() else np.ones(1)
+    universal = float(np.median(variances) * np.sqrt(2 * np.log(size) / n_samples))
+    is_penalized = np.triu(weights > 0, 1)
+    top = float((abs(S[is_penalized]) / weights[is_penalized]).max(initial=0))
+
+    def folds() -> Iterator[tuple[Array, Array, float]]:
+        labels = np.arange(n_samples) % N_FOLDS
+        for label in range(min(N_FOLDS, n_samples)):
+            train = moments_of(X[labels != label])
+            yield train.covariance, train.held_out(X[labels == label]), np.sum(labels == label)
+
+    def gains(alphas: Array) -> Array:
+        """Over the diagonal model, which no alpha may lose to on the training rows either."""
+        is_sound = _gains(S, S, alphas, weights, watch) > -1e-9
+        total = np.where(is_sound, 0.0, -np.inf)
+        for train, test, n_rows in folds() if is_sound.any() else ():
+            total[is_sound] += n_rows * _gains(train, test, alphas[is_sound], weights, watch)
+        return total
+
+    if universal >= top or gains(np.array([universal]))[0] > -CHANCE:
+        return universal
+    alphas = automatic_alphas(top, S)
+    found = gains(alphas)
+    return float(alphas[np.argmax(found >= found.max() - CHANCE)]) if found.max() > 0 else top
+
+
+def _gains(
+    train: Array, test: Array, alphas: Array, weights: Array, watch: Callable[[], None]
+) -> Array:
+    """The mean log-likelihood of each thresholded covariance, less that of the diagonal one."""
+    varying = np.ix_(*[train.diagonal() > 0] * 2)
+    train, test, weights = train[varying], test[varying], weights[varying]
+    gains = np.full(len(alphas), -np.inf)
+    trivial = log_likelihood(test, np.diag(1 / train.diagonal()), -np.log(train.diagonal()).sum())
+    for i, alpha in enumerate(alphas):
+        watch()
+        if found := soft_threshold(train, edge_penalties(alpha, weights)):
+            gains[i] = log_likelihood(test, found.inverse, -found.log_det) - trivial
+    return gains
