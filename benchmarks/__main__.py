@@ -9,7 +9,7 @@ from pathlib import Path
 for variable in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
     os.environ[f"{variable}_NUM_THREADS"] = "1"
 
-from . import blockwise, groups, low_rank, methods, quality, resources, structured  # noqa: E402
+from . import blockwise, defaults, groups, low_rank, methods, quality, resources, structured  # noqa: E402
 from .race import Case, Outcome, race  # noqa: E402
 from .real_data import Unavailable  # noqa: E402
 from .report import objective_table, plot_ratios, speed_table  # noqa: E402
@@ -37,6 +37,8 @@ RACES = {
     ],
 }
 STUDIES = {
+    "defaults": defaults.defaults,
+    "units": defaults.units,
     "recovery": quality.zhao_table,
     "minima": quality.gasoline_minima,
     "held-out": quality.held_out,
