@@ -50,7 +50,7 @@ class Table:
         return frame.loc[:, frame.nunique() > 2].to_numpy(float)[:, :100]
 
 
-# Every threshold of the default calls was set on the first half. The second is only reported.
+# The rules of the default calls are set on the first half; the second is the one reported.
 TUNING = [
     Table("MASS/Boston", "medv"),
     Table("carData/Chile", "statusquo", "vote"),
