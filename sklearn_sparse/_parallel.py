@@ -52,7 +52,9 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def _share_blas(n_workers: int) -> Any:
-    allowed = [pool["num_threads"] for pool in _thread_pools().info()]
+    # Some packages bundle a BLAS without threads; its one is no limit that the user has set.
+    pools = [pool for pool in _thread_pools().info() if pool.get("threading_layer") != "disabled"]
+    allowed = [pool["num_threads"] for pool in pools]
     return _thread_pools().limit(limits=min([max(cpu_count() // n_workers, 1), *allowed]))
 
 

@@ -37,7 +37,9 @@ def test_a_failure_ends_the_tasks_on_other_threads():
 
 
 def blas_threads(watch=None):
-    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+    """CVXPY's solvers bring a BLAS of their own, which has no threads."""
+    pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+    return {pool["num_threads"] for pool in pools if pool.get("threading_layer") != "disabled"}
 
 
 @pytest.fixture
