@@ -4,7 +4,7 @@ __all__ = ["UnitsWarning", "WeightsWarning"]
 
 
 class UnitsWarning(UserWarning):
-    """The columns are in such different units that one penalty or bandwidth cannot suit them all.
+    """The columns are in such different units that one penalty cannot suit them all.
 
     The remedy is ``standardize=True``.
     """

@@ -16,6 +16,9 @@ from .pursuit import Iterate, Subsets, pursue, subspace_pursuit
 from .rows import take_columns
 from .solutions import Solutions
 
+# How near, relatively, the search for a fit in the ball gets to the sphere.
+SPHERE_TOLERANCE = 1e-4
+
 
 class BallSubsets(Subsets):
     """Models on chosen features, with coefficients of norm at most `radius`."""
@@ -55,9 +58,7 @@ class BallSubsets(Subsets):
             guess = start[0, support] * units * self._shrinkage(start)
             solution = self.solver.solve(columns, support, self.n_features, self.radius, guess)
             coef[0, support] = solution / units
-        self.is_on_sphere = self.norm(coef) >= self.radius * (
-            1 - 1e-4
-        )  # as near as the search gets
+        self.is_on_sphere = self.norm(coef) >= self.radius * (1 - SPHERE_TOLERANCE)
         coef[:, :-1] *= self._shrinkage(coef)
         return self.move(support[coef[0, support] != 0], coef)
 

@@ -32,7 +32,7 @@ from .._validation import (
 )
 from .._warnings import warn
 from ..exceptions import UnitsWarning
-from ._input import Units, check_positions, column_spreads, normalize, read_observed, spread_ratio
+from ._input import Units, check_positions, normalize, read_observed, spread_bounds, spread_ratio
 
 # Ratios of the columns' spreads. Between them, models with and without scaling are both tried.
 ONE_UNIT, SEVERAL_UNITS = 3, 100
@@ -223,7 +223,7 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
         if not observed.nnz:
             raise ValueError("X has no observed entries.")
         dtype, observed.data = observed.dtype, observed.data.astype(float, copy=False)
-        spreads, solver = column_spreads(observed), "als" if solver == "auto" else solver
+        spreads, solver = spread_bounds(observed), "als" if solver == "auto" else solver
 
         def tuned(matrix: Any, is_scaled: bool) -> tuple[Job, Tuned]:
             units = normalize(matrix, standardize=is_scaled, fit_bias=fit_bias)

@@ -63,7 +63,7 @@ def _averaged(cells: Any, dtype: Any) -> Any:
     return sums
 
 
-def column_spreads(observed: Any) -> Array:
+def spread_bounds(observed: Any) -> Array:
     """A lower and an upper bound on each standard deviation; equal, if half the column is there.
 
     Where most columns have next to no entries, as in ratings, nothing is known of any.

@@ -63,6 +63,8 @@ def warn_if_no_minimum(method: Method, solutions: Solutions, position: int, targ
     is_free = method.unresisted(scaled, solutions.alphas[position]) & (spreads > 0)
     if solutions.is_diverging and position == len(solutions.alphas) - 1:
         features = np.flatnonzero(coef.any(axis=0))
+    elif not is_free.any():  # the usual case, which needs no copy of the rows
+        return
     else:
         intercept = solutions.intercepts[:, position]
         features = separating_features(target.data(), method.model, coef, intercept, is_free)
