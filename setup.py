@@ -25,12 +25,12 @@ extensions = [
         ".".join(source.with_suffix("").parts),
         [str(source)],
         language="c++",
-        include_dirs=[str(KERNELS)],
-        depends=[str(header) for header in KERNELS.glob("*.h")],
+        include_dirs=[str(KERNELS / "simd"), str(source.parent)],
+        depends=[str(header) for header in KERNELS.rglob("*.h")],
         extra_compile_args=FLAGS,
         extra_link_args=LINK_FLAGS,
     )
-    for source in sorted(KERNELS.glob("*.pyx"))
+    for source in sorted(KERNELS.rglob("*.pyx"))
 ]
 # Cython's memoryview code goes into one module, instead of being compiled into each kernel.
 SHARED = "sklearn_sparse._kernels._runtime"

@@ -10,16 +10,16 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimator import Estimator
-from .._memory import check_memory
-from .._parallel import count_workers
-from .._solvers.column_errors import list_columns
+from .._solvers.core.column_errors import list_columns
+from .._solvers.core.memory import check_memory
+from .._solvers.core.problem import Array
 from .._solvers.low_rank.completion import Completer, Options
 from .._solvers.low_rank.entries import Entries
 from .._solvers.low_rank.factors import peak_signs
 from .._solvers.low_rank.tuning import Tuned, tune
-from .._solvers.problem import Array
-from .._validation import (
+from .._utils.estimator import Estimator
+from .._utils.parallel import count_workers
+from .._utils.validation import (
     check_count,
     check_flag,
     check_flag_or_auto,
@@ -30,7 +30,7 @@ from .._validation import (
     draw_seed,
     warn_unless_converged,
 )
-from .._warnings import warn
+from .._utils.warnings import warn
 from ..exceptions import UnitsWarning
 from ._input import Units, check_positions, normalize, read_observed, spread_bounds, spread_ratio
 

@@ -9,10 +9,10 @@ from scipy.stats import chi2
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import DataConversionWarning
 
-from .._input import check_sparse_structure, read_matrix
-from .._solvers.problem import Array
-from .._validation import check_option
-from .._warnings import warn
+from .._solvers.core.problem import Array
+from .._utils.input import check_sparse_structure, read_matrix
+from .._utils.validation import check_option
+from .._utils.warnings import warn
 
 FEWEST_ENTRIES = 5  # in the typical column, for a matrix to count as a table
 ENOUGH_TIES = 30  # for a column to count as constant

@@ -2,9 +2,9 @@
 
 from typing import Any, Self
 
-from .._docstrings import with_passages
-from .._estimator import fitting
-from .._parallel import progress
+from .._utils.docstrings import with_passages
+from .._utils.estimator import fitting
+from .._utils.parallel import progress
 from ._base import PASSAGES, BaseCompletion
 
 

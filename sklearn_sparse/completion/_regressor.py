@@ -8,20 +8,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._cells import as_numbers
-from .._estimator import fitting
-from .._lazy import is_lazy, refuse_lazy
-from .._parallel import run_tasks
-from .._solvers.column_errors import check_finite
+from .._solvers.core.column_errors import check_finite
+from .._solvers.core.problem import Array, Data
 from .._solvers.low_rank.sensing import Estimate, Sensing
-from .._solvers.problem import Array, Data
-from .._validation import check_count, check_flag, check_real, check_size, warn_unless_converged
-from .._warnings import warn
-from ..linear_model._base import SparseRegressor
-from ..linear_model._diagnostics import warn_of_weights
-from ..linear_model._docs import documented
-from ..linear_model._fitting import per_target
-from ..linear_model._settings import Sample, read_regression
+from .._utils.cells import as_numbers
+from .._utils.estimator import fitting
+from .._utils.lazy import is_lazy, refuse_lazy
+from .._utils.parallel import run_tasks
+from .._utils.validation import (
+    check_count,
+    check_flag,
+    check_real,
+    check_size,
+    warn_unless_converged,
+)
+from .._utils.warnings import warn
+from ..linear_model._core.base import SparseRegressor
+from ..linear_model._core.diagnostics import warn_of_weights
+from ..linear_model._core.docs import documented
+from ..linear_model._core.fitting import per_target
+from ..linear_model._core.settings import Sample, read_regression
 
 
 @documented()

@@ -12,9 +12,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import Bunch
 
-from .._axes import ALPHA, Grid
-from .._cluster import one_fit
-from .._cross_validation import (
+from .._model_selection.cross_validation import (
     RULES,
     Split,
     as_list,
@@ -23,15 +21,17 @@ from .._cross_validation import (
     search_paths,
     weighted_splits,
 )
-from .._docstrings import with_passages
-from .._estimator import fitting
-from .._parallel import progress, run_tasks
-from .._routing import Router, split
+from .._model_selection.grids import ALPHA, Grid
+from .._model_selection.routing import Router, split
+from .._solvers.core.problem import Array
 from .._solvers.low_rank.completion import Completer, Estimate
 from .._solvers.low_rank.entries import Entries
 from .._solvers.low_rank.tuning import Tuned, scoring_options, tune
-from .._solvers.problem import Array
-from .._validation import check_count, check_option
+from .._utils.cluster import one_fit
+from .._utils.docstrings import with_passages
+from .._utils.estimator import fitting
+from .._utils.parallel import progress, run_tasks
+from .._utils.validation import check_count, check_option
 from ._base import PASSAGES, BaseCompletion, Job
 
 

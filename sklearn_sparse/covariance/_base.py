@@ -9,15 +9,21 @@ from sklearn.covariance import EmpiricalCovariance
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimator import Estimator
-from .._input import read_matrix
-from .._memory import check_memory
-from .._solvers.column_errors import overflow_error
+from .._solvers.core.column_errors import overflow_error
+from .._solvers.core.memory import check_memory
+from .._solvers.core.problem import Array
 from .._solvers.graphs.path import Graph, Settings
 from .._solvers.low_rank.centered import Centered
-from .._solvers.problem import Array
-from .._units import warn_of_units
-from .._validation import check_count, check_flag, check_numbers, check_real, warn_unless_converged
+from .._utils.estimator import Estimator
+from .._utils.input import read_matrix
+from .._utils.units import warn_of_units
+from .._utils.validation import (
+    check_count,
+    check_flag,
+    check_numbers,
+    check_real,
+    warn_unless_converged,
+)
 
 PASSAGES = {
     "weights": """

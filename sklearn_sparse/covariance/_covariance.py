@@ -6,13 +6,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._docstrings import with_passages
-from .._estimator import fitting
-from .._parallel import progress
+from .._solvers.core.problem import Array
 from .._solvers.graphs.covariance import solve_covariance
 from .._solvers.graphs.path import Graph, Settings, edge_penalties
-from .._solvers.problem import Array
-from .._validation import check_real_or_auto
+from .._utils.docstrings import with_passages
+from .._utils.estimator import fitting
+from .._utils.parallel import progress
+from .._utils.validation import check_real_or_auto
 from ._base import PASSAGES, SparseGaussian
 from ._threshold import choose_alpha
 

@@ -13,19 +13,25 @@ from scipy import sparse
 from sklearn.model_selection import check_cv
 from sklearn.utils import Bunch
 
-from .._axes import ALPHA, Grid
-from .._cross_validation import RULES, as_list, call_scorer, search_paths, weighted_splits
-from .._docstrings import with_passages
-from .._estimator import fitting
-from .._memory import check_memory
-from .._parallel import progress
-from .._routing import Router, split
-from .._solvers.column_errors import ColumnError
+from .._model_selection.cross_validation import (
+    RULES,
+    as_list,
+    call_scorer,
+    search_paths,
+    weighted_splits,
+)
+from .._model_selection.grids import ALPHA, Grid
+from .._model_selection.routing import Router, split
+from .._solvers.core.column_errors import ColumnError
+from .._solvers.core.memory import check_memory
+from .._solvers.core.method import unwatched
+from .._solvers.core.problem import Array
 from .._solvers.graphs.path import DEPTH, STEP, Graph, GraphPath, Settings, depth_for_units
 from .._solvers.graphs.precision import NoMinimumError
-from .._solvers.method import unwatched
-from .._solvers.problem import Array
-from .._validation import check_option, check_real_or_auto
+from .._utils.docstrings import with_passages
+from .._utils.estimator import fitting
+from .._utils.parallel import progress
+from .._utils.validation import check_option, check_real_or_auto
 from ._base import PASSAGES, Moments, SparseGaussian, log_likelihood
 
 WIDE_EPS, TALL_EPS = 0.05, 0.01

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .._solvers.core.problem import Array
 from .._solvers.graphs.covariance import soft_threshold
 from .._solvers.graphs.path import automatic_alphas, edge_penalties
-from .._solvers.problem import Array
 from ._base import Moments, log_likelihood
 
 N_FOLDS = 5

@@ -6,17 +6,17 @@ import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimator import fitting
-from .._input import read_matrix
-from .._memory import check_memory
-from .._parallel import progress
+from .._solvers.core.memory import check_memory
+from .._solvers.core.problem import Array
 from .._solvers.low_rank.factors import Factors, peak_signs
 from .._solvers.low_rank.robust_choice import robust_fit
 from .._solvers.low_rank.robust_losses import Hard, Huber, Loss, Tiber
 from .._solvers.low_rank.robust_pca import RobustFit, Settings
 from .._solvers.low_rank.robust_rows import robust_scores
-from .._solvers.problem import Array
-from .._validation import (
+from .._utils.estimator import fitting
+from .._utils.input import read_matrix
+from .._utils.parallel import progress
+from .._utils.validation import (
     check_count,
     check_flag,
     check_flag_or_auto,
@@ -27,7 +27,7 @@ from .._validation import (
     draw_seed,
     warn_unless_converged,
 )
-from .._warnings import warn
+from .._utils.warnings import warn
 from ._base import Decomposition
 
 

@@ -8,18 +8,18 @@ from scipy import sparse
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimator import fitting
-from .._input import read_matrix
-from .._lazy import is_lazy, lazily, read_blocks
-from .._memory import check_memory
-from .._parallel import progress
-from .._solvers.column_errors import overflow_error
+from .._solvers.core.column_errors import overflow_error
+from .._solvers.core.memory import check_memory
+from .._solvers.core.problem import Array
 from .._solvers.low_rank.centered import Centered
 from .._solvers.low_rank.factors import peak_signs
 from .._solvers.low_rank.loadings import Blocks, adjusted_variances
 from .._solvers.low_rank.sparse_pca import Settings, sparse_components
-from .._solvers.problem import Array
-from .._validation import (
+from .._utils.estimator import fitting
+from .._utils.input import read_matrix
+from .._utils.lazy import is_lazy, lazily, read_blocks
+from .._utils.parallel import progress
+from .._utils.validation import (
     check_count,
     check_flag,
     check_option,
@@ -30,7 +30,7 @@ from .._validation import (
     draw_seed,
     warn_unless_converged,
 )
-from .._warnings import warn
+from .._utils.warnings import warn
 from ._base import Decomposition
 from ._robust_pca import RobustPCA
 

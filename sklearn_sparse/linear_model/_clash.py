@@ -5,18 +5,18 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._axes import RADIUS
-from .._solvers.balls import NORMS
-from .._solvers.clash import Clash
-from .._validation import check_option, check_size
+from .._model_selection.grids import RADIUS
+from .._solvers.subsets.clash import Clash
+from .._solvers.subsets.norm_constraints import NORMS
+from .._utils.validation import check_option, check_size
 from ..projections import Structure
 from ..projections._structures import make_selector
-from ._docs import documented
-from ._fitting import PathRegressor, SingleFit
+from ._core.docs import documented
+from ._core.fitting import PathRegressor, SingleFit
+from ._core.paths import trace
+from ._core.settings import Sample, make_plain_model, read_any
+from ._core.tuning import CrossValidatedFit
 from ._path import RegularizationPath
-from ._settings import Sample, make_plain_model, read_any
-from ._tracing import trace
-from ._tuning import CrossValidatedFit
 
 _PASSAGES = {
     "objective": """

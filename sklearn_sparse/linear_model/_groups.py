@@ -8,17 +8,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._axes import ALPHA
+from .._model_selection.grids import ALPHA
+from .._solvers.core.method import Method
+from .._solvers.core.problem import GroupSet
 from .._solvers.groups.methods import Grouped, TrimmedGroups
-from .._solvers.method import Method
-from .._solvers.problem import GroupSet
-from .._validation import check_count, check_groups, check_option, check_penalty_weights, check_real
-from ._docs import documented
-from ._fitting import PathClassifier, PathRegressor, SingleFit
+from .._utils.validation import (
+    check_count,
+    check_groups,
+    check_option,
+    check_penalty_weights,
+    check_real,
+)
+from ._core.docs import documented
+from ._core.fitting import PathClassifier, PathRegressor, SingleFit
+from ._core.paths import trace
+from ._core.settings import Sample, make_model, read_any
+from ._core.tuning import CrossValidatedFit
 from ._path import RegularizationPath
-from ._settings import Sample, make_model, read_any
-from ._tracing import trace
-from ._tuning import CrossValidatedFit
 
 _PASSAGES = {
     "objective": """
@@ -88,7 +94,8 @@ def _make_method(params: Mapping[str, Any], sample: Sample) -> Method:
     mix = check_real(params["sparse_ratio"], "sparse_ratio", 0, 1, "[]")
     plain = {"loss": "squared", "selection": "greedy", "penalty_weights": None, "bounds": None}
     model = replace(
-        make_model({**params, **plain}, sample), groups=GroupSet(members, sizes, weights, mix)
+        make_model({**params, **plain}, sample),
+        groups=GroupSet(members, sizes, weights, mix, np.ones(n_features)),
     )
     n_trimmed = check_count(params["n_trimmed"], "n_trimmed", least=0)
     if n_trimmed and (model.penalty != "l1" or model.l1_ratio < 1):

@@ -6,17 +6,17 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._axes import SIZE
-from .._solvers.hard_thresholding import SOLVERS, HardThresholding
-from .._validation import check_option, check_real, check_real_or_auto, draw_seed
+from .._model_selection.grids import SIZE
+from .._solvers.subsets.hard_thresholding import SOLVERS, HardThresholding
+from .._utils.validation import check_option, check_real, check_real_or_auto, draw_seed
 from ..projections import Structure
 from ..projections._structures import make_selector
-from ._docs import documented
-from ._fitting import PathClassifier, PathRegressor, SingleFit
+from ._core.docs import documented
+from ._core.fitting import PathClassifier, PathRegressor, SingleFit
+from ._core.paths import trace
+from ._core.settings import Sample, make_plain_model, read_any
+from ._core.tuning import CrossValidatedFit
 from ._path import RegularizationPath
-from ._settings import Sample, make_plain_model, read_any
-from ._tracing import trace
-from ._tuning import CrossValidatedFit
 
 _PASSAGES = {
     "objective": """

@@ -5,10 +5,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._docs import documented
-from ._fitting import PathClassifier
-from ._picasso_options import PicassoOptions, WarmStarted
-from ._tuning import CrossValidatedFit
+from ._core.docs import documented
+from ._core.fitting import PathClassifier
+from ._core.picasso_options import PicassoOptions, WarmStarted
+from ._core.tuning import CrossValidatedFit
 
 
 @documented(penalty="l1")

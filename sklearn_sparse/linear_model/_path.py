@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._memory import check_memory
-from .._solvers.problem import Array
-from .._solvers.solutions import Solutions
+from .._solvers.core.memory import check_memory
+from .._solvers.core.problem import Array
+from .._solvers.core.solutions import Solutions
 
 
 @dataclass(frozen=True, eq=False, repr=False)

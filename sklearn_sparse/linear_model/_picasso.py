@@ -4,20 +4,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
-from .._lazy import lazily
-from .._solvers.automatic import with_huber_delta
-from .._solvers.method import Method
-from .._solvers.problem import Array, Data
-from .._validation import check_option
-from ._docs import documented
-from ._fitting import Fit, PathRegressor, per_target
-from ._picasso_options import PicassoOptions, WarmStarted
-from ._settings import REGRESSION_LOSSES, Sample, read_regression
-from ._tuning import CrossValidatedFit
+from .._solvers.core.losses import LOSSES
+from .._solvers.core.method import Method
+from .._solvers.core.problem import Array, Data
+from .._solvers.penalized.automatic import with_noise_scale
+from .._utils.lazy import lazily
+from .._utils.validation import check_option
+from ._core.docs import documented
+from ._core.fitting import Fit, PathRegressor, per_target
+from ._core.picasso_options import PicassoOptions, WarmStarted
+from ._core.settings import REGRESSION_LOSSES, Sample, read_regression
+from ._core.tuning import CrossValidatedFit
 
 
 class _PicassoRegression(PathRegressor, PicassoOptions):
@@ -30,18 +30,21 @@ class _PicassoRegression(PathRegressor, PicassoOptions):
     def _store(self, fits: Sequence[Fit], sample: Sample) -> None:
         super()._store(fits, sample)
         self.huber_delta_ = None
-        if self.loss == "huber":
-            self.huber_delta_ = per_target([fit.method.model.huber_delta for fit in fits], sample)
+        losses = [vars(fit.method.model.loss) for fit in fits]
+        for name in losses[0]:
+            setattr(self, f"{name}_", per_target([loss[name] for loss in losses], sample))
 
     @lazily
     def predict(self, X: Any) -> Array:
         """Predict the targets of the rows of X: ``Xw + b``, or its exponential for Poisson."""
         eta = self._linear_predictor(X)
-        return np.exp(eta) if self.loss == "poisson" else eta
+        return LOSSES[self.loss]().inverse_link(eta)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = self.loss == "poisson"
+        tags.target_tags.positive_only = (
+            self.loss in REGRESSION_LOSSES and LOSSES[self.loss].least_target >= 0
+        )
         return tags
 
 
@@ -216,6 +219,6 @@ class PicassoRegressorCV(_PicassoRegression, CrossValidatedFit):
 
     def _variants(self, methods: list[Method], data: Data) -> list[Method]:
         # One threshold for every setting, so that their losses can be compared.
-        delta = with_huber_delta(data, methods[0].model).huber_delta
-        methods = [replace(each, model=replace(each.model, huber_delta=delta)) for each in methods]
+        loss = with_noise_scale(data, methods[0].model).loss
+        methods = [replace(each, model=replace(each.model, loss=loss)) for each in methods]
         return super()._variants(methods, data)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._axes import ALPHA
-from .._solvers.picasso import Picasso
-from .._solvers.problem import Array
-from .._validation import check_count, check_numbers, check_option
-from ._docs import documented
+from .._model_selection.grids import ALPHA
+from .._solvers.core.problem import Array
+from .._solvers.penalized.picasso import Picasso
+from .._utils.validation import check_count, check_numbers, check_option
+from ._core.docs import documented
+from ._core.paths import trace
+from ._core.settings import REGRESSION_LOSSES, make_model, read_any
 from ._path import RegularizationPath
-from ._settings import REGRESSION_LOSSES, make_model, read_any
-from ._tracing import trace
 
 
 @documented(penalty="mcp")

@@ -9,16 +9,16 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 from sklearn.utils import check_array
 
-from .._axes import ALPHA
-from .._input import check_sparse_structure
+from .._model_selection.grids import ALPHA
 from .._solvers.sr3.path import PENALTIES, SR3
-from .._validation import check_flag, check_option, check_real, check_real_or_auto
-from ._docs import documented
-from ._fitting import PathRegressor, SingleFit
+from .._utils.input import check_sparse_structure
+from .._utils.validation import check_flag, check_option, check_real, check_real_or_auto
+from ._core.docs import documented
+from ._core.fitting import PathRegressor, SingleFit
+from ._core.paths import trace
+from ._core.settings import Sample, make_plain_model, read_any
+from ._core.tuning import CrossValidatedFit
 from ._path import SR3Path
-from ._settings import Sample, make_plain_model, read_any
-from ._tracing import trace
-from ._tuning import CrossValidatedFit
 
 _PASSAGES = {
     "objective": """

@@ -11,17 +11,17 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._axes import SIZE
-from .._cells import check_labels
-from .._estimator import fitting
-from .._lazy import refuse_lazy
-from .._memory import check_memory
-from .._parallel import run_tasks
-from .._routing import Router
-from .._selector import Selector
-from .._solvers.assembly import column_spreads
-from .._solvers.problem import Array
-from .._validation import (
+from .._model_selection.grids import SIZE
+from .._model_selection.routing import Router
+from .._solvers.core.designs import column_spreads
+from .._solvers.core.memory import check_memory
+from .._solvers.core.problem import Array
+from .._utils.cells import check_labels
+from .._utils.estimator import fitting
+from .._utils.lazy import refuse_lazy
+from .._utils.parallel import run_tasks
+from .._utils.selector import FeatureSelector
+from .._utils.validation import (
     check_count,
     check_option,
     check_real,
@@ -29,21 +29,21 @@ from .._validation import (
     draw_seed,
     warn_unless_converged,
 )
-from ._base import SparseLinearModel
-from ._diagnostics import warn_if_supports_differ, warn_if_units_differ
-from ._docs import documented
-from ._fitting import PathModel
-from ._halves import Halves
+from ._core.base import SparseLinearModel
+from ._core.diagnostics import warn_if_supports_differ, warn_if_units_differ
+from ._core.docs import documented
+from ._core.entry_order import Picker
+from ._core.fitting import PathModel
+from ._core.settings import WEIGHT_TYPES, Sample, make_plain_model, read_regression
+from ._core.subsamples import Halves
 from ._logistic import SparseLogisticRegression
 from ._picasso import PicassoRegressor
-from ._picks import Picker
-from ._settings import WEIGHT_TYPES, Sample, make_plain_model, read_regression
 
 TASK_BYTES = 1000  # about what the task of one half and its result take
 
 
 @documented()
-class StabilitySelection(MetaEstimatorMixin, Router, Selector):
+class StabilitySelection(MetaEstimatorMixin, Router, FeatureSelector):
     """Select the features that a model picks on most halves of the rows.
 
     The rows are split in two at random, ``n_pairs`` times. On each half, the first q features to

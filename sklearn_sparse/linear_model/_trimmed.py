@@ -5,15 +5,15 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._axes import ALPHA
-from .._solvers.trimmed import Trimmed
-from .._validation import check_size
-from ._docs import documented
-from ._fitting import PathRegressor, SingleFit
+from .._model_selection.grids import ALPHA
+from .._solvers.penalized.trimmed import Trimmed
+from .._utils.validation import check_size
+from ._core.docs import documented
+from ._core.fitting import PathRegressor, SingleFit
+from ._core.paths import trace
+from ._core.settings import Sample, make_plain_model, read_any
+from ._core.tuning import CrossValidatedFit
 from ._path import RegularizationPath
-from ._settings import Sample, make_plain_model, read_any
-from ._tracing import trace
-from ._tuning import CrossValidatedFit
 
 _PASSAGES = {
     "objective": """

@@ -7,18 +7,18 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._estimator import fitting
-from .._lazy import refuse_lazy
-from .._parallel import run_tasks
-from .._solvers.method import Watch
-from .._solvers.problem import Data, Model
-from .._solvers.trimmed_rows import RowFit, TrimmedRows
-from .._validation import check_option, check_real, check_real_or_auto
-from ._base import SparseRegressor
-from ._diagnostics import warn_if_supports_differ, warn_if_unconverged, warn_if_units_differ
-from ._docs import documented
-from ._fitting import per_target
-from ._settings import Sample, make_plain_model, read_regression
+from .._solvers.core.method import Watch
+from .._solvers.core.problem import Data, Model
+from .._solvers.penalized.trimmed_rows import RowFit, TrimmedRows
+from .._utils.estimator import fitting
+from .._utils.lazy import refuse_lazy
+from .._utils.parallel import run_tasks
+from .._utils.validation import check_option, check_real, check_real_or_auto
+from ._core.base import SparseRegressor
+from ._core.diagnostics import warn_if_supports_differ, warn_if_unconverged, warn_if_units_differ
+from ._core.docs import documented
+from ._core.fitting import per_target
+from ._core.settings import Sample, make_plain_model, read_regression
 
 
 @documented()

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._cross_validation import apply_rule
+from .._model_selection.cross_validation import apply_rule
 from ._base import Display, documented, for_target, grid_axis, legend, unwrap
 
 RULE_STYLES = {"best": ("best", "-"), "1se": ("one standard error", "--")}

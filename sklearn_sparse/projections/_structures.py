@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._kernels.thresholding import best_chain, largest, largest_within_quotas
-from .._memory import check_memory
-from .._solvers.problem import Array, Selector
-from .._validation import check_count, check_integers, check_partition, is_nested
+from .._kernels.subsets.thresholding import best_chain, largest, largest_within_quotas
+from .._solvers.core.memory import check_memory
+from .._solvers.core.problem import Array, SupportProjection
+from .._utils.validation import check_count, check_integers, check_partition, is_nested
 
 
 class Structure:
     """The base of all structures. A new one implements :meth:`selector`."""
 
-    def selector(self, n_features: int) -> Selector:
+    def selector(self, n_features: int) -> SupportProjection:
         """Check the structure against `n_features`, and return ``select(energy, k)``.
 
         That gives the ascending indices of the admissible support of size at most k with the
@@ -25,7 +25,7 @@ class Structure:
         raise NotImplementedError
 
 
-def make_selector(structure: Any, n_features: int) -> Selector:
+def make_selector(structure: Any, n_features: int) -> SupportProjection:
     if structure is None:
         return largest
     if not isinstance(structure, Structure):
@@ -48,7 +48,7 @@ class Groups(Structure):
 
     groups: Any
 
-    def selector(self, n_features: int) -> Selector:
+    def selector(self, n_features: int) -> SupportProjection:
         return partial(
             _select_groups, check_partition(self.groups, "structure: groups", n_features)
         )
@@ -69,7 +69,7 @@ class BlockQuotas(Structure):
     blocks: Any
     quotas: ArrayLike = 1
 
-    def selector(self, n_features: int) -> Selector:
+    def selector(self, n_features: int) -> SupportProjection:
         labels = check_partition(self.blocks, "structure: blocks", n_features)
         given = check_integers(self.quotas, "structure: quotas")
         quotas = np.ones(labels.max() + 1, np.intp)
@@ -86,7 +86,7 @@ class MinimumSpacing(Structure):
 
     spacing: int
 
-    def selector(self, n_features: int) -> Selector:
+    def selector(self, n_features: int) -> SupportProjection:
         spacing = min(check_count(self.spacing, "structure: spacing"), n_features)
         positions = np.arange(n_features)
         if_taken = np.minimum(positions + spacing, n_features)
@@ -105,7 +105,7 @@ class RootedTree(Structure):
 
     parents: ArrayLike
 
-    def selector(self, n_features: int) -> Selector:
+    def selector(self, n_features: int) -> SupportProjection:
         parents = check_integers(self.parents, "structure: parents")
         if parents.shape != (n_features,) or parents.min() < -1 or parents.max() >= n_features:
             raise ValueError(f"structure: parents must be {n_features} feature indices or -1.")

@@ -10,14 +10,14 @@ from scipy.special import logsumexp
 from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimator import Estimator, fitting
-from .._input import read_matrix
-from .._memory import check_memory
-from .._parallel import progress
-from .._solvers.budget import Budget
-from .._solvers.method import Watch
-from .._solvers.problem import Array
-from .._validation import (
+from .._solvers.core.memory import check_memory
+from .._solvers.core.method import Watch
+from .._solvers.core.problem import Array
+from .._solvers.subsets.fixed_sum import Budget
+from .._utils.estimator import Estimator, fitting
+from .._utils.input import read_matrix
+from .._utils.parallel import progress
+from .._utils.validation import (
     check_count,
     check_flag_or_auto,
     check_real,
@@ -26,7 +26,7 @@ from .._validation import (
     draw_seed,
     warn_unless_converged,
 )
-from .._warnings import warn
+from .._utils.warnings import warn
 
 CLEAR_LOSS = 0.05  # of log-likelihood for each cell; on Gaussian data any mixture loses a little
 CHANCE = 5  # on few rows it loses more, by about this over their number

@@ -5,16 +5,16 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimator import fitting
-from .._input import read_matrix
-from .._memory import check_memory
-from .._parallel import progress
-from .._selector import Selector
-from .._solvers.budget import Budget, Mix
-from .._solvers.column_errors import overflow_error
+from .._solvers.core.column_errors import overflow_error
+from .._solvers.core.memory import check_memory
+from .._solvers.core.problem import Array
 from .._solvers.low_rank.centered import Centered
-from .._solvers.problem import Array
-from .._validation import (
+from .._solvers.subsets.fixed_sum import Budget, Mix
+from .._utils.estimator import fitting
+from .._utils.input import read_matrix
+from .._utils.parallel import progress
+from .._utils.selector import FeatureSelector
+from .._utils.validation import (
     check_count,
     check_flag,
     check_real,
@@ -24,7 +24,7 @@ from .._validation import (
 )
 
 
-class SparsePortfolio(Selector):
+class SparsePortfolio(FeatureSelector):
     """Weights on a few assets, summing to one, with a low variance and a high mean return.
 
     X has a row of returns for each period. For their mean m and covariance C, it minimises ::

@@ -6,8 +6,8 @@ from sklearn.preprocessing import scale
 
 import sklearn_sparse as sk
 from sklearn_sparse import StabilitySelection
-from sklearn_sparse.linear_model._halves import Halves
-from sklearn_sparse.linear_model._settings import Sample
+from sklearn_sparse.linear_model._core.settings import Sample
+from sklearn_sparse.linear_model._core.subsamples import Halves
 
 from reference import make_problem
 

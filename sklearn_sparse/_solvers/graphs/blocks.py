@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .. import linalg
-from ..problem import Array
+from ..core.problem import Array
+from ..linalg import dense as linalg
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import linalg
+from ..core.problem import Array
+from ..linalg import dense as linalg
 from ..low_rank.momentum import Momentum
-from ..problem import Array
 from .blocks import Solution, by_components, inverted
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._kernels.thresholding import largest
-from ..automatic import SIMILAR_SPREADS
-from ..problem import Array
+from ..._kernels.subsets.thresholding import largest
+from ..core.problem import Array
+from ..penalized.automatic import SIMILAR_SPREADS
 from .blocks import Solution, inverted
 from .precision import solve_precision
 

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ..._kernels.neighbors import Neighborhoods
-from .. import linalg
-from ..conjugate_gradient import conjugate_gradient
+from ..._kernels.graphs.neighbors import Neighborhoods
+from ..core.problem import Array
+from ..linalg import dense as linalg
+from ..linalg.conjugate_gradient import conjugate_gradient
 from ..low_rank.entries import Entries
 from ..low_rank.factors import Factors
-from ..problem import Array
 from .blocks import Solution, by_components, inverted
 
 MAX_ROUNDS = 20

@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from ..._kernels import operators
-from ..._kernels.anchor_screening import AnchorScreen
-from ..frame import Frame
-from ..penalties import make_shape
-from ..problem import Array
+from ..._kernels.design import operators
+from ..._kernels.screening.anchors import AnchorScreen
+from ..core.penalties import make_shape
+from ..core.problem import Array
+from ..core.scaled_problem import ScaledProblem
 from .newton import Iterate, NewtonStep
 from .penalty import GroupPenalty, Layout, Slopes
 from .preconditioners import AxesCache, OldFactor
@@ -20,7 +20,7 @@ from .products import Products
 class GroupProblem:
     """What the engines of one problem share. The intercept is a last, unpenalised group."""
 
-    def __init__(self, frame: Frame, watch: Callable[[], None]) -> None:
+    def __init__(self, frame: ScaledProblem, watch: Callable[[], None]) -> None:
         groups, self.model = frame.model.groups, frame.model
         assert groups is not None
         self.design, self.loss, self.watch = frame.design, frame.loss, watch
@@ -256,7 +256,7 @@ class GroupEngine:
         counts = layout.sums((coef != 0).astype(float))
         counts[:, -1] = 0
         curvatures = self.problem.spreads[self.groups] ** 2 / layout.sizes
-        curvatures *= 0.25 if self.problem.model.loss == "logistic" else 1
+        curvatures *= 0.25 if self.problem.model.loss.is_for_classes else 1
         total = np.maximum(curvatures + penalty.ridges[layout.starts], 1e-300)
         across = total * norms / np.maximum(total * norms + slopes, 1e-300)
         freedom = np.sum((counts > 0) * curvatures / total * (1 + (counts - 1) * across))

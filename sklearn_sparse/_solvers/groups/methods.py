@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..frame import Point
-from ..homotopy import Homotopy
-from ..method import Method, Watch, unwatched
-from ..penalties import flat_from
-from ..picasso import Picasso
-from ..problem import Array, Data, Model
-from ..trimmed import Ascent, Trimmed
+from ..core.method import Method, Watch, unwatched
+from ..core.penalties import flat_from
+from ..core.problem import Array, Data, Model
+from ..core.scaled_problem import Point
+from ..penalized.homotopy import Homotopy
+from ..penalized.picasso import Picasso
+from ..penalized.trimmed import Ascent, Trimmed
 from .engine import GroupEngine, GroupProblem
 from .penalty import Layout
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._kernels import operators
-from ..._kernels.losses import Loss
-from ..conjugate_gradient import conjugate_gradient
-from ..problem import Array
+from ..._kernels.design import operators
+from ..._kernels.objective.losses import Loss
+from ..core.problem import Array
+from ..linalg.conjugate_gradient import conjugate_gradient
 from .penalty import GroupPenalty, Slopes
 from .preconditioners import GroupAxes, OldFactor
 from .products import Products

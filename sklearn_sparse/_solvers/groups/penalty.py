@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..penalties import Pieces
-from ..problem import Array
+from ..core.penalties import Pieces
+from ..core.problem import Array
 
 
 class Layout:

@@ -9,10 +9,10 @@ from scipy import sparse
 from scipy.linalg.blas import dtrsv
 from scipy.linalg.lapack import dpotrf
 
-from ..._kernels import operators
-from ..._kernels.design import Design
-from .. import linalg
-from ..problem import Array
+from ..._kernels.design import operators
+from ..._kernels.design.base import Design
+from ..core.problem import Array
+from ..linalg import dense as linalg
 from .penalty import Layout
 
 LARGEST_BLOCK = 50  # larger groups are cut into pieces

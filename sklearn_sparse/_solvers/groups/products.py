@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._kernels import operators
-from ..._kernels.design import Design
-from ..problem import Array
+from ..._kernels.design import operators
+from ..._kernels.design.base import Design
+from ..core.problem import Array
 
 Product = Callable[[Array], Array]
 OUT_OF_CACHE = 2e5  # entries, from which a product waits on memory

@@ -5,8 +5,8 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.linalg import orth
 
-from .. import linalg
-from ..problem import Array
+from ..core.problem import Array
+from ..linalg import dense as linalg
 from .factors import Factors, Sum
 from .svd import orthonormal, truncated_svd
 

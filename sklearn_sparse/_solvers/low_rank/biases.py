@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ..problem import Array
+from ..core.problem import Array
 from .entries import Entries
 from .factors import Factors
 

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import orth
 
-from .. import linalg
-from ..blockwise.moments import moments_of
-from ..blockwise.rows import BlockRows
-from ..compression import square_root
-from ..problem import Array
+from ..core.block_rows import BlockRows
+from ..core.compression import square_root
+from ..core.moments import moments_of
+from ..core.problem import Array
+from ..linalg import dense as linalg
 from .factors import Factors, Sum
 
 

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..problem import Array
+from ..core.problem import Array
 from .alps import Alps
 from .biases import Biases, Pair, variance_components
 from .entries import Entries

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._kernels.entries import regress_rows, sample_product
-from ..problem import Array
+from ..._kernels.low_rank.entries import regress_rows, sample_product
+from ..core.problem import Array
 from .factors import Factors
 
 # Multiply-adds in one call of a kernel. It bounds the wait for Ctrl-C, and is independent of the

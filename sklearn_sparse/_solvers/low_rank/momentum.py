@@ -1,6 +1,6 @@
 """Nesterov's extrapolation, for iterations that restart it when their objective rises."""
 
-from ..problem import Array
+from ..core.problem import Array
 
 
 class Momentum:

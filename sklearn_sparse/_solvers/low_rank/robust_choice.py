@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..automatic import SIMILAR_SPREADS
-from ..problem import Array
+from ..core.problem import Array
+from ..penalized.automatic import SIMILAR_SPREADS
 from .robust_pca import RobustFit, Settings
 from .svd import orthonormal
 

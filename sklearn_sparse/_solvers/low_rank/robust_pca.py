@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from ..problem import Array
+from ..core.problem import Array
 from .alps import Alps
 from .factors import Factors
 from .momentum import Momentum

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from ..problem import Array
+from ..core.problem import Array
 from .robust_losses import Huber, Loss
 
 

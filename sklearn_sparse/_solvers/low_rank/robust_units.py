@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ..problem import Array
+from ..core.problem import Array
 from .robust_rows import deviations
 
 # More cells than this off a column's usual value are what it measures, and not its outliers.

@@ -8,9 +8,10 @@ from scipy import sparse
 from scipy.linalg import cho_solve
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from .. import linalg
-from ..problem import Array, Data, weighted_mean
-from ..rows import materialize
+from ..core.problem import Array, Data
+from ..core.rows import materialize
+from ..core.statistics import weighted_mean
+from ..linalg import dense as linalg
 from .factors import Factors
 from .momentum import Momentum
 

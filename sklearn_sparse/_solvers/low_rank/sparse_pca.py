@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..problem import Array
+from ..core.problem import Array
 from .centered import Centered, Unexplained
 from .factors import Factors, polar
 from .loadings import Blocks, CountLimit, CountPenalty, NormPenalty, Sparsity

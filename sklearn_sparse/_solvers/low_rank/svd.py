@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import linalg
-from ..problem import Array
+from ..core.problem import Array
+from ..linalg import dense as linalg
 
 OVERSAMPLING = 10
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problem import Array
+from ..core.problem import Array
 from .completion import Completer, Estimate, Options
 from .entries import Entries
 

@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .. import linalg
-from ..compression import compress
-from ..frame import Frame
-from ..problem import Array, Data, Model
-from ..rows import materialize
+from ..core.compression import compress
+from ..core.problem import Array, Data, Model
+from ..core.rows import materialize
+from ..core.scaled_problem import ScaledProblem
+from ..linalg import dense as linalg
 
 LARGEST_FACTOR = 3000  # the order of the largest dense matrix that is formed for sparse data
 
@@ -24,13 +24,13 @@ class Columns:
             data = compress(data, center=model.fit_intercept)
         self.is_sparse = sparse.issparse(data.X)
         self.can_factor_rows = data.X.shape[0] <= LARGEST_FACTOR or not self.is_sparse
-        self.frame = frame = Frame(data, model, sketch=False)
+        self.problem = problem = ScaledProblem(data, model, sketch=False)
         self.shape = data.X.shape
         self.root_weight = np.sqrt(data.weight / data.weight.sum())
-        self.shifts = frame.design.centers[:-1]
-        self.multipliers = frame.design.multipliers[:-1].copy()
-        self.variances = frame.design.norms[:-1] ** 2
-        self.b = self.root_weight * (data.y - (frame.y_offset - data.y_offset))
+        self.shifts = problem.design.centers[:-1]
+        self.multipliers = problem.design.multipliers[:-1].copy()
+        self.variances = problem.design.norms[:-1] ** 2
+        self.b = self.root_weight * (data.y - (problem.y_offset - data.y_offset))
         if self.is_sparse:
             self.stored = sparse.csc_array(
                 sparse.diags_array(self.root_weight) @ data.X @ sparse.diags_array(self.multipliers)
@@ -40,7 +40,7 @@ class Columns:
 
     @cached_property
     def dense(self) -> Array:
-        A = materialize(self.frame.data.X) - self.shifts
+        A = materialize(self.problem.data.X) - self.shifts
         A *= self.root_weight[:, None]
         A *= self.multipliers
         return A

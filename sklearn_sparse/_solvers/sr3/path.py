@@ -6,13 +6,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..assembly import spreads_of
-from ..automatic import Judge, depth_for_units
-from ..frame import Frame, Point
-from ..homotopy import DEEPEST_RUNG, DEFAULT_LENGTH, Homotopy, default_eps
-from ..method import Method, Watch, unwatched
-from ..problem import Array, Data
-from ..solutions import Solutions
+from ..core.designs import spreads_of
+from ..core.method import Method, Watch, unwatched
+from ..core.problem import Array, Data
+from ..core.scaled_problem import Point, ScaledProblem
+from ..core.solutions import Solutions
+from ..penalized.automatic import ExtendedBIC, depth_for_units
+from ..penalized.homotopy import DEFAULT_LENGTH, SMALLEST_FRACTION, Homotopy, default_eps
 from .columns import Columns
 from .reduced import Coupled, Reduced, Whitened, mean_square_column
 from .refit import refit
@@ -39,7 +39,7 @@ class SR3(Method):
     def resolve(self, data: Data, watch: Watch) -> Self:
         method = self
         if self.kappa is None:
-            variances = Frame(data, self.model, sketch=False).design.norms[:-1] ** 2
+            variances = ScaledProblem(data, self.model, sketch=False).design.norms[:-1] ** 2
             rank = min(data.size, np.count_nonzero(variances))
             eigenvalue = float(variances.sum() / rank) if rank else 1.0
             method = replace(self, kappa=eigenvalue / 4 / mean_square_column(self.operator))
@@ -62,15 +62,15 @@ class SR3(Method):
     def choose(self, data: Data, watch: Watch) -> Solutions:
         relaxation = Relaxation(self, data, watch)
         is_costly = self.penalty == "l1" and self.operator is not None
-        depth = depth_for_units(spreads_of(relaxation.columns.frame.design), self.model)
-        judge = Judge(data, self.model, relaxation.null_value, relaxation.f.n_rows, depth)
+        depth = depth_for_units(spreads_of(relaxation.columns.problem.design), self.model)
+        criterion = ExtendedBIC(data, self.model, relaxation.null_value, relaxation.f.n_rows, depth)
         for point in relaxation.walk(relaxation.rungs(1e-4 * depth)[:: 3 if is_costly else 1]):
             if self.operator is None:  # judge the model that predicts; x is far too flexible
                 point = point._replace(loss=relaxation.prediction_loss(point))
-            judge.consider(point._replace(unshrunk=point.freedom) if self.refit else point)
-            if judge.has_seen_enough(point):
+            criterion.consider(point._replace(unshrunk=point.freedom) if self.refit else point)
+            if criterion.has_seen_enough(point):
                 break
-        return relaxation.collect([judge.best])
+        return relaxation.collect([criterion.best])
 
 
 class Relaxation:
@@ -113,7 +113,7 @@ class Relaxation:
             return self._alpha_at(1) * eps**exponents
         return np.array([self._alpha_at(each) for each in default_eps(self.data) ** exponents])
 
-    def rungs(self, depth: float = DEEPEST_RUNG) -> list[float]:
+    def rungs(self, depth: float = SMALLEST_FRACTION) -> list[float]:
         """The default grid, continued down to `depth`."""
         ratio = default_eps(self.data) ** (1 / (DEFAULT_LENGTH - 1))
         return [self._alpha_at(ratio**i) for i in range(int(np.log(depth) / np.log(ratio)))]
@@ -163,7 +163,7 @@ class Relaxation:
 
     def collect(self, points: list[Point], keeps_variables: bool = True) -> Solutions:
         """The coefficients that predict, and perhaps w and x."""
-        method, design = self.method, self.columns.frame.design
+        method, design = self.method, self.columns.problem.design
         if method.operator is not None:  # it gives values even to features that no row measures
             design.multipliers[design.multipliers == 0] = 1
         multipliers = design.multipliers[:-1]
@@ -181,7 +181,7 @@ class Relaxation:
                 coef = refit(self.columns, method.operator, pattern)
             used = np.flatnonzero(coef)
             predicting.append(point._replace(keys=used, values=coef[used]))
-        solutions = self.columns.frame.collect(predicting)
+        solutions = self.columns.problem.collect(predicting)
         if not keeps_variables:
             return solutions
         extras = {"sparse_coef": sparse_coefs, "relaxed_coef": relaxed_coefs}

@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.linalg import cho_solve, solve_triangular
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
-from .. import linalg
-from ..problem import Array
+from ..core.problem import Array
+from ..linalg import dense as linalg
 from .columns import Columns
 
 Map = Callable[[Array], Array]

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, lsmr, splu
 
-from .. import linalg
-from ..problem import Array
+from ..core.problem import Array
+from ..linalg import dense as linalg
 from .columns import Columns
 from .reduced import Map
 

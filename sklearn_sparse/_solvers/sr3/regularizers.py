@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..problem import Array
+from ..core.problem import Array
 
 
 class Regularizer:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..frame import Point
-from ..problem import Array, Model
+from ..core.problem import Array, Model
+from ..core.scaled_problem import Point
 from .reduced import Reduced
 from .regularizers import Regularizer
 

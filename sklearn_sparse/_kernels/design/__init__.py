@@ -1,0 +1,1 @@
+"""Design matrices, dense and sparse, behind one interface."""

@@ -1,0 +1,10 @@
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csc_array
+
+from .base import Design
+
+class SparseDesign(Design):
+    def __init__(
+        self, X: csc_array, weight: NDArray[np.float64], center: bool, standardize: bool
+    ) -> None: ...

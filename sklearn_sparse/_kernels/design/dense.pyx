@@ -1,0 +1,254 @@
+"""Dense float32 and float64 designs, read in place in any memory order."""
+
+from cython cimport floating
+from libc.math cimport isfinite, sqrt
+
+from .. cimport simd
+from ..interrupt cimport allow_interrupt
+
+import numpy as np
+
+cdef enum:
+    PANEL = 16  # columns copied at a time, so that whole cache lines are used
+    LEVELS = 32767
+
+
+cdef class DenseDesign(Design):
+    """The `rows` (None: all) of an array. Columns that are not contiguous are copied when needed.
+
+    With `sketch`, a 16-bit copy of the matrix answers `estimate_products`.
+    """
+
+    def __init__(
+        self, X, const Index[:] rows, const double[::1] weight, bint center, bint standardize,
+        bint sketch,
+    ):
+        Design.__init__(self, weight.shape[0], X.shape[1])
+        self.matrix = X
+        self.data = <const char*><size_t>X.__array_interface__["data"][0]
+        cdef Index i, row_stride = X.strides[0]
+        self.column_stride = X.strides[1]
+        self.is_by_rows = abs(row_stride) > abs(self.column_stride)
+        self.is_in_place = rows is None and row_stride == X.itemsize
+        self.item_size = X.itemsize
+        self.single = X.dtype == np.float32
+        self.column_cost = self.n_samples
+        self.ones = np.ones(self.n_samples, X.dtype)
+        self.column.resize(self.n_features + 1)
+        self.column[self.n_features] = <void*><size_t>self.ones.__array_interface__["data"][0]
+        if not self.is_in_place:
+            self.gathered.resize(self.n_features)
+            for i in range(self.n_samples):
+                self.row_offset.push_back(row_stride * (i if rows is None else rows[i]))
+        if sketch:
+            self.has_rough_estimates = True
+            self.padded_rows = (self.n_samples + 15) // 16 * 16
+            self.sketch_array = np.zeros(self.padded_rows * self.n_features, np.int16)
+            self.sketch = <int16_t*><size_t>self.sketch_array.__array_interface__["data"][0]
+            self.sketch_step.resize(self.n_features)
+            self.sketched_vector.resize(self.padded_rows)
+        with nogil:
+            survey(self, &weight[0], center, standardize)
+
+    cdef void gather(self, const Index* features, Index count, char** out) noexcept nogil:
+        """Copy each of `count` columns to its address in `out`."""
+        if self.single:
+            copy_columns(self, features, count, <float**>out)
+        else:
+            copy_columns(self, features, count, <double**>out)
+
+    cdef int prepare(self, Index j) except -1 nogil:
+        return self.prepare_all(&j, 1)
+
+    cdef int prepare_all(self, const Index* features, Index count) except -1 nogil:
+        cdef Index missing[PANEL]
+        cdef char* targets[PANEL]
+        cdef Index c, j, n_missing = 0
+        for c in range(0 if self.is_in_place else count):
+            j = features[c]
+            if self.column[j] == NULL:
+                self.gathered[j].resize(self.n_samples * self.item_size)
+                self.column[j] = targets[n_missing] = self.gathered[j].data()
+                missing[n_missing] = j
+                n_missing += 1
+            if n_missing == PANEL or (n_missing and c == count - 1):
+                self.gather(missing, n_missing, targets)
+                n_missing = 0
+        return 0
+
+    cdef double dot(self, Index j, const double* v) noexcept nogil:
+        cdef Index n = self.n_samples
+        cdef double scale = self.multiplier[j]
+        if self.single:
+            return scale * simd.centered_dot(n, <float*>self.column[j], self.center[j], v)
+        return scale * simd.centered_dot(n, <double*>self.column[j], self.center[j], v)
+
+    cdef double weighted_dot(self, Index j, const double* weight, const double* v) noexcept nogil:
+        cdef Index n = self.n_samples
+        cdef double scale = self.multiplier[j]
+        if self.single:
+            return scale * simd.weighted_dot(n, <float*>self.column[j], self.center[j], weight, v)
+        return scale * simd.weighted_dot(n, <double*>self.column[j], self.center[j], weight, v)
+
+    cdef double weighted_square(self, Index j, const double* weight) noexcept nogil:
+        cdef Index n = self.n_samples
+        cdef double scale = self.multiplier[j] * self.multiplier[j]
+        if self.single:
+            return scale * simd.weighted_square(n, <float*>self.column[j], self.center[j], weight)
+        return scale * simd.weighted_square(n, <double*>self.column[j], self.center[j], weight)
+
+    cdef void weighted_add(
+        self, Index j, double a, const double* weight, double* out
+    ) noexcept nogil:
+        cdef Index n = self.n_samples
+        a *= self.multiplier[j]
+        if self.single:
+            simd.weighted_axpy(n, a, <float*>self.column[j], self.center[j], weight, out)
+        else:
+            simd.weighted_axpy(n, a, <double*>self.column[j], self.center[j], weight, out)
+
+    cdef void weighted_rows(
+        self, Index j, Index first, Index n_rows, const double* weight, double* out
+    ) noexcept nogil:
+        """out = weight * z_j[first:first + n_rows]"""
+        cdef double a = self.multiplier[j], center = self.center[j]
+        if self.single:
+            simd.weighted_copy(n_rows, a, <float*>self.column[j] + first, center, weight, out)
+        else:
+            simd.weighted_copy(n_rows, a, <double*>self.column[j] + first, center, weight, out)
+
+    cdef int select(self, const Index* features, Index count) except -1 nogil:
+        cdef Index c, j
+        self.prepare_all(features, count)
+        self.selection.resize(count)
+        for c in range(count):
+            j = features[c]
+            self.selection[c].data = self.column[j]
+            self.selection[c].center = self.center[j]
+            self.selection[c].factor = self.multiplier[j]
+        return 0
+
+    cdef void selection_products(
+        self, Index first, Index n_rows, const double* vectors, Index n_vectors, double* out
+    ) noexcept nogil:
+        """out[v, c] = z_c[first:first + n_rows]'vectors[v], for the columns last selected."""
+        cdef Column* columns = self.selection.data()
+        cdef Index count = self.selection.size()
+        if self.single:
+            simd.column_products[float](first, n_rows, columns, count, vectors, n_vectors, out)
+        else:
+            simd.column_products[double](first, n_rows, columns, count, vectors, n_vectors, out)
+
+    cdef int products(
+        self, const Index* features, Index count, const double* v, double* out
+    ) except -1 nogil:
+        self.select(features, count)
+        self.selection_products(0, self.n_samples, v, 1, out)
+        return 0
+
+    cdef int estimate_products(
+        self, const Index* features, Index count, const double* v, double* out
+    ) except -1 nogil:
+        if self.sketch == NULL:
+            return self.products(features, count, v, out)
+        cdef Index c
+        cdef int16_t* sketched = self.sketched_vector.data()
+        cdef double step = simd.largest_deviation(self.n_samples, <double*>v, 0) / LEVELS
+        if step > 1e-300:
+            simd.quantize(self.n_samples, <double*>v, 0, step, sketched)
+        simd.quantized_dots(self.padded_rows, self.sketch, features, count, sketched, out)
+        for c in range(count):
+            out[c] *= step * self.sketch_step[features[c]]
+        return 0
+
+    cdef int add_columns(
+        self, const Index* features, Index count, const double* coefs, double* out
+    ) except -1 nogil:
+        cdef Index c
+        self.select(features, count)
+        for c in range(count):
+            self.selection[c].factor *= coefs[c]
+        if self.single:
+            simd.add_columns[float](self.n_samples, self.selection.data(), count, out)
+        else:
+            simd.add_columns[double](self.n_samples, self.selection.data(), count, out)
+        return 0
+
+
+cdef void copy_columns(
+    DenseDesign design, const Index* features, Index count, floating** out
+) noexcept nogil:
+    cdef Index i, c, first = 0, end, n = design.n_samples
+    cdef const Index* offset = design.row_offset.data()
+    cdef const char* column
+    # By rows, a few at a time, so that neighbouring columns find their cache lines still there.
+    cdef Index height = 8 if design.is_by_rows else n
+    while first < n:
+        end = min(first + height, n)
+        for c in range(count):
+            column = design.data + features[c] * design.column_stride
+            if end + height <= n and (c % 8 == 0 or features[c] != features[c - 1] + 1):
+                for i in range(end, end + height):
+                    simd.prefetch(column + offset[i])
+            for i in range(first, end):
+                out[c][i] = (<const floating*>(column + offset[i]))[0]
+        first = end
+
+
+cdef int survey(
+    DenseDesign design, const double* weight, bint center, bint standardize
+) except -1 nogil:
+    """Measure and sketch every column, in one pass over the matrix."""
+    cdef Index c, j, n = design.n_samples
+    # The panel stays well below the size of the matrix.
+    cdef Index width = min(<Index>PANEL, (design.n_features + 3) // 4)
+    cdef Index features[PANEL]
+    cdef char* targets[PANEL]
+    cdef const char* x
+    cdef vector[char] panel
+    cdef double unchecked = 0, lightest = weight[0]
+    for j in range(n):
+        lightest = min(lightest, weight[j])
+    if not design.is_in_place:
+        panel.resize(width * n * design.item_size)
+    for j in range(design.n_features):
+        if design.is_in_place:
+            x = design.data + j * design.column_stride
+            design.column[j] = x
+        else:
+            if j % width == 0:
+                for c in range(width):
+                    features[c] = j + c
+                    targets[c] = panel.data() + c * n * design.item_size
+                design.gather(features, min(width, design.n_features - j), targets)
+            x = targets[j % width]
+        if design.single:
+            survey_column(design, j, <float*>x, weight, lightest, center, standardize)
+        else:
+            survey_column(design, j, <double*>x, weight, lightest, center, standardize)
+        allow_interrupt(&unchecked, 4 * n)
+    return 0
+
+
+cdef void survey_column(
+    DenseDesign design, Index j, floating* x, const double* weight, double lightest,
+    bint center, bint standardize,
+) noexcept nogil:
+    cdef Index n = design.n_samples
+    # Measured from the first entry, the mean of a constant column is exact.
+    cdef double mean = x[0] + simd.centered_dot(n, x, x[0], weight) if center else 0
+    cdef double mean_square = simd.weighted_square(n, x, mean, weight)
+    cdef double reach = simd.largest_deviation(n, x, mean)
+    design.describe_column(j, mean, mean_square, reach, standardize)
+    if design.multiplier[j] == 0 or not isfinite(mean_square):
+        return
+
+    design.length[j] = design.multiplier[j] * min(sqrt(mean_square / lightest), reach * sqrt(n))
+    design.absolute_sum[j] = design.length[j] * sqrt(n)
+    if design.sketch != NULL:
+        simd.quantize(n, x, mean, reach / LEVELS, design.sketch + j * design.padded_rows)
+        design.sketch_step[j] = design.multiplier[j] * reach / LEVELS
+        # Half a step in each entry of z_j, half a step in each of v, and the rounding of the sum.
+        design.estimate_error[j] = (
+            0.501 * n * design.sketch_step[j] + (0.501 / LEVELS + 5e-6) * design.absolute_sum[j]
+        )

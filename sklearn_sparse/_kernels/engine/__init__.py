@@ -1,0 +1,1 @@
+"""The engines, which minimise a loss plus a penalty at one alpha."""

@@ -1,0 +1,36 @@
+from libcpp.vector cimport vector
+
+from .coordinates cimport CoordinateSet
+from .criterion cimport Criterion
+from .iterate cimport Iterate
+from ..objective.penalty cimport Coordinate
+from ..screening.base cimport Screen
+from ..simd cimport Index
+
+
+cpdef enum Rule:
+    GREEDY
+    CYCLIC
+    ALL_VIOLATORS
+
+
+cdef class Selector:
+    cdef Iterate point
+    cdef Criterion criterion
+    cdef Screen screen
+    cdef Rule rule
+    cdef CoordinateSet candidates, reserve
+    cdef bint is_current
+    cdef double cleared_level
+
+    cdef void point_moved(self) noexcept nogil
+    cdef int copy_state(self, Selector other) except -1 nogil
+    cdef int collect(self, double cut) except -1 nogil
+    cdef Index count_violators(self, double threshold) except -1 nogil
+    cdef Index search(self, double level) except -1 nogil
+    cdef int admit(self, Index n_violators) except -1 nogil
+    cdef bint exchanges(self) noexcept nogil
+    cdef int lend_entrants(self) except -1 nogil
+    cdef int promote(self, Index count) except -1 nogil
+    cdef int retire_zeros(self) except -1 nogil
+    cdef double largest_pull(self) except -1 nogil

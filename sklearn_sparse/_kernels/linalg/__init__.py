@@ -1,0 +1,1 @@
+"""Cholesky factors and other LAPACK routines, without the GIL."""

@@ -1,0 +1,16 @@
+from libcpp.vector cimport vector
+
+from ..simd cimport Index
+
+
+cdef class Cholesky:
+    cdef Index size, capacity
+    cdef double* data
+    cdef vector[double] spare
+
+    cdef int reserve(self, Index size) except -1 nogil
+    cdef void solve_lower(self, double* x) noexcept nogil
+    cdef void solve_upper(self, double* x) noexcept nogil
+    cdef int append(self, const double* row, double pivot) except -1 nogil
+    cdef void remove(self, Index position) noexcept nogil
+    cdef void append_block(self, Index count, double smallest_pivot) noexcept nogil

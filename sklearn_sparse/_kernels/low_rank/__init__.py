@@ -1,0 +1,1 @@
+"""Loops over the observed entries of a matrix."""

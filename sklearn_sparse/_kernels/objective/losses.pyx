@@ -1,0 +1,255 @@
+"""Losses of the linear predictor eta, an (n_outputs, n_samples) array."""
+
+from libc.math cimport INFINITY, fabs, log, sqrt
+from libc.string cimport memcpy
+
+from .. cimport simd
+
+
+cdef class Loss:
+    """sum_i weight_i L(target_i, eta_i), with positive weights that sum to one.
+
+    `curvature_size` is the order of the second derivative, and `term_size` that of any terms
+    that cancel in the loss; they size the rounding errors.
+    """
+
+    def __init__(self, const double[::1] target, const double[::1] weight):
+        self.target = target
+        self.weight = weight
+        self.n_samples = target.shape[0]
+        self.n_outputs = 1
+        self.curvature_size = 1
+
+    cdef double evaluate(self, const double* eta, double* score) noexcept nogil:
+        """Return the loss, and write its derivative in eta to `score`."""
+        return 0
+
+    cdef void curvature(
+        self, const double* eta, double damping, double* diagonal, double* coupling
+    ) noexcept nogil:
+        """Write row i's Hessian as diag(diagonal_i) - coupling_i coupling_i'.
+
+        A single output has no coupling. `damping` adds that multiple of a safe curvature; at one
+        the quadratic model lies above any loss whose curvature is bounded.
+        """
+
+    cdef bint separates(self, const double* eta) noexcept nogil:
+        """Whether multiplying eta by ever larger factors takes the loss to zero."""
+        return False
+
+
+cdef class SquaredLoss(Loss):
+    """(y - eta)^2 / 2"""
+
+    def __init__(self, target, weight):
+        Loss.__init__(self, target, weight)
+        self.is_quadratic = True
+        self.term_size = simd.weighted_square(
+            self.n_samples, <double*>&self.target[0], 0, &self.weight[0]
+        )
+
+    cdef double evaluate(self, const double* eta, double* score) noexcept nogil:
+        cdef Index i, n = self.n_samples
+        cdef const double* y = &self.target[0]
+        cdef const double* weight = &self.weight[0]
+        for i in range(n):
+            score[i] = eta[i] - y[i]
+        cdef double total = simd.weighted_square(n, score, 0, weight)
+        for i in range(n):
+            score[i] *= weight[i]
+        return total / 2
+
+    cdef void curvature(
+        self, const double* eta, double damping, double* diagonal, double* coupling
+    ) noexcept nogil:
+        cdef Index i
+        for i in range(self.n_samples):
+            diagonal[i] = self.weight[i] * (1 + damping)
+
+
+cdef class HuberLoss(Loss):
+    """r^2 / 2 up to |r| = delta, and delta |r| - delta^2 / 2 beyond, for r = y - eta."""
+
+    cdef double delta
+
+    def __init__(self, target, weight, double delta):
+        Loss.__init__(self, target, weight)
+        self.delta = delta
+
+    cdef double evaluate(self, const double* eta, double* score) noexcept nogil:
+        cdef Index i
+        cdef double error, clipped, total = 0
+        for i in range(self.n_samples):
+            error = eta[i] - self.target[i]
+            clipped = min(max(error, -self.delta), self.delta)
+            score[i] = self.weight[i] * clipped
+            total += score[i] * (error - clipped / 2)
+        return total
+
+    cdef void curvature(
+        self, const double* eta, double damping, double* diagonal, double* coupling
+    ) noexcept nogil:
+        cdef Index i
+        cdef double size
+        for i in range(self.n_samples):
+            size = fabs(eta[i] - self.target[i])
+            if size <= self.delta:
+                diagonal[i] = self.weight[i] * (1 + damping)
+            else:
+                diagonal[i] = self.weight[i] * damping * self.delta / size
+
+
+cdef class PoissonLoss(Loss):
+    """Half the Poisson deviance, exp(eta) - y - y (eta - log y)."""
+
+    cdef vector[double] log_target
+
+    def __init__(self, target, weight):
+        Loss.__init__(self, target, weight)
+        self.curvature_size = simd.dot(self.n_samples, &self.target[0], &self.weight[0])
+        self.term_size = self.curvature_size / 10
+        cdef Index i
+        for i in range(self.n_samples):
+            self.log_target.push_back(log(self.target[i] + (self.target[i] == 0)))
+
+    cdef double evaluate(self, const double* eta, double* score) noexcept nogil:
+        cdef Index i
+        cdef double error, total = 0
+        memcpy(score, eta, self.n_samples * sizeof(double))
+        simd.exponentiate(self.n_samples, score)
+        for i in range(self.n_samples):
+            error = score[i] - self.target[i]
+            score[i] = self.weight[i] * error
+            total += self.weight[i] * (error - self.target[i] * (eta[i] - self.log_target[i]))
+            if eta[i] > 700:  # beyond the range of `exponentiate`
+                return INFINITY
+        return total
+
+    cdef void curvature(
+        self, const double* eta, double damping, double* diagonal, double* coupling
+    ) noexcept nogil:
+        cdef Index i
+        memcpy(diagonal, eta, self.n_samples * sizeof(double))
+        simd.exponentiate(self.n_samples, diagonal)
+        for i in range(self.n_samples):
+            diagonal[i] = self.weight[i] * (
+                diagonal[i] + damping * max(diagonal[i], self.target[i])
+            )
+
+
+cdef class LogisticLoss(Loss):
+    """log(1 + exp(eta)) - y eta, for y in {0, 1}."""
+
+    def __init__(self, target, weight):
+        Loss.__init__(self, target, weight)
+        self.scratch.resize(self.n_samples)
+
+    cdef void tails(self, const double* eta, double* out) noexcept nogil:
+        """out = exp(-|eta|), the odds of the less likely class."""
+        cdef Index i
+        for i in range(self.n_samples):
+            out[i] = -fabs(eta[i])
+        simd.exponentiate(self.n_samples, out)
+
+    cdef double evaluate(self, const double* eta, double* score) noexcept nogil:
+        cdef Index i, n = self.n_samples
+        cdef const double* y = &self.target[0]
+        cdef const double* weight = &self.weight[0]
+        cdef double* losses = self.scratch.data()
+        cdef double sign, margin, tail
+        self.tails(eta, score)
+        simd.log_one_plus(n, score, losses)
+        for i in range(n):
+            sign = 2 * y[i] - 1
+            margin, tail = sign * eta[i], score[i]
+            score[i] = -weight[i] * sign * (tail if margin > 0 else 1) / (1 + tail)
+            losses[i] += (fabs(margin) - margin) / 2
+        return simd.dot(n, weight, losses)
+
+    cdef void curvature(
+        self, const double* eta, double damping, double* diagonal, double* coupling
+    ) noexcept nogil:
+        cdef Index i
+        cdef const double* weight = &self.weight[0]
+        self.tails(eta, diagonal)
+        for i in range(self.n_samples):
+            diagonal[i] = weight[i] * (diagonal[i] / (1 + diagonal[i]) ** 2 + damping / 4)
+
+    cdef bint separates(self, const double* eta) noexcept nogil:
+        cdef Index i
+        for i in range(self.n_samples):
+            if (2 * self.target[i] - 1) * eta[i] <= 0:
+                return False
+        return True
+
+
+cdef class MultinomialLoss(Loss):
+    """log sum_k exp(eta_k) - eta_y, for y in {0, ..., n_classes - 1}."""
+
+    def __init__(self, target, weight, Index n_classes):
+        Loss.__init__(self, target, weight)
+        self.n_outputs = n_classes
+        self.scratch.resize(3 * self.n_samples)
+
+    cdef void odds(self, const double* eta, double* out, double* top) noexcept nogil:
+        """top = max_k eta_k, and out_k = exp(eta_k - top)."""
+        cdef Index i, k, n = self.n_samples
+        memcpy(top, eta, n * sizeof(double))
+        for k in range(1, self.n_outputs):
+            for i in range(n):
+                top[i] = max(top[i], eta[k * n + i])
+        for k in range(self.n_outputs):
+            for i in range(n):
+                out[k * n + i] = eta[k * n + i] - top[i]
+        simd.exponentiate(self.n_outputs * n, out)
+
+    cdef void add_up(self, const double* odds, double* out) noexcept nogil:
+        cdef Index k
+        memcpy(out, odds, self.n_samples * sizeof(double))
+        for k in range(1, self.n_outputs):
+            simd.axpy(self.n_samples, 1, odds + k * self.n_samples, out)
+
+    cdef double evaluate(self, const double* eta, double* score) noexcept nogil:
+        # The other classes' odds are summed apart from the true class's: 1 - p would cancel.
+        cdef Index i, k, at, n = self.n_samples
+        cdef double* gap = self.scratch.data()
+        cdef double* own = gap + n
+        cdef double* others = own + n
+        self.odds(eta, score, gap)
+        for i in range(n):
+            at = <Index>self.target[i] * n + i
+            gap[i] -= eta[at]
+            own[i], score[at] = score[at], 0
+        self.add_up(score, others)
+        for i in range(n):
+            score[<Index>self.target[i] * n + i] = -others[i]
+            others[i], own[i] = others[i] + (own[i] - 1), self.weight[i] / (others[i] + own[i])
+        for k in range(self.n_outputs):
+            for i in range(n):
+                score[k * n + i] *= own[i]
+        simd.log_one_plus(n, others, own)
+        return simd.dot(n, &self.weight[0], own) + simd.dot(n, &self.weight[0], gap)
+
+    cdef void curvature(
+        self, const double* eta, double damping, double* diagonal, double* coupling
+    ) noexcept nogil:
+        cdef Index i, k, n = self.n_samples
+        cdef double* partition = self.scratch.data()
+        cdef const double* weight = &self.weight[0]
+        cdef double probability
+        self.odds(eta, coupling, partition)
+        self.add_up(coupling, partition)
+        for k in range(self.n_outputs):
+            for i in range(n):
+                probability = coupling[k * n + i] / partition[i]
+                diagonal[k * n + i] = weight[i] * (probability + damping / 2)
+                coupling[k * n + i] = sqrt(weight[i]) * probability
+
+    cdef bint separates(self, const double* eta) noexcept nogil:
+        cdef Index i, k, label, n = self.n_samples
+        for i in range(n):
+            label = <Index>self.target[i]
+            for k in range(self.n_outputs):
+                if k != label and eta[k * n + i] >= eta[label * n + i]:
+                    return False
+        return True

@@ -1,0 +1,1 @@
+"""Rigorous bounds on the gradients of the features outside the model."""

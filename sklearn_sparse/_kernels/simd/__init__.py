@@ -1,0 +1,1 @@
+"""C++ vector loops, with the instruction set chosen at run time."""

@@ -1,0 +1,1 @@
+"""Fits on a chosen support, swaps and sparse projections."""

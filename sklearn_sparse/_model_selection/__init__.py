@@ -1,0 +1,1 @@
+"""Grids, the cross-validation driver and its metadata routing."""

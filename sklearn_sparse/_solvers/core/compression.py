@@ -1,0 +1,101 @@
+"""Replaces tall least-squares data by a square matrix with the same moments."""
+
+import numpy as np
+from scipy import sparse
+
+from ..linalg import dense as linalg
+from .designs import make_design
+from .problem import Array, Data, Matrix, Model
+from .rows import materialize
+from .statistics import weighted_mean
+
+BLOCK_ROWS = 2048
+
+
+def compress_if_tall(data: Data, model: Model, *, whole_path: bool) -> Data:
+    """Compress where the Gram matrix costs less than the passes over X that it saves.
+
+    It costs about n_features / 14 passes. A path takes a hundred or more, one convex fit about ten.
+    """
+    if not model.loss.is_quadratic or sparse.issparse(data.X) or data.x_offset is not None:
+        return data
+    n_samples, n_features = data.X.shape
+    n_targets = data.y.size // n_samples
+    widest = 1500 if whole_path or not model.is_convex else 150 * n_targets
+    if n_features > widest or n_samples < 4 * (n_features + n_targets):
+        return data
+    return compress(data, center=model.fit_intercept)
+
+
+def compress(data: Data, *, center: bool) -> Data:
+    """Rows R with R'R / len(R) = [X y]' W [X y], after centring; W holds the weights."""
+    n_samples = data.X.shape[0]
+    weight = data.weight / data.weight.sum()
+    Y = data.y.reshape(n_samples, -1)
+    design = make_design(data.X, weight, center=center, standardize=False, sketch=False)
+    x_offset = design.centers[:-1]
+    y_offset = weighted_mean(Y, weight) if center else np.zeros(Y.shape[1])
+
+    accumulate = _sparse_gram if sparse.issparse(data.X) else _dense_gram
+    with np.errstate(over="ignore", invalid="ignore"):
+        gram = accumulate(data.X, x_offset, Y - y_offset, weight)
+    if not np.isfinite(gram).all():
+        raise ValueError("X or y has values so large that their squares overflow. Rescale them.")
+    constant = np.flatnonzero(design.multipliers == 0)
+    gram[constant] = gram[:, constant] = 0
+    return square_data(gram, np.append(x_offset, y_offset), data)
+
+
+def square_data(gram: Array, offsets: Array, data: Data) -> Data:
+    """What stands for the data, given the Gram matrix of [X y] about the offsets."""
+    root, n_features = square_root(gram), data.X.shape[1]
+    root *= np.sqrt(len(root))
+    x_offset, y_offset, y = offsets[:n_features], offsets[n_features:], root[:, n_features:]
+    if data.y.ndim == 1:
+        y, y_offset = y[:, 0], y_offset[0]
+    return Data(root[:, :n_features], y, np.ones(len(root)), data.size, x_offset, y_offset)
+
+
+def _dense_gram(X: Matrix, x_offset: Array, Y: Array, weight: Array) -> Array:
+    n_samples, n_features = X.shape
+    width, height = n_features + Y.shape[1], min(BLOCK_ROWS, max(n_samples // 4, 64))
+    row_stride, column_stride = materialize(X, slice(2)).strides
+    buffer = np.empty((height, width), order="F" if row_stride < column_stride else "C")
+    is_uniform = weight.min() == weight.max()
+    gram = np.zeros((width, width))
+    for first in range(0, n_samples, height):
+        rows = slice(first, first + height)
+        block = buffer[: len(weight[rows])]
+        np.subtract(materialize(X, rows), x_offset, out=block[:, :n_features])
+        block[:, n_features:] = Y[rows]
+        if not is_uniform:
+            block *= np.sqrt(weight[rows] * n_samples)[:, None]
+        gram += linalg.product(block.T, block)
+    gram /= n_samples
+    return gram
+
+
+def _sparse_gram(X: Matrix, x_offset: Array, Y: Array, weight: Array) -> Array:
+    # Only a column without zeros can have a mean that dwarfs its spread; centre those exactly.
+    counts = np.diff(X.indptr)
+    shift = np.where(counts == X.shape[0], x_offset, 0)
+    values = X.data[: X.nnz] - shift.repeat(counts)
+    X = sparse.csc_array((values, X.indices[: X.nnz], X.indptr), shape=X.shape)
+    weighted, rest = sparse.diags_array(weight) @ X, x_offset - shift
+    cross = weighted.T @ Y - np.outer(rest, weight @ Y)
+    own = linalg.product(X.T, weighted).toarray() - np.outer(rest, rest)
+    return np.block([[own, cross], [cross.T, (weight * Y.T) @ Y]])
+
+
+def square_root(gram: Array) -> Array:
+    """R with R'R = gram, of any rank, accurate in each column whatever its units. Spoils gram."""
+    scale = np.sqrt(np.maximum(gram.diagonal(), 0))
+    divisor = np.where(scale > 0, scale, 1)
+    gram /= divisor
+    gram /= divisor[:, None]
+    factor = np.asfortranarray(gram.T)
+    pivots, rank = linalg.factor_with_pivots(factor)
+    root = np.zeros((max(rank, 1), len(gram)), order="F")
+    root[:rank, pivots] = np.triu(factor[:rank])
+    root *= scale
+    return root

@@ -1,0 +1,74 @@
+"""Builds the kernels' design, loss and penalty from a `Data` and a `Model`."""
+
+import numpy as np
+from scipy import sparse
+
+from ..._kernels.design.base import Design
+from ..._kernels.design.csc import SparseDesign
+from ..._kernels.design.dense import DenseDesign
+from ..._kernels.objective.penalty import Penalty
+from ..._kernels.screening.anchors import AnchorScreen
+from ..._kernels.screening.base import Screen
+from ..._kernels.screening.rows import RowScreen
+from .block_rows import BlockRows
+from .column_errors import check_finite, overflow_error
+from .moments import moments_of
+from .penalties import make_shape
+from .problem import Array, Data, Matrix, Model
+from .rows import RowSubset, materialize
+
+# Below this many bytes a matrix stays in cache, and a 16-bit copy would gain nothing.
+SKETCH_FROM = 2**18
+
+
+def make_design(
+    X: Matrix, weight: Array, *, center: bool, standardize: bool, sketch: bool = True
+) -> Design:
+    """Measure X's columns, which also shows whether they are finite; `weight` sums to one."""
+    design: Design
+    if sparse.issparse(X):
+        design = SparseDesign(X, weight, center, standardize)
+    else:
+        array, rows = (X.array, X.rows) if isinstance(X, RowSubset) else (X, None)
+        sketch = sketch and array.nbytes > SKETCH_FROM
+        design = DenseDesign(array, rows, weight, center, standardize, sketch)
+    if not np.isfinite(design.norms).all():
+        check_finite(materialize(X))
+        raise overflow_error(np.flatnonzero(~np.isfinite(design.norms)))
+    return design
+
+
+def spreads_of(design: Design) -> Array:
+    """Each column's root mean square about its centre, in the units of X."""
+    return design.norms[:-1] / np.where(design.multipliers > 0, design.multipliers, 1)[:-1]
+
+
+def column_spreads(data: Data, model: Model) -> Array:
+    """As `spreads_of`, from a pass over the data."""
+    weight, center = data.weight / data.weight.sum(), model.fit_intercept and data.x_offset is None
+    if isinstance(data.X, BlockRows):
+        moments = moments_of(data.X, weight, is_diagonal=True)
+        return np.sqrt(moments.covariance + (0 if center else moments.mean**2))
+    return spreads_of(make_design(data.X, weight, center=center, standardize=False, sketch=False))
+
+
+def make_screen(model: Model, design: Design) -> Screen:
+    if isinstance(design, SparseDesign) and not model.is_convex and design.n_features < 2**31:
+        return RowScreen(design, model.n_outputs)
+    return AnchorScreen(design, model.n_outputs)
+
+
+def make_penalty(model: Model, design: Design) -> tuple[Penalty, Array, Array, Array]:
+    """The penalty, with its weights and its bounds, for the design's columns."""
+    lower, upper = np.append(model.lower, -np.inf), np.append(model.upper, np.inf)
+    weights = np.append(model.penalty_weights, 0.0)
+    # A constant column stays as near zero as its bounds allow, and pays the penalty there.
+    constant = np.flatnonzero(design.multipliers == 0)
+    lower[constant] = upper[constant] = np.clip(0, lower[constant], upper[constant])
+    if not model.standardize:
+        design.multipliers[constant] = lower[constant] != 0
+    for bound in (lower, upper):
+        bound /= np.where(design.multipliers > 0, design.multipliers, np.inf)
+    weights[design.multipliers == 0] = 1
+    derivative = make_shape(model.penalty, model.gamma).derivative()
+    return Penalty(derivative, model.l1_ratio, weights, lower, upper), weights, lower, upper

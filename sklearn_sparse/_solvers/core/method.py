@@ -1,0 +1,65 @@
+"""What estimators, path functions and cross-validation need of a fitting method."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+from .compression import compress_if_tall
+from .problem import Array, Data, Model
+from .solutions import Solutions
+
+Watch = Callable[[], None]  # called between steps; it may raise to abandon the fit
+
+
+def unwatched() -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Method:
+    """A family of models for one target, indexed by a grid that starts at the simplest."""
+
+    model: Model
+    has_extras: bool = field(default=True, kw_only=True)  # False saves `Solutions.extras`
+    max_features: int | None = field(default=None, kw_only=True)  # where a path ends
+    depends_on_units: ClassVar[bool] = True
+    n_vectors: ClassVar[int] = 1  # of the features' length, that a path keeps for each model
+    separation_remedy: ClassVar[str] = ""
+
+    @property
+    def setting(self) -> dict[str, Any]:
+        """The values of the other parameters that can be tuned, by their public names."""
+        return {}
+
+    def prepare(self, data: Data, *, whole_path: bool) -> Data:
+        """Do the work that all targets share."""
+        return compress_if_tall(data, self.model, whole_path=whole_path)
+
+    def resolve(self, data: Data, watch: Watch) -> Self:
+        """Fill in the automatic parameters, other than the grid's."""
+        return self
+
+    def variants(self, data: Data) -> list[Self]:
+        """As `resolve`, but with every value that is worth cross-validating."""
+        return [self.resolve(data, unwatched)]
+
+    def grid(self, data: Data, length: int, eps: float | None) -> Array:
+        raise NotImplementedError
+
+    def path(self, data: Data, grid: Array, watch: Watch, *, is_fold: bool = False) -> Solutions:
+        """Solve on the grid. A fold's path is only scored, and must not end early."""
+        raise NotImplementedError
+
+    def automatic_path(self, data: Data, length: int, eps: float | None, watch: Watch) -> Solutions:
+        return self.path(data, self.grid(data, length, eps), watch)
+
+    def choose(self, data: Data, watch: Watch) -> Solutions:
+        """The one model that an information criterion prefers."""
+        raise NotImplementedError
+
+    def unresisted(self, coef: Array, value: float) -> Array:
+        """Which coefficients could grow at no cost in penalty; for losses that can fall for ever.
+
+        `coef` is in the units that the penalty measures, and `value` is on the grid.
+        """
+        raise NotImplementedError

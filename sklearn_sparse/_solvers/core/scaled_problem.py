@@ -1,0 +1,92 @@
+"""A problem in the kernels' coordinates, and the way back to the units of X and y."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .designs import make_design, make_penalty, spreads_of
+from .problem import Array, Data, Model
+from .solutions import Solutions
+
+
+class Point(NamedTuple):
+    """The solution at one grid value; `keys` and `values` are as in `Engine.coefficients`."""
+
+    alpha: float
+    keys: Array
+    values: Array
+    n_iter: int
+    optimality: float
+    loss: float
+    objective: float
+    freedom: float
+    unshrunk: float
+    is_diverging: bool
+
+
+class ScaledProblem:
+    """The design, loss and penalty. `weights` is the penalty's own array, and may be changed."""
+
+    def __init__(self, data: Data, model: Model, *, sketch: bool = True):
+        self.data, self.model = data, model
+        self.has_intercept = model.fit_intercept and data.x_offset is None
+        weight = data.weight / data.weight.sum()
+        self.design = make_design(
+            data.X, weight, center=self.has_intercept, standardize=model.standardize, sketch=sketch
+        )
+        y = np.ascontiguousarray(data.y, dtype=float)
+        shift, self.constant, score_sizes = model.loss.null_model(y, weight, self.has_intercept)
+        self.loss = model.loss.kernel(y - shift if shift else y, weight)
+        with np.errstate(over="ignore"):
+            self.score_size = float(np.sqrt(weight @ score_sizes**2))
+        if not np.isfinite(self.score_size):
+            raise ValueError("y has values so large that their squares overflow. Rescale y.")
+        self.y_offset = shift + data.y_offset
+        self.centers = self.design.centers[:-1] if data.x_offset is None else data.x_offset
+        self.penalty, self.weights, self.lower, self.upper = make_penalty(model, self.design)
+
+    def count_features(self, point: Point) -> int:
+        features = point.keys[point.values != 0] % (self.design.n_features + 1)
+        return len(np.unique(features[features < self.design.n_features]))
+
+    def collect(self, points: list[Point], stop_reason: str | None = None) -> Solutions:
+        """The points in the units of X and y."""
+        model, n_features = self.model, self.design.n_features
+        keys = np.concatenate([np.empty(0, np.intp), *(point.keys for point in points)])
+        outputs, features = np.divmod(keys, n_features + 1)
+        # The intercept goes last. A bound can keep even a constant column from zero.
+        is_used = np.append((model.lower > 0) | (model.upper < 0), True)
+        is_used[features] = True
+        support = np.flatnonzero(is_used)
+        table = np.zeros((model.n_outputs, len(support), len(points)))
+        columns = np.repeat(np.arange(len(points)), [len(point.keys) for point in points])
+        table[outputs, (np.cumsum(is_used) - 1)[features], columns] = np.concatenate(
+            [np.empty(0), *(point.values for point in points)]
+        )
+        support, values = support[:-1], table[:, :-1]
+        self._unscale(values, support)
+        intercepts = table[:, -1] + self.y_offset - self.centers[support] @ values
+        if model.n_outputs > 1:  # only differences between classes matter
+            intercepts -= intercepts.mean(axis=0)
+        return Solutions(
+            spreads_of(self.design),
+            np.array([point.alpha for point in points]),
+            support,
+            values,
+            intercepts,
+            np.array([point.n_iter for point in points], dtype=int),
+            np.array([point.optimality for point in points]),
+            np.array([point.objective for point in points]),
+            stop_reason,
+            is_diverging=bool(points) and points[-1].is_diverging,
+        )
+
+    def _unscale(self, values: Array, support: Array) -> None:
+        """Return to the units of X, in place; a coefficient on a bound stays exactly on it."""
+        lower, upper = self.model.lower[support, None], self.model.upper[support, None]
+        varies = self.design.norms[support, None] > 0
+        at_lower = (values == self.lower[support, None]) & varies
+        at_upper = (values == self.upper[support, None]) & varies
+        values *= self.design.multipliers[support, None]
+        np.copyto(values, lower, where=at_lower | (values < lower))
+        np.copyto(values, upper, where=at_upper | (values > upper))

@@ -1,0 +1,1 @@
+"""Paths of penalised linear models, on the compiled engines."""

@@ -1,0 +1,153 @@
+"""PICASSO's outer loop: warm-started solutions for decreasing alphas."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ..._kernels.engine.scalar import Engine
+from ..._kernels.engine.selection import Rule
+from ..._kernels.screening.base import Screen
+from ..core.designs import make_screen
+from ..core.problem import Array, Data, Model
+from ..core.scaled_problem import Point, ScaledProblem
+
+RULES = {"greedy": Rule.GREEDY, "cyclic": Rule.CYCLIC, "all": Rule.ALL_VIOLATORS}
+DEFAULT_LENGTH = 100
+SMALLEST_FRACTION = 1e-12  # as a fraction of alpha_max
+
+
+def default_eps(data: Data) -> float:
+    return 1e-2 if data.size < data.X.shape[1] else 1e-3
+
+
+class Homotopy(ScaledProblem):
+    """One problem, solved for ever smaller alphas.
+
+    A nonconvex solution depends on the route taken. So that it does not depend on the alphas asked
+    for, `trunk` always descends the same ladder, the default grid, and any alpha between two rungs
+    is reached by a second engine from the rung above.
+
+    `on_solve` is called after every solve; it may raise to abandon the path.
+    """
+
+    def __init__(self, data: Data, model: Model, on_solve: Callable[[], None] | None = None):
+        super().__init__(data, model)
+        self.on_solve = on_solve
+        self.default_eps = default_eps(data)
+        self.alpha_max = np.inf
+
+    @cached_property
+    def screen(self) -> Screen:
+        return make_screen(self.model, self.design)
+
+    def new_engine(self) -> Engine:
+        rule = RULES[self.model.selection]
+        return Engine(self.design, self.loss, self.penalty, self.screen, rule, self.score_size)
+
+    def can_vary(self) -> Array:
+        """Which of the penalty's terms can be nonzero."""
+        return self.design.norms[:-1] > 0
+
+    def term_sizes(self, engine: Engine) -> Array:
+        keys, values = engine.coefficients()
+        sizes = np.zeros(len(self.weights))
+        sizes[keys] = abs(values)
+        return sizes[:-1]
+
+    def start_at_null(self) -> "Homotopy":
+        """Fit the unpenalised coefficients alone, and find the alpha at which others enter."""
+        self.engine = self._engine_at(0.0, self.constant)
+        self.engine.solve(np.inf, 1e-5, max(self.model.max_iter, 100))
+        level = self.engine.entry_level()
+        gradient_size = float(self.score_size * self.design.norms[:-1].max())
+        if level > 1e-14 * gradient_size and not self.engine.is_diverging():
+            self.alpha_max = level / max(self.model.l1_ratio, 1e-3)
+        else:  # nothing is left to explain: every alpha gives the same model
+            self.alpha_max = gradient_size or 1.0
+        return self
+
+    def start_at(self, coef: Array, intercept: Array | None = None) -> "Homotopy":
+        """Start from coefficients in the units of X, and go straight to the first alpha."""
+        multipliers = self.design.multipliers[:-1]
+        scaled = np.divide(coef, multipliers, out=np.zeros(coef.shape), where=multipliers > 0)
+        constant = self.constant
+        if intercept is not None:
+            constant = intercept + coef @ self.centers - self.y_offset
+        self.engine, null = self._engine_at(scaled, constant), self._engine_at(0.0, self.constant)
+        # Coefficients from other data can overflow the Poisson mean, or leave no curvature at all.
+        if not self.engine.summary()[0] <= 1e6 * null.summary()[0]:
+            return self.start_at_null()
+        return self
+
+    def _engine_at(self, coef: Array | float, intercept: Array) -> Engine:
+        start = np.empty((self.model.n_outputs, self.design.n_features + 1))
+        start[:, :-1], start[:, -1] = coef, intercept
+        np.clip(start, self.lower, self.upper, out=start)
+        is_active = start != 0
+        is_active[:, :-1] |= (self.model.penalty_weights == 0) & (self.design.norms[:-1] > 0)
+        is_active[:, -1] = self.has_intercept
+        engine = self.new_engine()
+        outputs, features = np.nonzero(is_active)
+        engine.start(outputs, features, start[is_active])
+        return engine
+
+    def grid(self, length: int = DEFAULT_LENGTH, eps: float | None = None) -> Array:
+        exponents = np.arange(length) / max(length - 1, 1)
+        return self.alpha_max * (self.default_eps if eps is None else eps) ** exponents
+
+    def rungs(self) -> Iterator[float]:
+        """The default grid, continued downward."""
+        index, fraction = 0, 1.0
+        while fraction >= SMALLEST_FRACTION and self.alpha_max < np.inf:
+            yield self.alpha_max * fraction
+            index += 1
+            fraction = self.default_eps ** (index / (DEFAULT_LENGTH - 1))
+
+    def walk(self, alphas: Iterable[float]) -> Iterator[Point]:
+        """Solve at each of the decreasing `alphas`."""
+        return self._walk_convex(alphas) if self.model.is_convex else self._walk_ladder(alphas)
+
+    def _walk_convex(self, alphas: Iterable[float]) -> Iterator[Point]:
+        # Any route leads to the same minimum; rough stops on the way keep the active set small.
+        reached = self.alpha_max
+        for alpha in alphas:
+            while max(alpha, 1e-4 * self.alpha_max) < reached / 3:
+                reached /= 2
+                self.solve(self.engine, reached, max(self.model.tol, 0.1))
+            reached = min(alpha, reached)
+            self.solve(self.engine, alpha, self.model.tol)
+            yield read_point(self.engine, alpha)
+
+    def _walk_ladder(self, alphas: Iterable[float]) -> Iterator[Point]:
+        rungs = self.rungs()
+        rung = next(rungs, None)
+        branch = None
+        for alpha in alphas:
+            while rung is not None and rung > alpha * (1 + 1e-9) > 0:
+                self.solve(self.engine, rung, self.model.tol)
+                rung = next(rungs, None)
+            engine = self.engine
+            if rung is not None and rung >= alpha * (1 - 1e-9) > 0:
+                rung = next(rungs, None)
+            elif rung is not None:
+                engine = branch = branch or self.new_engine()
+                branch.follow(self.engine)
+            self.solve(engine, alpha, self.model.tol)
+            yield read_point(engine, alpha)
+
+    def solve(self, engine: Engine, alpha: float, tol: float) -> None:
+        engine.solve(alpha, tol, self.model.max_iter)
+        if self.on_solve is not None:
+            self.on_solve()
+
+
+def read_point(engine: Engine, alpha: float) -> Point:
+    return Point(
+        alpha,
+        *engine.coefficients(),
+        engine.n_iter,
+        engine.optimality,
+        *engine.summary(),
+        engine.is_diverging(),
+    )

@@ -1,0 +1,90 @@
+"""Finds a direction in which a logistic or Poisson loss falls for ever.
+
+Each row of A gives the change of one margin: of a sample's class over another class, or of minus
+the log mean of a zero count. No minimum exists if Ad >= 0 and Ad != 0 for some d that the penalty
+does not resist (Albert and Anderson, 1984). For positive counts Ad must be zero.
+"""
+
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from ..core.block_rows import BlockRows
+from ..core.losses import LEAST_CURVATURE
+from ..core.problem import Array, Data, Model
+from ..core.rows import take_columns
+from ..linalg.dense import interruptible
+
+# A is dense, and its Gram matrix is factored. Beyond these sizes nothing is searched.
+MOST_ENTRIES, MOST_COEFFICIENTS = 5e7, 2000
+
+
+def separating_features(
+    data: Data, model: Model, coef: Array, intercept: Array, is_free: Array
+) -> Array:
+    """The features along such a direction, or none. `is_free` is shaped like `coef`."""
+    used = np.flatnonzero((is_free | (coef != 0)).any(axis=0))
+    n_free, n_rows = int(is_free.sum()), len(data.y) * max(model.n_outputs - 1, 1)
+    if not 0 < n_free <= MOST_COEFFICIENTS or n_rows * max(n_free, len(used)) > MOST_ENTRIES:
+        return used[:0]
+    X = _dense_columns(data.X, used)
+    eta = X @ coef[:, used].T + intercept
+    # Medians, so that one huge cell does not turn the rest of its column into rounding.
+    X = X - np.median(X, axis=0) * model.fit_intercept
+    sizes = [np.median(abs(column[column != 0])) if column.any() else 1 for column in X.T]
+    Z = np.column_stack([X / sizes, np.ones(len(X))])
+    is_moving = np.column_stack([is_free[:, used], np.full(len(coef), model.fit_intercept)])
+    outputs, slots = np.nonzero(is_moving)
+    rows, signs, curvatures, targets = model.loss.margins(data.y, eta.T)
+    A = signs[:, outputs] * Z[np.ix_(rows, slots)]
+    lengths = np.maximum(abs(A).max(axis=1), 1)
+    A /= lengths[:, None]
+    weights = data.weight[rows] * np.maximum(curvatures * lengths, LEAST_CURVATURE)
+    # A bound closes one direction.
+    can_fall, can_rise = (
+        np.append(np.isinf(bound[used]), True)[slots] for bound in (model.lower, model.upper)
+    )
+    search = partial(_direction, A, weights, targets, can_fall, can_rise)
+    direction = abs(interruptible(search, A.size * n_free))
+    features = np.unique(slots[direction > 1e-6 * direction.max()])
+    return used[features[features < len(used)]]
+
+
+def _dense_columns(X: Array, columns: Array) -> Array:
+    if isinstance(X, BlockRows):
+        return X.gather(partial(np.take, indices=columns, axis=1))
+    part = take_columns(X, columns)
+    return (part.toarray() if sparse.issparse(part) else part).astype(float)
+
+
+def _direction(A: Array, weights: Array, targets: Array, can_fall: Array, can_rise: Array) -> Array:
+    """Zero if there is none.
+
+    The residuals r of regressing the targets on A satisfy A'Wr = 0. Where all are positive, they
+    prove that no margin can grow unless another shrinks (Stiemke's lemma). So rows are set aside
+    until that holds, and a linear program has only those left to decide.
+    """
+    is_held = np.ones(len(A), bool)
+    while True:
+        weighted = A.T * (weights * is_held)
+        values, vectors = np.linalg.eigh(weighted @ A)
+        is_null = values <= 1e-13 * values[-1]
+        basis = vectors[:, ~is_null]
+        steps = A @ (basis @ (weighted @ targets @ basis / values[~is_null]))
+        is_growing = is_held & (targets == 1) & (steps > 0.5)
+        if not is_growing.any():
+            break
+        is_held &= ~is_growing
+    values, vectors = np.linalg.eigh((A.T * is_held) @ A)
+    null = vectors[:, values <= 1e-13 * values[-1]]
+    B = np.unique((A[~is_held] @ null).round(9), axis=0) if null.size else null
+    if not B.size or abs(B).max() < 1e-6:
+        return np.zeros(A.shape[1])
+    limits = np.vstack([B, -B, -null[~can_fall], null[~can_rise]])
+    ceilings = (np.arange(len(limits)) < len(B)).astype(float)
+    best = linprog(-B.sum(axis=0), limits, ceilings, bounds=(None, None))
+    if not best.success or best.fun > -0.5:
+        return np.zeros(A.shape[1])
+    return null @ np.linalg.lstsq(B, B @ best.x, rcond=1e-6)[0]  # without what changes no margin

@@ -1,0 +1,178 @@
+"""The trimmed Lasso, as a sequence of Lassos in which the largest coefficients go free."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby
+from typing import Any, Self
+
+import numpy as np
+
+from ..._kernels.engine.scalar import Engine
+from ..._kernels.subsets.thresholding import largest
+from ..core.designs import spreads_of
+from ..core.method import Method, Watch, unwatched
+from ..core.problem import Array, Data
+from ..core.scaled_problem import Point
+from ..core.solutions import Solutions
+from ..subsets.hard_thresholding import SWAPS_UP_TO
+from ..subsets.pursuit import Subsets
+from .automatic import ExtendedBIC, choose_alpha, depth_for_units
+from .homotopy import DEFAULT_LENGTH, Homotopy, read_point
+
+STAGE = 10**0.25  # the factor by which alpha rises from one stage to the next
+
+
+class Ascent:
+    """Reaches each alpha from below, starting at a Lasso with a tenth of it or less.
+
+    At a large alpha almost every set of `n_trimmed` features is a local minimum, so the usual
+    decreasing path gets stuck. Starts and stages lie on a lattice that depends on the data alone,
+    so nearby alphas share them and no result depends on which others were asked for.
+    """
+
+    def __init__(self, lasso: Homotopy, n_trimmed: int):
+        self.lasso = lasso
+        self.can_vary = lasso.can_vary()
+        self.n_trimmed = min(n_trimmed, int(self.can_vary.sum()))
+        self.climber, self.branch, self.rival = (lasso.new_engine() for _ in range(3))
+        self.swapped: dict[bytes, Array] = {}
+
+    def walk(self, alphas: list[float]) -> Iterator[Point]:
+        """Solve at each of the decreasing `alphas`."""
+        if self.n_trimmed == 0:
+            yield from self.lasso.walk(alphas)
+            return
+        for start, group in groupby(alphas, self._start_for):
+            self.lasso.weights[:-1] = 1
+            self.lasso.solve(self.lasso.engine, start, self.lasso.model.tol)
+            self.climber.follow(self.lasso.engine)
+            stage, points = start, []
+            for alpha in reversed(list(group)):
+                while 0 < stage < min(alpha / 1.01, 1e3 * self.lasso.alpha_max):
+                    self._settle(self.climber, stage)
+                    stage *= STAGE
+                self.branch.follow(self.climber)
+                points.append(self._polish(self._settle(self.branch, alpha)))
+            yield from reversed(points)
+
+    def _start_for(self, alpha: float) -> float:
+        if alpha < 1e-12 * self.lasso.alpha_max:
+            return 0.0
+        half_decades = np.floor(2 * np.log10(min(alpha / self.lasso.alpha_max, 1)) + 1e-6)
+        return float(self.lasso.alpha_max * 10 ** (half_decades / 2 - 1))
+
+    @cached_property
+    def subsets(self) -> Subsets:
+        return Subsets(self.lasso.data, self.lasso.model, None, unwatched, sketch=True)
+
+    def _polish(self, point: Point) -> Point:
+        """Where the free features do nearly all the work, try the best subset near them instead."""
+        if point.freedom > 1.5 * self.n_trimmed or self.n_trimmed > SWAPS_UP_TO:
+            return point
+        free = self._largest(self.branch, self.lasso.term_sizes(self.branch))
+        if free.tobytes() not in self.swapped:
+            self.subsets.fit(free, self.subsets.null.coef)
+            self.subsets.kernel.swap(self.lasso.model.max_iter)
+            self.swapped[free.tobytes()] = self.subsets.current().support
+        better = self.swapped[free.tobytes()]
+        if len(better) < len(free) or np.array_equal(better, free):
+            return point
+        self.rival.follow(self.branch)
+        other = self._settle(self.rival, point.alpha, better)
+        if other.objective >= point.objective * (1 - 1e-9):
+            return point
+        self.branch, self.rival = self.rival, self.branch
+        return other
+
+    def _settle(self, engine: Engine, alpha: float, free: Array | None = None) -> Point:
+        """Alternate between choosing the free set and solving; every round lowers the objective."""
+        model, weights = self.lasso.model, self.lasso.weights
+        if free is None:
+            free = self._largest(engine, self.lasso.term_sizes(engine))
+        n_iter = 0
+        while True:
+            weights[:-1], weights[free] = 1, 0
+            engine.note_new_weights()
+            self.lasso.solve(engine, alpha, model.tol)
+            n_iter += 1
+            sizes = self.lasso.term_sizes(engine)
+            better = self._largest(engine, sizes)
+            is_stable = sizes[better].sum() <= sizes[free].sum() * (1 + 1e-12)
+            if is_stable or n_iter >= model.max_iter:
+                break
+            free = better
+        point = read_point(engine, alpha)
+        # A coefficient on the wrong side of the cut is off by the whole of alpha.
+        return point._replace(n_iter=n_iter, optimality=point.optimality if is_stable else 1.0)
+
+    def _largest(self, engine: Engine, sizes: Array) -> Array:
+        if np.count_nonzero(sizes) < self.n_trimmed:  # the zeros tie; the gradient decides
+            sizes = np.where(sizes > 0, np.inf, np.where(self.can_vary, engine.pulls(), -1.0))
+        return largest(sizes, self.n_trimmed)
+
+    def grid(self, length: int, eps: float | None) -> Array:
+        """From about the smallest alpha that leaves only the trimmed coefficients nonzero."""
+        if self.n_trimmed == 0:
+            return self.lasso.grid(length, eps)
+        sparsest = next(self.walk([1e3 * self.lasso.alpha_max]))
+        self._settle(self.branch, sparsest.alpha)  # restores the weights
+        top = self.branch.entry_level() * (1 + 1e-6)  # at the level itself, rounding decides
+        if top < 1e-9 * self.lasso.alpha_max:  # nothing is left for the others to explain
+            top = self.lasso.alpha_max
+        # The route to a smaller alpha may end at another local minimum, which needs a larger one.
+        while top < 1e3 * self.lasso.alpha_max:
+            next(self.walk([top]))
+            if np.count_nonzero(self.lasso.term_sizes(self.branch)) <= self.n_trimmed:
+                break
+            top *= 1.1
+        if eps is None:
+            eps = min(self.lasso.default_eps * self.lasso.alpha_max / top, 0.1)
+        return top * eps ** np.linspace(0, 1, length)
+
+
+@dataclass(frozen=True)
+class Trimmed(Method):
+    n_trimmed: int | None = None
+
+    @property
+    def setting(self) -> dict[str, Any]:
+        return {"n_trimmed": self.n_trimmed}
+
+    def resolve(self, data: Data, watch: Watch) -> Self:
+        if self.n_trimmed is not None:
+            return self
+        pilot = Homotopy(data, replace(self.model, penalty="mcp", standardize=True), watch)
+        return replace(self, n_trimmed=round(choose_alpha(pilot.start_at_null()).freedom))
+
+    def variants(self, data: Data) -> list[Self]:
+        if self.n_trimmed is not None:
+            return [self]
+        guess = self.resolve(data, unwatched).n_trimmed or 0
+        counts = {0, guess // 2, guess, min(guess + guess // 2 + 1, data.X.shape[1])}
+        return [replace(self, n_trimmed=count) for count in sorted(counts)]
+
+    def _ascent(self, data: Data, watch: Watch) -> Ascent:
+        return Ascent(Homotopy(data, self.model, watch).start_at_null(), self.n_trimmed or 0)
+
+    def grid(self, data: Data, length: int, eps: float | None) -> Array:
+        return self._ascent(data, unwatched).grid(length, eps)
+
+    def path(self, data: Data, grid: Array, watch: Watch, *, is_fold: bool = False) -> Solutions:
+        ascent = self._ascent(data, watch)
+        return ascent.lasso.collect(list(ascent.walk(grid.tolist())))
+
+    def choose(self, data: Data, watch: Watch) -> Solutions:
+        ascent = self._ascent(data, watch)
+        lasso = ascent.lasso
+        if ascent.n_trimmed == 0:
+            return lasso.collect([choose_alpha(lasso)])
+        grid = ascent.grid(DEFAULT_LENGTH // 2, None)
+        step, depth = grid[1] / grid[0], depth_for_units(spreads_of(lasso.design), self.model)
+        criterion = ExtendedBIC(data, self.model, lasso.engine.summary()[0], depth=depth)
+        further = grid[-1] * step ** np.arange(1, np.log(depth) / np.log(step))
+        for point in ascent.walk([*grid.tolist(), *further.tolist()]):
+            criterion.consider(point)
+            if criterion.has_seen_enough(point):
+                break
+        return lasso.collect([criterion.best])

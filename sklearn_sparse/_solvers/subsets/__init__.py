@@ -1,0 +1,1 @@
+"""Models with a limit on the number of features."""

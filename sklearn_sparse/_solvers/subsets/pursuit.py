@@ -1,0 +1,232 @@
+"""The one pursuit loop, and the steps that make it Subspace Pursuit, CoSaMP, IHT or ALPS."""
+
+from collections.abc import Callable, Iterator
+from copy import copy
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._kernels.subsets.subset import SubsetFit
+from ..._kernels.subsets.thresholding import largest
+from ..core.method import Watch
+from ..core.problem import Array, Data, Model, SupportProjection
+from ..core.scaled_problem import Point, ScaledProblem
+
+
+class SubsetModel(NamedTuple):
+    """`coef` is (n_outputs, n_features + 1), for columns of unit norm and the intercept."""
+
+    support: Array
+    coef: Array
+    objective: float
+
+
+class Subsets:
+    """Models on chosen features. Columns are normalised, so that no choice depends on units."""
+
+    def __init__(
+        self,
+        data: Data,
+        model: Model,
+        structure: SupportProjection | None,
+        watch: Watch,
+        *,
+        ridge: float = 0.0,
+        sketch: bool = False,
+    ):
+        normalized = replace(model, standardize=True, penalty="l1", l1_ratio=0.0)
+        self.problem = problem = ScaledProblem(data, normalized, sketch=sketch)
+        self.model, self.watch, self._select = model, watch, structure or largest
+        self.is_structured = structure is not None
+        self.n_features = problem.design.n_features
+        self.can_vary = problem.design.norms[:-1] > 0
+        # A normalised coefficient times this is the one that ridges and norms measure.
+        self.units = self.can_vary * 1.0 if model.standardize else problem.design.multipliers[:-1]
+        problem.weights[:-1][self.can_vary] = self.units[self.can_vary] ** 2
+        self.ridges = ridge * problem.weights
+        # The last digits are cheap, except where coefficients may be on their way to infinity.
+        precision = model.tol * (1e-5 if model.loss.is_quadratic else 1e-8 if ridge else 1e-1)
+        self._new_kernel = partial(
+            SubsetFit,
+            problem.design,
+            problem.loss,
+            problem.penalty,
+            ridge,
+            problem.score_size,
+            precision,
+        )
+        self.kernel = self._new_kernel()
+        self.intercept = np.array([self.n_features] if problem.has_intercept else [], np.intp)
+        constant = np.zeros((model.n_outputs, self.n_features + 1))
+        constant[:, -1] = problem.constant
+        self.null = self.move(np.empty(0, np.intp), constant)
+
+    def twin(self) -> Self:
+        """The same problem, with a model of its own."""
+        twin = copy(self)
+        twin.kernel = self._new_kernel()
+        return twin
+
+    def select(self, values: Array, size: int) -> Array:
+        """The admissible support that holds the most of `values`, which is shaped like `coef`."""
+        energy = np.einsum("kj,kj->j", values[:, :-1], values[:, :-1])
+        support = self._select(energy, size)
+        return support[self.can_vary[support]]
+
+    def with_intercept(self, support: Array) -> Array:
+        return np.concatenate([support, self.intercept])
+
+    def move(self, support: Array, coef: Array) -> SubsetModel:
+        """Go to `coef`, cut down to `support`."""
+        self.kernel.assign(self.with_intercept(support), coef)
+        return self.current()
+
+    def fit(self, support: Array, start: Array, *, roughly: bool = False) -> SubsetModel:
+        self.kernel.assign(self.with_intercept(support), start)
+        # Cutting a fit on collinear columns down can leave a start far worse than none.
+        if not self.kernel.objective <= self.null.objective:
+            self.kernel.assign(self.with_intercept(support), self.null.coef)
+        self.kernel.minimize(roughly)
+        return self.current()
+
+    def current(self) -> SubsetModel:
+        keys, values = self.kernel.coefficients()
+        coef = np.zeros((self.model.n_outputs, self.n_features + 1))
+        coef.flat[keys] = values
+        if len(coef) > 1:  # only differences between classes matter
+            coef -= coef.mean(axis=0)
+        return SubsetModel(np.sort(keys[keys < self.n_features]), coef, self.kernel.objective)
+
+    def widened(self, support: Array, gradient: Array, size: int) -> Array:
+        """`support`, and the features outside it with the largest gradients."""
+        outside = gradient.copy()
+        outside[:, support] = 0
+        return np.union1d(support, self.select(outside, size))
+
+    def step_length(self, support: Array, gradient: Array, direction: Array) -> float:
+        """The exact line search of the quadratic model, along `direction` on `support`."""
+        features = self.with_intercept(support)
+        curvature = self.kernel.curvature_along(features, direction)
+        slope = float(np.vdot(gradient[:, features], direction[:, features]))
+        return -slope / curvature if curvature > 0 else 0.0
+
+    def point(self, value: float, n_iter: int, shortfall: float = 0.0) -> Point:
+        """The kernel's present model, as number `value` of a grid."""
+        kernel = self.kernel
+        keys, values = kernel.coefficients()
+        n_used = int(np.count_nonzero(values[keys < self.n_features]))
+        freedom = n_used * max(self.model.n_outputs - 1, 1)
+        optimality = max(kernel.optimality, shortfall)
+        summary = (kernel.loss, kernel.objective, freedom, n_used, kernel.is_diverging())
+        return Point(value, keys, values, max(n_iter, 1), optimality, *summary)
+
+
+# A solver yields its iterates, from a start at which the kernel stands, for a size limit.
+Solver = Callable[[Subsets, SubsetModel, int], Iterator[SubsetModel]]
+
+
+def pursue(
+    space: Subsets, solver: Solver, start: SubsetModel, size: int, patience: int = 10
+) -> tuple[int, float]:
+    """SubsetModel, then fit the best support seen; return the iterations and the shortfall.
+
+    The objective may rise on the way, so the search ends only after `patience` iterations without
+    a gain, or at a cycle. The shortfall is the last relative gain if `max_iter` ended it instead.
+    """
+    best = None
+    seen = {start.objective}
+    n_iter = last_gain_at = 0
+    gain = 0.0
+    for iterate in solver(space, space.move(start.support, start.coef), size):
+        space.watch()
+        n_iter += 1
+        reference = start if best is None else best
+        gain = 1 - iterate.objective / reference.objective if reference.objective > 0 else 0.0
+        if best is None or gain > 1e-12:
+            best = iterate
+        if gain > space.model.tol:
+            last_gain_at = n_iter
+        is_repeat = any(abs(iterate.objective - old) <= 1e-11 * old for old in seen)
+        is_exact = iterate.objective <= 1e-16 * space.null.objective or space.kernel.is_diverging()
+        if is_repeat or is_exact or n_iter >= last_gain_at + patience:
+            gain = 0.0
+            break
+        if n_iter >= space.model.max_iter:
+            break
+        seen.add(iterate.objective)
+    best = best or start
+    space.fit(best.support, best.coef)
+    return n_iter, max(gain, 0.0)
+
+
+class Shortcut:
+    """Gradient steps that keep one support only crawl towards its exact fit, so go there."""
+
+    def __init__(self, space: Subsets):
+        self.space, self.support, self.streak = space, space.null.support, 0
+
+    def __call__(self, iterate: SubsetModel) -> SubsetModel:
+        self.streak = self.streak + 1 if np.array_equal(iterate.support, self.support) else 0
+        self.support = iterate.support
+        return self.space.fit(iterate.support, iterate.coef) if self.streak >= 5 else iterate
+
+
+def subspace_pursuit(
+    space: Subsets, iterate: SubsetModel, size: int, n_new: int | None = None
+) -> Iterator[SubsetModel]:
+    """Dai and Milenkovic (2009). When `space.fit` keeps to a norm ball, this is CLASH."""
+    while True:
+        merged = space.widened(iterate.support, space.kernel.gradient(), n_new or size)
+        wide = space.fit(merged, iterate.coef, roughly=True)
+        iterate = space.fit(space.select(wide.coef, size), wide.coef)
+        yield iterate
+
+
+def cosamp(space: Subsets, iterate: SubsetModel, size: int) -> Iterator[SubsetModel]:
+    """Needell and Tropp (2009)."""
+    while True:
+        merged = np.union1d(iterate.support, space.select(space.kernel.gradient(), 2 * size))
+        wide = space.fit(merged, iterate.coef, roughly=True)
+        iterate = space.move(space.select(wide.coef, size), wide.coef)
+        yield iterate
+
+
+def iht(space: Subsets, iterate: SubsetModel, size: int) -> Iterator[SubsetModel]:
+    """Normalised iterative hard thresholding (Blumensath and Davies, 2010)."""
+    shortcut = Shortcut(space)
+    while True:
+        iterate = shortcut(_threshold_step(space, iterate, size, iterate.objective))
+        yield iterate
+
+
+def alps(space: Subsets, iterate: SubsetModel, size: int) -> Iterator[SubsetModel]:
+    """Hard thresholding with line-searched momentum: 1-ALPS (Kyrillidis, 2014)."""
+    ahead, shortcut = iterate, Shortcut(space)
+    while True:
+        previous = iterate
+        iterate = shortcut(_threshold_step(space, ahead, size, space.null.objective))
+        yield iterate
+        both, change = np.union1d(iterate.support, previous.support), iterate.coef - previous.coef
+        momentum = space.step_length(both, space.kernel.gradient(), change)
+        ahead = space.move(both, iterate.coef + momentum * change)
+        if not ahead.objective <= iterate.objective:
+            ahead = space.move(iterate.support, iterate.coef)
+
+
+def _threshold_step(space: Subsets, iterate: SubsetModel, size: int, ceiling: float) -> SubsetModel:
+    """A thresholded, line-searched gradient step, halved until it ends within `ceiling`."""
+    gradient = space.kernel.gradient()
+    merged = space.widened(iterate.support, gradient, size)
+    direction = np.zeros_like(gradient)
+    features = space.with_intercept(merged)
+    direction[:, features] = -gradient[:, features]
+    length = space.step_length(merged, gradient, direction)
+    for _ in range(30):
+        target = iterate.coef + length * direction
+        moved = space.move(space.select(target, size), target)
+        if moved.objective <= ceiling:
+            break
+        length /= 2
+    return moved

@@ -1,0 +1,53 @@
+"""Hard thresholding with variance-reduced stochastic gradients (Li, Zhao et al., ICML 2016)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from ..core.problem import Array
+from ..core.rows import materialize, take_rows
+from .pursuit import Shortcut, SubsetModel, Subsets
+
+
+def svrg(space: Subsets, snapshot: SubsetModel, size: int, *, seed: int) -> Iterator[SubsetModel]:
+    """Yield the snapshot after each epoch. An epoch that raises the objective halves the step."""
+    problem, rng = space.problem, np.random.default_rng(seed)
+    X = problem.data.X.tocsr() if sparse.issparse(problem.data.X) else problem.data.X
+    shares = problem.data.weight / problem.data.weight.sum()
+    # Smaller batches need steps too short to change the support.
+    batch_size = max(len(shares) // 20, min(16 * size, len(shares)), 1)
+    n_batches = max(len(shares) // batch_size, 3)
+    centers, multipliers = problem.design.centers[:-1], problem.design.multipliers[:-1]
+
+    def predictor(batch: Array, coef: Array) -> Array:
+        scaled = coef[:, :-1] * multipliers
+        return (batch @ scaled.T).T + (coef[:, -1] - scaled @ centers)[:, None]
+
+    mean_response = problem.model.loss.inverse_link
+    length, shortcut = 0.0, Shortcut(space)
+    while True:
+        full = space.kernel.gradient()
+        if not length:  # a batch's curvature on 2 * size features exceeds the mean by this factor
+            spread = (1 + np.sqrt(2 * size / batch_size)) ** 2
+            merged = space.widened(snapshot.support, full, size)
+            length = space.step_length(merged, full, -full) / spread
+        coef, support = snapshot.coef, snapshot.support
+        for rows in rng.choice(len(shares), (n_batches, batch_size), p=shares):
+            batch = materialize(take_rows(X, rows))
+            change = mean_response(predictor(batch, coef))
+            change = (change - mean_response(predictor(batch, snapshot.coef))) / batch_size
+            total = change.sum(axis=1, keepdims=True)
+            correction = np.hstack(
+                [((batch.T @ change.T).T - total * centers) * multipliers, total]
+            )
+            target = coef - length * (full + correction + space.ridges * (coef - snapshot.coef))
+            support, coef = space.select(target, size), np.zeros_like(coef)
+            features = space.with_intercept(support)
+            coef[:, features] = target[:, features]
+        moved = shortcut(space.move(support, coef))
+        if moved.objective <= snapshot.objective:
+            snapshot, length = moved, 1.2 * length
+        else:
+            snapshot, length = space.move(snapshot.support, snapshot.coef), length / 2
+        yield moved

@@ -1,0 +1,1 @@
+"""What every estimator needs: validation, warnings, threads and Dask."""

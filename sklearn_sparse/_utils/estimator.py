@@ -1,0 +1,34 @@
+"""What every estimator of the package builds on."""
+
+import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from sklearn.base import BaseEstimator
+
+from .cells import column_names, naming_columns
+
+
+class Estimator(BaseEstimator):
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from before a parameter existed gets that parameter's default."""
+        defaults = {
+            name: parameter.default
+            for name, parameter in inspect.signature(type(self).__init__).parameters.items()
+            if parameter.default is not parameter.empty
+        }
+        super().__setstate__(state | {name: defaults[name] for name in defaults.keys() - state})
+
+
+@contextmanager
+def fitting(estimator: BaseEstimator, X: Any) -> Iterator[None]:
+    """If the fit fails or is interrupted, leave the estimator as it was, and name X's columns."""
+    before = vars(estimator).copy()
+    try:
+        with naming_columns(column_names(X)):
+            yield
+    except BaseException:
+        vars(estimator).clear()
+        vars(estimator).update(before)
+        raise

@@ -1,0 +1,102 @@
+"""Runs independent fits through joblib, with a progress bar and a working Ctrl-C."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from functools import cache, partial
+from numbers import Integral
+from typing import Any, TypeVar
+
+from joblib import cpu_count
+from joblib.parallel import get_active_backend
+from sklearn.utils.parallel import Parallel, delayed
+from threadpoolctl import ThreadpoolController
+
+from .cluster import active_client, one_fit, pack, run_packed
+from .shared_setting import SharedSetting
+
+Result = TypeVar("Result")
+_BLAS = SharedSetting()
+
+
+class Watch:
+    """Called by a task between its steps.
+
+    Python delivers Ctrl-C to the main thread only; this ends the tasks on the other threads.
+    """
+
+    def __init__(self) -> None:
+        self.is_cancelled = False
+
+    def __call__(self) -> None:
+        if self.is_cancelled:
+            raise InterruptedError("The fit was abandoned.")
+
+
+@contextmanager
+def progress(total: int | None, unit: str, verbose: Any) -> Iterator[Callable[[], Any]]:
+    """Give a function that advances a progress bar, which is shown only if `verbose`."""
+    if not isinstance(verbose, Integral):
+        raise TypeError(f"verbose must be an integer or a boolean; got {verbose!r}.")
+    if not verbose:
+        yield lambda: None
+        return
+    from tqdm.auto import tqdm  # slow to import, and rarely needed
+
+    with tqdm(total=total, unit=unit) as bar:
+        yield bar.update
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _share_blas(n_workers: int) -> Any:
+    # Some packages bundle a BLAS without threads; its one is no limit that the user has set.
+    pools = [pool for pool in _thread_pools().info() if pool.get("threading_layer") != "disabled"]
+    allowed = [pool["num_threads"] for pool in pools]
+    return _thread_pools().limit(limits=min([max(cpu_count() // n_workers, 1), *allowed]))
+
+
+def count_workers(n_jobs: Any) -> int:
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or a nonzero integer; got {n_jobs!r}.")
+    backend, default = get_active_backend(prefer="threads")
+    return 1 if n_jobs == 1 else backend.effective_n_jobs(n_jobs or default or 1)
+
+
+def run_tasks(
+    tasks: Sequence[Callable[[Callable[[], None]], Result]], n_jobs: int | None, verbose: Any
+) -> list[Result]:
+    """Call each task with its watch. The bar counts tasks, or the steps of a single task."""
+    n_workers = min(count_workers(n_jobs), len(tasks))
+    if len(tasks) == 1:
+        with progress(None, "alpha", verbose) as advance:
+            return [tasks[0](advance)]
+
+    blas_limit = _BLAS.held(partial(_share_blas, n_workers)) if n_workers > 1 else nullcontext()
+    watch = Watch()
+    results = []
+    try:
+        with one_fit(), blas_limit, progress(len(tasks), "path", verbose) as advance:
+            if n_workers == 1:
+                outcomes = (task(watch) for task in tasks)
+            elif (client := active_client()) is not None:
+                calls = [delayed(run_packed)(watch, *pack(task, client)) for task in tasks]
+                outcomes = _results_in_order(calls, n_jobs)
+            else:
+                outcomes = _results_in_order([delayed(task)(watch) for task in tasks], n_jobs)
+            for result in outcomes:
+                results.append(result)
+                advance()
+    finally:
+        watch.is_cancelled = True
+    return results
+
+
+def _results_in_order(calls: list[Any], n_jobs: int | None) -> Any:
+    try:
+        parallel = Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator")
+    except ValueError:  # this backend can only return everything at the end
+        parallel = Parallel(n_jobs=n_jobs, prefer="threads")
+    return parallel(calls)

@@ -1,0 +1,1 @@
+"""What the linear models share: reading settings, fitting, paths, scoring and tuning."""

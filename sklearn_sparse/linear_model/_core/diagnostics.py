@@ -1,0 +1,78 @@
+"""The warnings of a linear fit, about what its numbers alone would not show."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from ..._solvers.core.column_errors import list_columns
+from ..._solvers.core.method import Method
+from ..._solvers.core.problem import Array, Model
+from ..._solvers.core.solutions import Solutions
+from ..._solvers.penalized.separation import separating_features
+from ..._utils.units import warn_of_units
+from ..._utils.validation import warn_unless_converged
+from ..._utils.warnings import warn
+from ...exceptions import WeightsWarning
+from .settings import Sample
+
+
+def warn_if_unconverged(optimality: float, model: Model) -> None:
+    remedy = (
+        f"Raise max_iter (now {model.max_iter}), ask for a sparser model, or set standardize=True."
+    )
+    warn_unless_converged(optimality, model.tol, remedy)
+
+
+def warn_if_units_differ(model: Model, spreads: Array, sample: Sample) -> None:
+    if model.standardize:
+        return
+    weights = model.penalty_weights * (model.lower < model.upper)
+    if (groups := model.groups) is not None:  # against the default, the root of the size
+        weights = np.zeros(len(spreads))
+        weights[groups.members] = (groups.weights / np.sqrt(groups.sizes)).repeat(groups.sizes)
+    warn_of_units(sample.X, spreads, sample.names, weights)
+
+
+def warn_of_weights(sample: Sample, as_frequencies: str, as_relative: str) -> None:
+    """The last two arguments say what each reading leads to."""
+    assert sample.sample_weight is not None
+    warn(
+        f"sample_weight holds whole numbers, so the {len(sample.y):,} rows were taken for "
+        f"{sample.sample_weight.sum():,.0f} observations, which gives {as_frequencies}. As survey "
+        f"weights or exposures they give {as_relative}; set weight_type='relative' for that, or "
+        "weight_type='frequency' if they do count repeated rows.",
+        WeightsWarning,
+    )
+
+
+def warn_if_supports_differ(sample: Sample, own: Sequence[Array], other: Sequence[Array]) -> None:
+    """The supports of each target, with the weights as frequencies and as relative ones."""
+    for first, second in zip(own, other, strict=True):
+        if not np.array_equal(first, second):
+            size = "other" if len(first) == len(second) else len(second)
+            warn_of_weights(sample, f"{len(first)} features", f"{size} features")
+            return
+
+
+def warn_if_no_minimum(method: Method, solutions: Solutions, position: int, target: Sample) -> None:
+    if not method.model.loss.separable:
+        return
+    coef, spreads = solutions.coef(position), solutions.spreads
+    scaled = coef * spreads if method.model.standardize else coef
+    is_free = method.unresisted(scaled, solutions.alphas[position]) & (spreads > 0)
+    if solutions.is_diverging and position == len(solutions.alphas) - 1:
+        features = np.flatnonzero(coef.any(axis=0))
+    elif not is_free.any():  # the usual case, which needs no copy of the rows
+        return
+    else:
+        intercept = solutions.intercepts[:, position]
+        features = separating_features(target.data(), method.model, coef, intercept, is_free)
+    if len(features):
+        warn(
+            f"The {method.model.loss.separable} are separated, in all rows or in some, by "
+            f"{list_columns(features, target.names)}, and nothing limits the coefficients there. "
+            "So no minimum exists: the fit stopped once the gradient met tol, and its predictions "
+            f"for such rows are overconfident. {method.separation_remedy}",
+            ConvergenceWarning,
+        )

@@ -1,0 +1,60 @@
+"""How far down the default grid of a cross-validated class goes."""
+
+import numpy as np
+
+from ..._model_selection.cross_validation import Choice
+from ..._solvers.core.designs import column_spreads
+from ..._solvers.core.method import Method, Watch
+from ..._solvers.core.problem import Array, Data
+from ..._solvers.penalized.automatic import can_go_deep, depth_for_units
+from .scoring import negative_loss
+
+# A deviance of this size is more than a feature or two would gain by chance.
+CLEAR_GAIN = 4
+CROWDED = 0.3  # features for each row; on wide data the criterion prefers no larger model
+
+
+def deepened(grid: Array, power: float) -> Array:
+    """The grid with its last alpha over its first raised to this power."""
+    return grid * (grid / grid[0]) ** (power - 1)
+
+
+def first_grid(method: Method, data: Data, length: int) -> Array:
+    """The grid of the path function, continued to where columns in small units enter."""
+    grid = method.grid(data, length, None)
+    if method.model.standardize or not can_go_deep(data, 0) or length < 2:
+        return grid
+    depth = depth_for_units(column_spreads(data, method.model), method.model)
+    if not can_go_deep(data, depth):  # wider data goes deeper only on evidence
+        return grid
+    return deepened(grid, 1 + np.log(depth) / np.log(grid[-1] / grid[0]))
+
+
+def further_power(choice: Choice, watch: Watch) -> float:
+    """For `deepened`; one if the curve of scores has been followed to its end.
+
+    A flat stretch may lie before the features that matter, so unless the curve has turned down,
+    the information criterion is asked whether a clearly better model lies beyond the grid.
+    """
+    candidate, path = choice.candidate, choice.path
+    if path.stop_reason or len(path.alphas) < 2:
+        return 1.0
+    method, model = candidate.method, candidate.method.model
+    power = 2.0 if choice.is_still_climbing() else 1.0
+    if choice.has_turned() and depth_for_units(path.spreads, model) == 1:
+        return power
+    data = candidate.sample.data()
+    last = -negative_loss(model, path, candidate.sample)[-1]
+    is_crowded = model.l1_ratio == 1 and path.n_nonzero[-1] > CROWDED * data.size
+    # The criterion gives classes no credit for a loss below this.
+    is_perfect = model.loss.is_for_classes and data.size * last < path.n_nonzero[-1] + 1
+    if is_perfect or (is_crowded and not can_go_deep(data, 0)):
+        return power
+    pilot = method.choose(method.prepare(data, whole_path=True), watch)
+    if pilot.alphas[0] < path.alphas[-1]:
+        best = -negative_loss(model, pilot, candidate.sample)[0]
+        if data.size * (last - best) > CLEAR_GAIN * best:
+            # Cross-validation tends to prefer a smaller alpha than the criterion does.
+            depth = pilot.alphas[0] / 10 / path.alphas[0]
+            power = max(power, np.log(depth) / np.log(path.alphas[-1] / path.alphas[0]))
+    return power

@@ -1,0 +1,63 @@
+"""Random pairs of disjoint halves of a sample."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._solvers.core.column_errors import check_finite
+from ..._solvers.core.memory import check_memory
+from ..._utils.cells import check_labels
+from ..._utils.lazy import refuse_lazy
+from .settings import Sample
+
+
+class Halves:
+    """Deals out `units`: groups if there are any, and otherwise rows, class by class.
+
+    Rows are put in an order of their own, so that neither shuffling them nor replacing repeats by
+    whole-number weights changes the halves.
+    """
+
+    def __init__(self, sample: Sample, groups: Any) -> None:
+        check_finite(sample.X)
+        self.sample, self.group_of, self.is_counted = sample, None, False
+        n_rows, n_features = sample.X.shape
+        given = np.ones(n_rows) if sample.sample_weight is None else sample.sample_weight
+        if groups is not None:
+            refuse_lazy(groups, "groups", "StabilitySelection")
+            if np.shape(groups) != (n_rows,):
+                raise ValueError(f"groups must have shape ({n_rows},); got {np.shape(groups)}.")
+            check_labels(groups, "groups")
+            self.group_of = np.unique(groups, return_inverse=True)[1]
+            self.units = np.unique(self.group_of[sample.weight > 0])
+        else:
+            self.is_counted = sample.weight_type != "relative"
+            if self.is_counted and not np.array_equal(given, given.round()):
+                raise ValueError("To be split in two, frequencies in sample_weight must be whole.")
+            counts = (given if self.is_counted else 1) * (sample.weight > 0)
+            check_memory(
+                32.0 * counts.sum(),
+                "The rows that sample_weight counts",
+                "If it holds no counts, set weight_type='relative'.",
+            )
+            direction = np.random.default_rng(0).standard_normal(n_features, sample.X.dtype)
+            order = np.lexsort([sample.X @ direction, *sample.y.reshape(n_rows, -1).T])
+            self.units = order.repeat(counts[order].astype(np.intp))
+        if len(self.units) < 2:
+            unit = "sample" if groups is None else "group"
+            raise ValueError(f"Splitting in two needs two {unit}s or more; got 1 {unit}.")
+
+    def draw(self, seed: Any, side: int) -> Sample:
+        """Sides 0 and 1 of one seed are disjoint."""
+        units, sample = np.random.default_rng(seed).permutation(self.units), self.sample
+        units = units[: len(units) // 2 * 2]
+        if self.group_of is not None:
+            return sample.take(np.flatnonzero(np.isin(self.group_of, units[side::2])))
+        if sample.classes is not None:
+            units = units[np.argsort(sample.y[units], kind="stable")]
+        rows, counts = np.unique(units[side::2], return_counts=True)
+        half = sample.take(rows)
+        if self.is_counted and sample.sample_weight is not None:
+            return replace(half, sample_weight=counts.astype(float))
+        return half
