@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._model_selection.grids import ALPHA
+from .._solvers.core.column_errors import list_columns
+from .._solvers.core.losses import LOSSES
 from .._solvers.core.method import Method
-from .._solvers.core.problem import GroupSet
+from .._solvers.core.problem import GroupSet, Model
 from .._solvers.groups.methods import Grouped, TrimmedGroups
 from .._utils.validation import (
     check_count,
@@ -20,8 +22,9 @@ from .._utils.validation import (
     check_real,
 )
 from ._core.docs import documented
-from ._core.fitting import PathClassifier, PathRegressor, SingleFit
-from ._core.paths import trace
+from ._core.fitting import PathClassifier
+from ._core.paths import trace, with_path_options
+from ._core.picasso_options import AnyLossRegressor, WarmStarted
 from ._core.settings import Sample, make_model, read_any
 from ._core.tuning import CrossValidatedFit
 from ._path import RegularizationPath
@@ -76,7 +79,7 @@ _PASSAGES = {
 _TUNED = ("sparse_ratio", "penalty", "gamma", "l1_ratio", "n_trimmed")
 
 
-def _make_method(params: Mapping[str, Any], sample: Sample) -> Method:
+def _make_method(params: Mapping[str, Any], sample: Sample, sparse_ratios: Any) -> Method:
     n_features, given = sample.X.shape[1], params["groups"]
     if given is None or isinstance(given, Integral):
         given = np.arange(n_features) // (1 if given is None else check_count(given, "groups"))
@@ -92,10 +95,18 @@ def _make_method(params: Mapping[str, Any], sample: Sample) -> Method:
             raise ValueError("Infinite group_weights exclude every group.")
         members, sizes, weights = members[is_kept.repeat(sizes)], sizes[is_kept], weights[is_kept]
     mix = check_real(params["sparse_ratio"], "sparse_ratio", 0, 1, "[]")
-    plain = {"loss": "squared", "selection": "greedy", "penalty_weights": None, "bounds": None}
+    model = make_model({**params, "selection": "greedy"}, sample)
+    _check_signs(model, sample)
+    if np.any(model.penalty_weights != 1) and not np.any(sparse_ratios):
+        weighted = list_columns(np.flatnonzero(model.penalty_weights != 1), sample.names)
+        raise ValueError(
+            f"penalty_weights multiply the l1 term, which sparse_ratio=0 turns off, so they have "
+            f"no effect on {weighted}. Raise sparse_ratio, or use group_weights."
+        )
     model = replace(
-        make_model({**params, **plain}, sample),
-        groups=GroupSet(members, sizes, weights, mix, np.ones(n_features)),
+        model,
+        penalty_weights=np.ones(n_features),
+        groups=GroupSet(members, sizes, weights, mix, model.penalty_weights),
     )
     n_trimmed = check_count(params["n_trimmed"], "n_trimmed", least=0)
     if n_trimmed and (model.penalty != "l1" or model.l1_ratio < 1):
@@ -103,8 +114,21 @@ def _make_method(params: Mapping[str, Any], sample: Sample) -> Method:
     return TrimmedGroups(model, n_trimmed) if n_trimmed else Grouped(model)
 
 
+def _check_signs(model: Model, sample: Sample) -> None:
+    limits = np.array([model.lower, model.upper])
+    if len(others := np.flatnonzero((np.isfinite(limits) & (limits != 0)).any(axis=0))):
+        raise ValueError(
+            "The bounds of a group model can only fix signs, so each must be zero, infinite or "
+            f"None, as in (0, None); got another value for {list_columns(others, sample.names)}."
+        )
+
+
+def _method(self: Any, params: Mapping[str, Any], sample: Sample) -> Method:
+    return _make_method(params, sample, self.sparse_ratio)
+
+
 @documented(_PASSAGES)
-class GroupLasso(PathRegressor, SingleFit):
+class GroupLasso(AnyLossRegressor, WarmStarted):
     """Least squares with a penalty that selects whole groups of features.
 
     {objective}
@@ -130,7 +154,7 @@ class GroupLasso(PathRegressor, SingleFit):
     ['bmi', 'bp']
     """
 
-    _method = staticmethod(_make_method)
+    _method = _method
 
     def __init__(
         self,
@@ -143,10 +167,15 @@ class GroupLasso(PathRegressor, SingleFit):
         gamma: float | None = None,
         l1_ratio: float = 1.0,
         n_trimmed: int = 0,
+        penalty_weights: ArrayLike | None = None,
+        bounds: Any = None,
         fit_intercept: bool = True,
         standardize: bool = False,
         tol: float = 1e-4,
         max_iter: int = 1000,
+        loss: str = "squared",
+        huber_delta: float | str = "auto",
+        warm_start: bool = False,
         weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -159,17 +188,22 @@ class GroupLasso(PathRegressor, SingleFit):
         self.gamma = gamma
         self.l1_ratio = l1_ratio
         self.n_trimmed = n_trimmed
+        self.penalty_weights = penalty_weights
+        self.bounds = bounds
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.tol = tol
         self.max_iter = max_iter
+        self.loss = loss
+        self.huber_delta = huber_delta
+        self.warm_start = warm_start
         self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
 
 
 @documented(_PASSAGES, score="the mean squared error")
-class GroupLassoCV(PathRegressor, CrossValidatedFit):
+class GroupLassoCV(AnyLossRegressor, CrossValidatedFit):
     """:class:`GroupLasso` with alpha chosen by cross-validation along the path.
 
     {objective}
@@ -193,7 +227,7 @@ class GroupLassoCV(PathRegressor, CrossValidatedFit):
     {cv_fitted}
     """
 
-    _method = staticmethod(_make_method)
+    _method = _method
     _single_fit = GroupLasso
     _tuned = _TUNED
 
@@ -210,10 +244,14 @@ class GroupLassoCV(PathRegressor, CrossValidatedFit):
         gamma: float | Sequence[float] | None = None,
         l1_ratio: float | Sequence[float] = 1.0,
         n_trimmed: int | Sequence[int] = 0,
+        penalty_weights: ArrayLike | None = None,
+        bounds: Any = None,
         fit_intercept: bool = True,
         standardize: bool = False,
         tol: float = 1e-4,
         max_iter: int = 1000,
+        loss: str = "squared",
+        huber_delta: float | str = "auto",
         cv: Any = None,
         scoring: Any = None,
         rule: str = "best",
@@ -231,10 +269,14 @@ class GroupLassoCV(PathRegressor, CrossValidatedFit):
         self.gamma = gamma
         self.l1_ratio = l1_ratio
         self.n_trimmed = n_trimmed
+        self.penalty_weights = penalty_weights
+        self.bounds = bounds
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.tol = tol
         self.max_iter = max_iter
+        self.loss = loss
+        self.huber_delta = huber_delta
         self.cv = cv
         self.scoring = scoring
         self.rule = rule
@@ -244,7 +286,7 @@ class GroupLassoCV(PathRegressor, CrossValidatedFit):
 
 
 @documented(_PASSAGES)
-class GroupLogisticRegression(PathClassifier, SingleFit):
+class GroupLogisticRegression(PathClassifier, WarmStarted):
     """Logistic regression with a penalty that selects whole groups of features.
 
     {objective}
@@ -265,7 +307,7 @@ class GroupLogisticRegression(PathClassifier, SingleFit):
     {results}
     """
 
-    _method = staticmethod(_make_method)
+    _method = _method
 
     def __init__(
         self,
@@ -278,11 +320,14 @@ class GroupLogisticRegression(PathClassifier, SingleFit):
         gamma: float | None = None,
         l1_ratio: float = 1.0,
         n_trimmed: int = 0,
+        penalty_weights: ArrayLike | None = None,
+        bounds: Any = None,
         fit_intercept: bool = True,
         standardize: bool = False,
         tol: float = 1e-4,
         max_iter: int = 1000,
         class_weight: Mapping[Any, float] | str | None = None,
+        warm_start: bool = False,
         weight_type: str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -295,11 +340,14 @@ class GroupLogisticRegression(PathClassifier, SingleFit):
         self.gamma = gamma
         self.l1_ratio = l1_ratio
         self.n_trimmed = n_trimmed
+        self.penalty_weights = penalty_weights
+        self.bounds = bounds
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.tol = tol
         self.max_iter = max_iter
         self.class_weight = class_weight
+        self.warm_start = warm_start
         self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
@@ -331,7 +379,7 @@ class GroupLogisticRegressionCV(PathClassifier, CrossValidatedFit):
     {cv_fitted}
     """
 
-    _method = staticmethod(_make_method)
+    _method = _method
     _single_fit = GroupLogisticRegression
     _tuned = _TUNED
 
@@ -348,6 +396,8 @@ class GroupLogisticRegressionCV(PathClassifier, CrossValidatedFit):
         gamma: float | Sequence[float] | None = None,
         l1_ratio: float | Sequence[float] = 1.0,
         n_trimmed: int | Sequence[int] = 0,
+        penalty_weights: ArrayLike | None = None,
+        bounds: Any = None,
         fit_intercept: bool = True,
         standardize: bool = False,
         tol: float = 1e-4,
@@ -370,6 +420,8 @@ class GroupLogisticRegressionCV(PathClassifier, CrossValidatedFit):
         self.gamma = gamma
         self.l1_ratio = l1_ratio
         self.n_trimmed = n_trimmed
+        self.penalty_weights = penalty_weights
+        self.bounds = bounds
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.tol = tol
@@ -398,11 +450,16 @@ def group_lasso_path(
     gamma: float | None = None,
     l1_ratio: float = 1.0,
     n_trimmed: int = 0,
+    penalty_weights: ArrayLike | None = None,
+    bounds: Any = None,
     fit_intercept: bool = True,
     standardize: bool = False,
     tol: float = 1e-4,
     max_iter: int = 1000,
+    huber_delta: float | str = "auto",
     sample_weight: ArrayLike | None = None,
+    max_features: int | None = None,
+    coef_init: ArrayLike | None = None,
     weight_type: str = "auto",
     n_jobs: int | None = None,
     verbose: int = 0,
@@ -426,7 +483,7 @@ def group_lasso_path(
     RegularizationPath
     """
     params = locals()
-    sample = read_any(
-        X, y, sample_weight, weight_type, check_option(loss, "loss", ("squared", "logistic"))
-    )
-    return trace(_make_method(params, sample), sample, ALPHA, alphas, eps, n_jobs, verbose)
+    sample = read_any(X, y, sample_weight, weight_type, check_option(loss, "loss", LOSSES))
+    method = _make_method(params, sample, sparse_ratio)
+    methods = with_path_options(method, sample, max_features, coef_init)
+    return trace(methods, sample, ALPHA, alphas, eps, n_jobs, verbose)

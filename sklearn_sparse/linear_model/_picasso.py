@@ -1,55 +1,17 @@
 """Regression with MCP, SCAD or l1 penalties."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
-from sklearn.utils import Tags
 
-from .._solvers.core.losses import LOSSES
-from .._solvers.core.method import Method
-from .._solvers.core.problem import Array, Data
-from .._solvers.penalized.automatic import with_noise_scale
-from .._utils.lazy import lazily
-from .._utils.validation import check_option
 from ._core.docs import documented
-from ._core.fitting import Fit, PathRegressor, per_target
-from ._core.picasso_options import PicassoOptions, WarmStarted
-from ._core.settings import REGRESSION_LOSSES, Sample, read_regression
+from ._core.picasso_options import AnyLossRegressor, PicassoOptions, WarmStarted
 from ._core.tuning import CrossValidatedFit
 
 
-class _PicassoRegression(PathRegressor, PicassoOptions):
-    loss: str
-
-    def _read(self, X: Any, y: Any, sample_weight: Any) -> Sample:
-        loss = check_option(self.loss, "loss", REGRESSION_LOSSES)
-        return read_regression(self, X, y, sample_weight, self.weight_type, loss)
-
-    def _store(self, fits: Sequence[Fit], sample: Sample) -> None:
-        super()._store(fits, sample)
-        self.huber_delta_ = None
-        losses = [vars(fit.method.model.loss) for fit in fits]
-        for name in losses[0]:
-            setattr(self, f"{name}_", per_target([loss[name] for loss in losses], sample))
-
-    @lazily
-    def predict(self, X: Any) -> Array:
-        """Predict the targets of the rows of X: ``Xw + b``, or its exponential for Poisson."""
-        eta = self._linear_predictor(X)
-        return LOSSES[self.loss]().inverse_link(eta)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = (
-            self.loss in REGRESSION_LOSSES and LOSSES[self.loss].least_target >= 0
-        )
-        return tags
-
-
 @documented(penalty="mcp")
-class PicassoRegressor(_PicassoRegression, WarmStarted):
+class PicassoRegressor(AnyLossRegressor, PicassoOptions, WarmStarted):
     """Sparse linear regression with an MCP, SCAD or l1 penalty.
 
     {objective}
@@ -130,7 +92,7 @@ class PicassoRegressor(_PicassoRegression, WarmStarted):
 
 
 @documented(penalty="mcp", score="the mean squared error, Huber loss or Poisson deviance")
-class PicassoRegressorCV(_PicassoRegression, CrossValidatedFit):
+class PicassoRegressorCV(AnyLossRegressor, PicassoOptions, CrossValidatedFit):
     """:class:`PicassoRegressor` with alpha chosen by cross-validation along the path.
 
     {objective}
@@ -216,9 +178,3 @@ class PicassoRegressorCV(_PicassoRegression, CrossValidatedFit):
         self.weight_type = weight_type
         self.n_jobs = n_jobs
         self.verbose = verbose
-
-    def _variants(self, methods: list[Method], data: Data) -> list[Method]:
-        # One threshold for every setting, so that their losses can be compared.
-        loss = with_noise_scale(data, methods[0].model).loss
-        methods = [replace(each, model=replace(each.model, loss=loss)) for each in methods]
-        return super()._variants(methods, data)

@@ -1,17 +1,14 @@
 """`picasso_path`: whole regularisation paths for every loss and penalty."""
 
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._model_selection.grids import ALPHA
-from .._solvers.core.problem import Array
 from .._solvers.penalized.picasso import Picasso
-from .._utils.validation import check_count, check_numbers, check_option
+from .._utils.validation import check_option
 from ._core.docs import documented
-from ._core.paths import trace
+from ._core.paths import trace, with_path_options
 from ._core.settings import REGRESSION_LOSSES, make_model, read_any
 from ._path import RegularizationPath
 
@@ -89,20 +86,6 @@ def picasso_path(
         weight_type,
         check_option(loss, "loss", (*REGRESSION_LOSSES, "logistic")),
     )
-    if max_features is not None:
-        max_features = check_count(max_features, "max_features", least=0)
-    method = Picasso(make_model(params, sample), max_features=max_features)
-    if coef_init is None:
-        return trace(method, sample, ALPHA, alphas, eps, n_jobs, verbose)
-    n_targets = sample.y.size // len(sample.y)
-    starts = _check_starts(coef_init, n_targets, method.model.n_outputs, sample.X.shape[1])
-    methods = [replace(method, start=(start, None)) for start in starts]
+    method = Picasso(make_model(params, sample))
+    methods = with_path_options(method, sample, max_features, coef_init)
     return trace(methods, sample, ALPHA, alphas, eps, n_jobs, verbose)
-
-
-def _check_starts(coef_init: Any, n_targets: int, n_outputs: int, n_features: int) -> Array:
-    coef = check_numbers(coef_init, "coef_init")
-    shape = (n_targets * n_outputs, n_features)
-    if np.atleast_2d(coef).shape != shape or np.isinf(coef).any():
-        raise ValueError(f"coef_init must be finite, of shape {shape}; got shape {coef.shape}.")
-    return coef.reshape(n_targets, n_outputs, n_features)

@@ -1,16 +1,21 @@
 """The body of every path function."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..._model_selection.grids import Axis, Grid
 from ..._solvers.core.method import Method, Watch, unwatched
-from ..._solvers.core.problem import Data
+from ..._solvers.core.problem import Array, Data
 from ..._solvers.core.solutions import Solutions
+from ..._solvers.penalized.picasso import Picasso
 from ..._utils.cells import naming_columns
 from ..._utils.cluster import one_fit
 from ..._utils.parallel import run_tasks
+from ..._utils.validation import check_count, check_numbers
 from .._path import RegularizationPath, assemble_path, check_path_memory
 from .diagnostics import (
     warn_if_no_minimum,
@@ -80,3 +85,26 @@ def _solve(method: Method, data: Data, grid: Grid, eps: float | None, watch: Wat
     if isinstance(grid, int):
         return method.automatic_path(data, grid, eps, watch)
     return method.path(data, grid, watch)
+
+
+def with_path_options(
+    method: Method, sample: Sample, max_features: Any, coef_init: Any
+) -> list[Method]:
+    """The method for each target."""
+    if max_features is not None:
+        method = replace(method, max_features=check_count(max_features, "max_features", least=0))
+    n_targets = sample.y.size // len(sample.y)
+    if coef_init is None:
+        return [method] * n_targets
+    if not isinstance(method, Picasso):
+        raise ValueError("coef_init cannot be used with n_trimmed > 0, where a fit starts afresh.")
+    starts = _check_starts(coef_init, n_targets, method.model.n_outputs, sample.X.shape[1])
+    return [replace(method, start=(start, None)) for start in starts]
+
+
+def _check_starts(coef_init: Any, n_targets: int, n_outputs: int, n_features: int) -> Array:
+    coef = check_numbers(coef_init, "coef_init")
+    shape = (n_targets * n_outputs, n_features)
+    if np.atleast_2d(coef).shape != shape or np.isinf(coef).any():
+        raise ValueError(f"coef_init must be finite, of shape {shape}; got shape {coef.shape}.")
+    return coef.reshape(n_targets, n_outputs, n_features)

@@ -25,6 +25,7 @@ from ..._model_selection.routing import Router, declines_weights, split
 from ..._solvers.core.method import Method, Watch
 from ..._solvers.core.problem import Array, Data
 from ..._solvers.core.solutions import Solutions
+from ..._solvers.penalized.automatic import with_noise_scale
 from ..._utils.cluster import one_fit
 from ..._utils.estimator import fitting
 from ..._utils.lazy import is_lazy, refuse_lazy
@@ -168,6 +169,9 @@ class CrossValidatedFit(Router, PathModel):
 
     def _variants(self, methods: list[Method], data: Data) -> list[Method]:
         """The distinct settings to try for one target."""
+        # One threshold for every setting, so that their losses can be compared.
+        loss = with_noise_scale(data, methods[0].model).loss
+        methods = [replace(each, model=replace(each.model, loss=loss)) for each in methods]
         variants = [variant for method in methods for variant in method.variants(data)]
         return list({tuple(each.setting.values()): each for each in variants}.values())
 
