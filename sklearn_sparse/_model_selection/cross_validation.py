@@ -16,6 +16,9 @@ from .._utils.warnings import warn
 
 RULES = ("best", "1se")
 Split = tuple[Array, Array]
+TAIL = 5  # a path still gains if its last 1 / TAIL does; a single step is lost in the noise
+CLEAR_DROP = 2  # standard errors: a fall that the choice of folds would rarely explain
+TIE = 1e-12  # relative; scores this close differ by rounding alone
 
 
 class UndefinedScoreError(ValueError):
@@ -55,19 +58,19 @@ class Choice:
     scores: Array  # of the folds that have any, with a column for each row of `results`
 
     def is_still_climbing(self) -> bool:
-        """Whether the last fifth of the path gained a standard error, and ends at its best."""
+        """Whether the tail of the path gained a standard error, and ends at its best."""
         scores, length = self.results["mean_test_score"][self.rows], len(self.rows)
-        if length < 5 or self.results["rank_test_score"][self.rows].argmin() < length - 1:
+        if length < TAIL or self.results["rank_test_score"][self.rows].argmin() < length - 1:
             return False
-        gain = scores[-1] - scores[-1 - length // 5]
+        gain = scores[-1] - scores[-1 - length // TAIL]
         return bool(gain > self.results["sem_test_score"][self.rows[-1]])
 
     def has_turned(self) -> bool:
-        """Whether the path ends two standard errors below its best, fold against fold."""
+        """Whether the path ends clearly below its best, fold against fold."""
         best = self.rows[self.results["rank_test_score"][self.rows].argmin()]
         with np.errstate(invalid="ignore", over="ignore"):
             drops = self.scores[:, best] - self.scores[:, self.rows[-1]]
-            return bool(drops.mean() * np.sqrt(len(drops) - 1) > 2 * drops.std())
+            return bool(drops.mean() * np.sqrt(len(drops) - 1) > CLEAR_DROP * drops.std())
 
     def warn_of_unscored_folds(self) -> None:
         n_folds = sum(name.startswith("split") for name in self.results)
@@ -177,7 +180,7 @@ def _score_columns(scores: Array, is_scored: Array) -> dict[str, Array]:
         )
     losses = np.where(np.isfinite(mean), -mean, np.inf)
     # A tie for the best goes to the first, simplest model, and not to a rounding error.
-    losses = np.maximum(losses, losses.min() + 1e-12 * abs(losses.min()))
+    losses = np.maximum(losses, losses.min() + TIE * abs(losses.min()))
     return {
         **{f"split{i}_test_score": fold for i, fold in enumerate(scores)},
         "mean_test_score": mean,

@@ -20,7 +20,9 @@ Grid = int | Array  # the values, or how many to choose
 
 
 @dataclass(frozen=True)
-class Axis:
+class GridParameter:
+    """By its public names: that of one value, and that of a grid."""
+
     name: str
     plural: str
 
@@ -59,7 +61,7 @@ class Axis:
         return self.check_values([given] if np.ndim(given) == 0 else given, self.name), eps
 
 
-class SizeAxis(Axis):
+class SizeParameter(GridParameter):
     def check_value(self, value: Any, name: str | None = None) -> int | None:
         return check_size(value, name or self.name)
 
@@ -70,6 +72,6 @@ class SizeAxis(Axis):
         return self.check_values([values] if np.ndim(values) == 0 else values, self.name), None
 
 
-ALPHA = Axis("alpha", "alphas")
-RADIUS = Axis("radius", "radii")
-SIZE = SizeAxis("n_nonzero_coefs", "n_nonzero_coefs")
+ALPHA = GridParameter("alpha", "alphas")
+RADIUS = GridParameter("radius", "radii")
+SIZE = SizeParameter("n_nonzero_coefs", "n_nonzero_coefs")

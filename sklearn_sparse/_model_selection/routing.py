@@ -27,7 +27,13 @@ class Router(Estimator):
         return {"splitter": (vars(self)["cv"], "split")}
 
     def get_metadata_routing(self) -> MetadataRouter:
-        """What ``fit`` requests for itself, and for the objects that it calls."""
+        """Get what ``fit`` requests for itself, and for the objects that it calls.
+
+        Returns
+        -------
+        MetadataRouter
+            The requests, in the form that scikit-learn's metadata routing reads.
+        """
         own = super().get_metadata_routing()
         if own.fit.requests.get("groups") is None:
             own.fit.add_request(param="groups", alias=self._requests_groups)

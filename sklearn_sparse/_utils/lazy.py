@@ -9,7 +9,7 @@ import numpy as np
 
 from .._solvers.core.block_rows import BlockRows
 
-Method = TypeVar("Method", bound=Callable[..., Any])
+RowWise = TypeVar("RowWise", bound=Callable[..., Any])
 
 
 def is_lazy(value: Any) -> bool:
@@ -56,7 +56,7 @@ def read_blocks(X: Any) -> BlockRows:
     return BlockRows(X if X.dtype == np.float32 else X.astype(float))
 
 
-def lazily(method: Method) -> Method:
+def lazily(method: RowWise) -> RowWise:
     """Make a method that works row by row return a Dask array for a Dask array."""
 
     @wraps(method)
@@ -79,7 +79,7 @@ def lazily(method: Method) -> Method:
             meta=example[:0],
         )
 
-    return cast(Method, wrapper)
+    return cast(RowWise, wrapper)
 
 
 def _apply_to_block(apply: Callable[[Any], Any], empty: Any, block: Any) -> Any:

@@ -18,8 +18,8 @@ Result = TypeVar("Result")
 _BLAS = SharedSetting()
 
 
-class Watch:
-    """Called by a task between its steps.
+class Cancellation:
+    """The `watch` that each of several tasks calls between its steps.
 
     Python delivers Ctrl-C to the main thread only; this ends the tasks on the other threads.
     """
@@ -75,7 +75,7 @@ def run_tasks(
             return [tasks[0](advance)]
 
     blas_limit = _BLAS.held(partial(_share_blas, n_workers)) if n_workers > 1 else nullcontext()
-    watch = Watch()
+    watch = Cancellation()
     results = []
     try:
         with one_fit(), blas_limit, progress(len(tasks), "path", verbose) as advance:

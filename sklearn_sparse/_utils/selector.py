@@ -6,8 +6,10 @@ import numpy as np
 from scipy import sparse
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from .._solvers.core.memory import check_memory
+from .._solvers.core.problem import Array
 from .cells import column_names, is_frame
 from .estimator import Estimator
 from .input import check_selectable, name_gaps
@@ -15,9 +17,26 @@ from .lazy import lazily
 
 
 class FeatureSelector(SelectorMixin, Estimator):
+    """Selects the features with a nonzero `coef_`, unless a subclass has a rule of its own."""
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        return np.count_nonzero(np.atleast_2d(self.coef_), axis=0) > 0
+
     @lazily
     def transform(self, X: Any) -> Any:
-        """Keep the selected columns of X."""
+        """Keep the selected columns of X.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
+            Rows with all the features.
+
+        Returns
+        -------
+        array-like, sparse matrix or Dask array of shape (n_samples, n_selected)
+            The selected columns, in their order in X.
+        """
         numbers = check_selectable(X, self.get_support())
         try:
             return super().transform(X if is_frame(X) else numbers)
@@ -27,7 +46,18 @@ class FeatureSelector(SelectorMixin, Estimator):
 
     @lazily
     def inverse_transform(self, X: Any) -> Any:
-        """Put the selected columns back among columns of zeros."""
+        """Put the selected columns back among columns of zeros.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask array of shape (n_samples, n_selected)
+            Rows with the selected features alone.
+
+        Returns
+        -------
+        ndarray, sparse matrix or Dask array of shape (n_samples, n_features)
+            The rows with zeros for the other features.
+        """
         X = check_selectable(X)
         support = self.get_support()
         if not sparse.issparse(X) and np.ndim(X) == 2:

@@ -26,8 +26,7 @@ from .._utils.warnings import warn
 from ..linear_model._core.base import SparseRegressor
 from ..linear_model._core.diagnostics import warn_of_weights
 from ..linear_model._core.docs import documented
-from ..linear_model._core.fitting import per_target
-from ..linear_model._core.settings import Sample, read_regression
+from ..linear_model._core.sample import Sample, per_target, read_sample
 
 
 @documented()
@@ -108,7 +107,7 @@ class LowRankRegressor(SparseRegressor):
         refuse_lazy(X, "X", type(self).__name__)
         with fitting(self, X):
             X, shape = _flattened(X, self._given_shape())
-            sample = read_regression(self, X, y, sample_weight, self.weight_type)
+            sample = read_sample(self, X, y, sample_weight, vars(self))
             check_finite(sample.X)
             shape = shape or (sample.X.shape[1], 1)
             if shape[0] * shape[1] != sample.X.shape[1]:
@@ -135,7 +134,7 @@ class LowRankRegressor(SparseRegressor):
 
             estimates, intercepts, overfitted = zip(*solve(sample, self.verbose), strict=True)
             ranks = rivals = [each.factors.rank for each in estimates]
-            if rank is None and min(shape) > 1 and (other := sample.other_reading()):
+            if rank is None and min(shape) > 1 and (other := sample.relative_alternative()):
                 rivals = [each.factors.rank for each, *_ in solve(other, 0)]
 
             matrices = [each.factors.dense().astype(sample.X.dtype) for each in estimates]

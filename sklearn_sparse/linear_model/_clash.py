@@ -11,10 +11,12 @@ from .._solvers.subsets.norm_constraints import NORMS
 from .._utils.validation import check_option, check_size
 from ..projections import Structure
 from ..projections._structures import make_selector
+from ._core.base import SparseRegressor
 from ._core.docs import documented
-from ._core.fitting import PathRegressor, SingleFit
-from ._core.paths import trace
-from ._core.settings import Sample, make_plain_model, read_any
+from ._core.fitting import SingleFit
+from ._core.paths import solve_path
+from ._core.sample import Sample, read_sample
+from ._core.settings import make_plain_model
 from ._core.tuning import CrossValidatedFit
 from ._path import RegularizationPath
 
@@ -67,7 +69,7 @@ def _make_method(params: Mapping[str, Any], sample: Sample) -> Clash:
 
 
 @documented(_PASSAGES)
-class ClashRegressor(PathRegressor, SingleFit):
+class ClashRegressor(SparseRegressor, SingleFit):
     """Least squares under both a limit on the number of features and a norm constraint.
 
     {objective}
@@ -100,8 +102,8 @@ class ClashRegressor(PathRegressor, SingleFit):
     50.0
     """
 
-    _axis = RADIUS
-    _method = staticmethod(_make_method)
+    _grid_parameter = RADIUS
+    _make_method = staticmethod(_make_method)
 
     def __init__(
         self,
@@ -132,7 +134,7 @@ class ClashRegressor(PathRegressor, SingleFit):
 
 
 @documented(_PASSAGES, score="the mean squared error")
-class ClashRegressorCV(PathRegressor, CrossValidatedFit):
+class ClashRegressorCV(SparseRegressor, CrossValidatedFit):
     """:class:`ClashRegressor` with the radius and the size chosen by cross-validation.
 
     {objective}
@@ -158,8 +160,6 @@ class ClashRegressorCV(PathRegressor, CrossValidatedFit):
     {cv_fitted}
     """
 
-    _axis = RADIUS
-    _method = staticmethod(_make_method)
     _single_fit = ClashRegressor
     _tuned = ("n_nonzero_coefs", "norm")
 
@@ -240,5 +240,5 @@ def clash_path(
         Its grid is ``radii``.
     """
     params = locals()
-    sample = read_any(X, y, sample_weight, weight_type, "squared")
-    return trace(_make_method(params, sample), sample, RADIUS, radii, eps, n_jobs, verbose)
+    sample = read_sample(None, X, y, sample_weight, params)
+    return solve_path(_make_method(params, sample), sample, RADIUS, params)

@@ -21,11 +21,12 @@ from .._utils.validation import (
     check_penalty_weights,
     check_real,
 )
+from ._core.base import SparseClassifier, SparseRegressor
 from ._core.docs import documented
-from ._core.fitting import PathClassifier
-from ._core.paths import trace, with_path_options
-from ._core.picasso_options import AnyLossRegressor, WarmStarted
-from ._core.settings import Sample, make_model, read_any
+from ._core.fitting import SingleFit
+from ._core.paths import solve_path
+from ._core.sample import Sample, read_sample
+from ._core.settings import make_model
 from ._core.tuning import CrossValidatedFit
 from ._path import RegularizationPath
 
@@ -79,7 +80,8 @@ _PASSAGES = {
 _TUNED = ("sparse_ratio", "penalty", "gamma", "l1_ratio", "n_trimmed")
 
 
-def _make_method(params: Mapping[str, Any], sample: Sample, sparse_ratios: Any) -> Method:
+def _make_method(params: Mapping[str, Any], sample: Sample, sparse_ratios: Any = 0) -> Method:
+    """`sparse_ratios` holds all those that a cross-validated class tries."""
     n_features, given = sample.X.shape[1], params["groups"]
     if given is None or isinstance(given, Integral):
         given = np.arange(n_features) // (1 if given is None else check_count(given, "groups"))
@@ -97,7 +99,7 @@ def _make_method(params: Mapping[str, Any], sample: Sample, sparse_ratios: Any) 
     mix = check_real(params["sparse_ratio"], "sparse_ratio", 0, 1, "[]")
     model = make_model({**params, "selection": "greedy"}, sample)
     _check_signs(model, sample)
-    if np.any(model.penalty_weights != 1) and not np.any(sparse_ratios):
+    if np.any(model.penalty_weights != 1) and not (mix or np.any(sparse_ratios)):
         weighted = list_columns(np.flatnonzero(model.penalty_weights != 1), sample.names)
         raise ValueError(
             f"penalty_weights multiply the l1 term, which sparse_ratio=0 turns off, so they have "
@@ -123,12 +125,12 @@ def _check_signs(model: Model, sample: Sample) -> None:
         )
 
 
-def _method(self: Any, params: Mapping[str, Any], sample: Sample) -> Method:
+def _make_tuned_method(self: Any, params: Mapping[str, Any], sample: Sample) -> Method:
     return _make_method(params, sample, self.sparse_ratio)
 
 
 @documented(_PASSAGES)
-class GroupLasso(AnyLossRegressor, WarmStarted):
+class GroupLasso(SparseRegressor, SingleFit):
     """Least squares with a penalty that selects whole groups of features.
 
     {objective}
@@ -154,7 +156,7 @@ class GroupLasso(AnyLossRegressor, WarmStarted):
     ['bmi', 'bp']
     """
 
-    _method = _method
+    _make_method = staticmethod(_make_method)
 
     def __init__(
         self,
@@ -203,7 +205,7 @@ class GroupLasso(AnyLossRegressor, WarmStarted):
 
 
 @documented(_PASSAGES, score="the mean squared error")
-class GroupLassoCV(AnyLossRegressor, CrossValidatedFit):
+class GroupLassoCV(SparseRegressor, CrossValidatedFit):
     """:class:`GroupLasso` with alpha chosen by cross-validation along the path.
 
     {objective}
@@ -227,9 +229,9 @@ class GroupLassoCV(AnyLossRegressor, CrossValidatedFit):
     {cv_fitted}
     """
 
-    _method = _method
     _single_fit = GroupLasso
     _tuned = _TUNED
+    _make_method = _make_tuned_method
 
     def __init__(
         self,
@@ -286,7 +288,7 @@ class GroupLassoCV(AnyLossRegressor, CrossValidatedFit):
 
 
 @documented(_PASSAGES)
-class GroupLogisticRegression(PathClassifier, WarmStarted):
+class GroupLogisticRegression(SparseClassifier, SingleFit):
     """Logistic regression with a penalty that selects whole groups of features.
 
     {objective}
@@ -307,7 +309,7 @@ class GroupLogisticRegression(PathClassifier, WarmStarted):
     {results}
     """
 
-    _method = _method
+    _make_method = staticmethod(_make_method)
 
     def __init__(
         self,
@@ -354,7 +356,7 @@ class GroupLogisticRegression(PathClassifier, WarmStarted):
 
 
 @documented(_PASSAGES, score="the log loss, with the class weights")
-class GroupLogisticRegressionCV(PathClassifier, CrossValidatedFit):
+class GroupLogisticRegressionCV(SparseClassifier, CrossValidatedFit):
     """:class:`GroupLogisticRegression` with alpha chosen by cross-validation along the path.
 
     {objective}
@@ -379,9 +381,9 @@ class GroupLogisticRegressionCV(PathClassifier, CrossValidatedFit):
     {cv_fitted}
     """
 
-    _method = _method
     _single_fit = GroupLogisticRegression
     _tuned = _TUNED
+    _make_method = _make_tuned_method
 
     def __init__(
         self,
@@ -458,6 +460,7 @@ def group_lasso_path(
     max_iter: int = 1000,
     huber_delta: float | str = "auto",
     sample_weight: ArrayLike | None = None,
+    class_weight: Mapping[Any, float] | str | None = None,
     max_features: int | None = None,
     coef_init: ArrayLike | None = None,
     weight_type: str = "auto",
@@ -483,7 +486,5 @@ def group_lasso_path(
     RegularizationPath
     """
     params = locals()
-    sample = read_any(X, y, sample_weight, weight_type, check_option(loss, "loss", LOSSES))
-    method = _make_method(params, sample, sparse_ratio)
-    methods = with_path_options(method, sample, max_features, coef_init)
-    return trace(methods, sample, ALPHA, alphas, eps, n_jobs, verbose)
+    sample = read_sample(None, X, y, sample_weight, params, check_option(loss, "loss", LOSSES))
+    return solve_path(_make_method(params, sample), sample, ALPHA, params)

@@ -11,10 +11,12 @@ from .._solvers.subsets.hard_thresholding import SOLVERS, HardThresholding
 from .._utils.validation import check_option, check_real, check_real_or_auto, draw_seed
 from ..projections import Structure
 from ..projections._structures import make_selector
+from ._core.base import SparseClassifier, SparseRegressor
 from ._core.docs import documented
-from ._core.fitting import PathClassifier, PathRegressor, SingleFit
-from ._core.paths import trace
-from ._core.settings import Sample, make_plain_model, read_any
+from ._core.fitting import SingleFit
+from ._core.paths import solve_path
+from ._core.sample import Sample, read_sample
+from ._core.settings import make_plain_model
 from ._core.tuning import CrossValidatedFit
 from ._path import RegularizationPath
 
@@ -70,7 +72,7 @@ def _make_method(params: Mapping[str, Any], sample: Sample) -> HardThresholding:
 
 
 @documented(_PASSAGES)
-class HardThresholdingRegressor(PathRegressor, SingleFit):
+class HardThresholdingRegressor(SparseRegressor, SingleFit):
     """Least squares on the best few features.
 
     {objective}
@@ -95,8 +97,8 @@ class HardThresholdingRegressor(PathRegressor, SingleFit):
     ['bmi', 'bp', 's5']
     """
 
-    _axis = SIZE
-    _method = staticmethod(_make_method)
+    _grid_parameter = SIZE
+    _make_method = staticmethod(_make_method)
 
     def __init__(
         self,
@@ -129,7 +131,7 @@ class HardThresholdingRegressor(PathRegressor, SingleFit):
 
 
 @documented(_PASSAGES, score="the mean squared error")
-class HardThresholdingRegressorCV(PathRegressor, CrossValidatedFit):
+class HardThresholdingRegressorCV(SparseRegressor, CrossValidatedFit):
     """:class:`HardThresholdingRegressor` with the size chosen by cross-validation.
 
     {objective}
@@ -151,8 +153,6 @@ class HardThresholdingRegressorCV(PathRegressor, CrossValidatedFit):
     {cv_fitted}
     """
 
-    _axis = SIZE
-    _method = staticmethod(_make_method)
     _single_fit = HardThresholdingRegressor
     _tuned = ("solver", "ridge_alpha")
 
@@ -193,7 +193,7 @@ class HardThresholdingRegressorCV(PathRegressor, CrossValidatedFit):
 
 
 @documented(_PASSAGES)
-class HardThresholdingClassifier(PathClassifier, SingleFit):
+class HardThresholdingClassifier(SparseClassifier, SingleFit):
     """Binary or multinomial logistic regression on the best few features.
 
     {objective}
@@ -215,8 +215,8 @@ class HardThresholdingClassifier(PathClassifier, SingleFit):
     {results}
     """
 
-    _axis = SIZE
-    _method = staticmethod(_make_method)
+    _grid_parameter = SIZE
+    _make_method = staticmethod(_make_method)
 
     def __init__(
         self,
@@ -251,7 +251,7 @@ class HardThresholdingClassifier(PathClassifier, SingleFit):
 
 
 @documented(_PASSAGES, score="the log loss, with the class weights")
-class HardThresholdingClassifierCV(PathClassifier, CrossValidatedFit):
+class HardThresholdingClassifierCV(SparseClassifier, CrossValidatedFit):
     """:class:`HardThresholdingClassifier` with the size chosen by cross-validation.
 
     {objective}
@@ -276,7 +276,6 @@ class HardThresholdingClassifierCV(PathClassifier, CrossValidatedFit):
     {cv_fitted}
     """
 
-    _axis = SIZE
     _single_fit = HardThresholdingClassifier
     _tuned = ("solver", "ridge_alpha")
 
@@ -317,7 +316,7 @@ class HardThresholdingClassifierCV(PathClassifier, CrossValidatedFit):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _method(self, params: Mapping[str, Any], sample: Sample) -> HardThresholding:
+    def _make_method(self, params: Mapping[str, Any], sample: Sample) -> HardThresholding:
         ridge = check_real_or_auto(params["ridge_alpha"], "ridge_alpha")
         return replace(_make_method({**params, "ridge_alpha": 0}, sample), ridge_alpha=ridge)
 
@@ -338,6 +337,7 @@ def hard_thresholding_path(
     max_iter: int = 1000,
     random_state: Any = None,
     sample_weight: ArrayLike | None = None,
+    class_weight: Mapping[Any, float] | str | None = None,
     weight_type: str = "auto",
     n_jobs: int | None = None,
     verbose: int = 0,
@@ -362,7 +362,7 @@ def hard_thresholding_path(
         Its grid is ``n_nonzero_coefs``. Without a ridge it ends where the classes are separated.
     """
     params = locals()
-    sample = read_any(
-        X, y, sample_weight, weight_type, check_option(loss, "loss", ("squared", "logistic"))
+    sample = read_sample(
+        None, X, y, sample_weight, params, check_option(loss, "loss", ("squared", "logistic"))
     )
-    return trace(_make_method(params, sample), sample, SIZE, n_nonzero_coefs, None, n_jobs, verbose)
+    return solve_path(_make_method(params, sample), sample, SIZE, params)

@@ -5,14 +5,15 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ._core.base import SparseClassifier
 from ._core.docs import documented
-from ._core.fitting import PathClassifier
-from ._core.picasso_options import PicassoOptions, WarmStarted
+from ._core.fitting import SingleFit
 from ._core.tuning import CrossValidatedFit
+from ._picasso import make_picasso
 
 
 @documented(penalty="l1")
-class SparseLogisticRegression(PathClassifier, PicassoOptions, WarmStarted):
+class SparseLogisticRegression(SparseClassifier, SingleFit):
     """Logistic regression with an l1, MCP or SCAD penalty.
 
     {objective}
@@ -45,6 +46,8 @@ class SparseLogisticRegression(PathClassifier, PicassoOptions, WarmStarted):
     >>> SparseLogisticRegression(standardize=True).fit(X, y).score(X, y) > 0.97
     True
     """
+
+    _make_method = staticmethod(make_picasso)
 
     def __init__(
         self,
@@ -85,7 +88,7 @@ class SparseLogisticRegression(PathClassifier, PicassoOptions, WarmStarted):
 
 
 @documented(penalty="l1", score="the log loss, with the class weights")
-class SparseLogisticRegressionCV(PathClassifier, PicassoOptions, CrossValidatedFit):
+class SparseLogisticRegressionCV(SparseClassifier, CrossValidatedFit):
     """:class:`SparseLogisticRegression` with alpha chosen by cross-validation along the path.
 
     {objective}

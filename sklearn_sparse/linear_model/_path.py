@@ -4,7 +4,7 @@ import math
 import mmap
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -12,31 +12,104 @@ from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .._solvers.core.solutions import Solutions
 
+HUGE_PAGES_FROM = 2**22  # bytes; from this size NumPy asks the system for huge pages
+
+
+class _NonzeroRows(NamedTuple):
+    """An array of this `shape`, by those of its rows that are not all zero. Pickles name it.
+
+    A row runs along the last axis, and `rows` counts through all the others.
+    """
+
+    shape: tuple[int, ...]
+    rows: Array
+    values: Array
+
+    @classmethod
+    def from_dense(cls, array: Array) -> Self:
+        table = array.reshape(math.prod(array.shape[:-1]), array.shape[-1])
+        rows = np.flatnonzero(table.any(axis=1))
+        return cls(array.shape, rows, table[rows])
+
+    def to_dense(self) -> Array:
+        dtype, size = self.values.dtype, math.prod(self.shape)
+        n_bytes = size * dtype.itemsize
+        check_memory(n_bytes, f"A dense path of shape {self.shape}", "Ask for fewer alphas.")
+        if n_bytes < HUGE_PAGES_FROM:
+            zeros = np.zeros(size, dtype)
+        else:  # with small pages, only the rows that are written take memory
+            zeros = np.frombuffer(mmap.mmap(-1, n_bytes, access=mmap.ACCESS_COPY), dtype)
+        zeros.reshape(math.prod(self.shape[:-1]), self.shape[-1])[self.rows] = self.values
+        return zeros.reshape(self.shape)
+
+
+class _DenseOnRequest:
+    """A field that may hold `_NonzeroRows`, and turns them into an array when it is first read."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __set__(self, path: object, value: Array | _NonzeroRows) -> None:
+        vars(path)[self.name] = value
+
+    def __get__(self, path: object, owner: type | None = None) -> Any:
+        if path is None:
+            return self
+        if isinstance(stored := vars(path)[self.name], _NonzeroRows):
+            vars(path)[self.name] = stored.to_dense()
+        return vars(path)[self.name]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RegularizationPath:
     """The models along a path, from the simplest to the most complex.
 
-    With several targets, or three or more classes, `coefs` and `intercepts` have a leading axis
-    for them.
+    Each parameter is also an attribute. With several targets, or three or more classes, ``coefs``
+    and ``intercepts`` have a leading axis for them.
 
-    Attributes
+    A path stores, and pickles, only the coefficients of the features that it uses. The dense array
+    is built when ``coefs`` is first read.
+
+    Parameters
     ----------
     alphas : ndarray of shape (n_alphas,)
-        The grid. Where it holds radii or sizes, it is also ``radii`` or ``n_nonzero_coefs``.
+        The grid, whichever ``parameter`` it holds.
     coefs : ndarray of shape (n_features, n_alphas)
-        In the units and the precision of X.
+        The coefficients, in the units and the precision of X.
     intercepts : ndarray of shape (n_alphas,)
+        The intercepts; zero without ``fit_intercept``.
     n_iter : ndarray of shape (n_alphas,)
         Iterations; with several targets, the most that any took.
     optimality : ndarray of shape (n_alphas,)
         The measure that ``tol`` bounds.
     objectives : ndarray of shape (n_alphas,)
         Loss plus penalty, summed over targets.
-    stop_reason : {"separation", "max_features"} or None
+    stop_reason : {"separation", "max_features"} or None, default=None
         Why the path ended before its last alpha, if it did.
-    parameter : {"alpha", "radius", "n_nonzero_coefs"}
+    parameter : {"alpha", "radius", "n_nonzero_coefs"}, default="alpha"
         What the grid holds.
+
+    Attributes
+    ----------
+    radii : ndarray of shape (n_alphas,)
+        The grid, if it holds radii.
+    n_nonzero_coefs : ndarray of shape (n_alphas,)
+        The grid, if it holds sizes.
+
+    See Also
+    --------
+    picasso_path : The path of the Lasso, MCP or SCAD.
+    sklearn_sparse.plotting.PathDisplay : Plots a path.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_sparse import picasso_path
+    >>> path = picasso_path(*load_diabetes(return_X_y=True), alphas=[2, 1], penalty="l1")
+    >>> path
+    RegularizationPath(n_alphas=2, n_features=10, stop_reason=None)
+    >>> path.coefs[:, 1].nonzero()[0].tolist()
+    [2, 3, 8]
     """
 
     alphas: Array
@@ -50,10 +123,12 @@ class RegularizationPath:
 
     @property
     def radii(self) -> Array:
+        """The grid, if it holds radii."""
         return self._grid_of("radius")
 
     @property
     def n_nonzero_coefs(self) -> Array:
+        """The grid, if it holds sizes."""
         return self._grid_of("n_nonzero_coefs")
 
     def _grid_of(self, parameter: str) -> Array:
@@ -61,10 +136,17 @@ class RegularizationPath:
             raise AttributeError(f"This path runs along {self.parameter}, not {parameter}.")
         return self.alphas
 
+    def __getstate__(self) -> dict[str, Any]:
+        state = vars(self).copy()
+        for name in state.keys() & {"coefs", "sparse_coefs"}:
+            if isinstance(state[name], np.ndarray):
+                state[name] = _NonzeroRows.from_dense(state[name])
+        return state
+
     def __repr__(self) -> str:
         return (
             f"{type(self).__name__}(n_alphas={len(self.alphas)}, "
-            f"n_features={self.coefs.shape[-2]}, "
+            f"n_features={vars(self)['coefs'].shape[-2]}, "
             f"stop_reason={self.stop_reason!r})"
         )
 
@@ -73,59 +155,85 @@ class RegularizationPath:
 class SR3Path(RegularizationPath):
     """A :class:`RegularizationPath` with both of SR3's variables.
 
-    Attributes
+    Each parameter is also an attribute. With several targets, the coefficients and the intercepts
+    have a leading axis for them. ``coefs`` and ``sparse_coefs`` are stored by the features that
+    they use; ``relaxed_coefs`` has no zeros to leave out.
+
+    Parameters
     ----------
+    alphas : ndarray of shape (n_alphas,)
+        The grid.
+    coefs : ndarray of shape (n_features, n_alphas)
+        The coefficients that predict, in the units and the precision of X.
+    intercepts : ndarray of shape (n_alphas,)
+        The intercepts; zero without ``fit_intercept``.
+    n_iter : ndarray of shape (n_alphas,)
+        Iterations; with several targets, the most that any took.
+    optimality : ndarray of shape (n_alphas,)
+        The measure that ``tol`` bounds.
+    objectives : ndarray of shape (n_alphas,)
+        Loss plus penalty and coupling, summed over targets.
+    stop_reason : {"max_features"} or None, default=None
+        Why the path ended before its last alpha, if it did.
+    parameter : {"alpha"}, default="alpha"
+        What the grid holds.
     sparse_coefs : ndarray of shape (n_features, n_alphas)
-        w. With an operator, it has a row for each of the operator's.
+        The sparse vector w. With an operator, it has a row for each of the operator's.
     relaxed_coefs : ndarray of shape (n_features, n_alphas)
-        x.
+        The relaxed vector x.
+
+    See Also
+    --------
+    sr3_path : Computes such a path.
+    SR3Regressor : One model on it.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_sparse import sr3_path
+    >>> path = sr3_path(*load_diabetes(return_X_y=True), alphas=5)
+    >>> bool(path.sparse_coefs[:, 1].all()), bool(path.relaxed_coefs[:, 1].all())
+    (False, True)
     """
 
     sparse_coefs: Array
     relaxed_coefs: Array
 
 
-def check_path_memory(n_coefs: int, n_alphas: int, dtype: Any) -> None:
-    # A thousand bytes an alpha is about what the records beside the coefficients take.
-    n_bytes = float(n_alphas) * (n_coefs * np.dtype(dtype).itemsize + 1000)
-    what = f"A path of {n_alphas:,} alphas with {n_coefs:,} coefficients each"
-    check_memory(n_bytes, what, "Ask for fewer alphas.")
+# Set afterwards, so that the fields are declared as the arrays that a user gives and gets.
+RegularizationPath.coefs = _DenseOnRequest("coefs")  # type: ignore[assignment, misc]
+SR3Path.sparse_coefs = _DenseOnRequest("sparse_coefs")  # type: ignore[assignment, misc]
 
 
-def _untouched_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
-    """Zeros that take memory only where written. NumPy's huge pages would all be touched."""
-    n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
-    if n_bytes < 2**22:
-        return np.zeros(shape, dtype)
-    return np.frombuffer(mmap.mmap(-1, n_bytes, access=mmap.ACCESS_COPY), dtype).reshape(shape)
-
-
-def assemble_path(
+def make_path(
     targets: Sequence[Solutions], dtype: Any, parameter: str, *, keep_axis: bool = False
 ) -> RegularizationPath:
     """Join the targets' solutions, as far as the shortest goes."""
     shortest = min(targets, key=lambda solutions: len(solutions.alphas))
-    length, n_outputs = len(shortest.alphas), len(shortest.values)
-    coefs = _untouched_zeros((len(targets), n_outputs, shortest.n_features, length), dtype)
-    for block, solutions in zip(coefs, targets, strict=True):
-        block[:, solutions.support] = solutions.values[:, :, :length]
-    coefs = coefs.reshape(len(targets) * n_outputs, shortest.n_features, length)
-    intercepts = np.vstack([solutions.intercepts[:, :length] for solutions in targets])
-    extras = {
-        f"{name}s": np.array([solutions.extras[name] for solutions in targets], dtype)
-        for name in shortest.extras
+    length, n_features = len(shortest.alphas), shortest.n_features
+    outputs = [(each.support, values[:, :length]) for each in targets for values in each.values]
+    leading = (len(outputs),) if keep_axis or len(outputs) > 1 else ()
+
+    def stack(arrays: list[Array]) -> Array:
+        stacked = np.array([array[..., :length] for array in arrays], dtype)
+        return stacked if leading else stacked[0]
+
+    fields: dict[str, Any] = {
+        "coefs": _NonzeroRows(
+            (*leading, n_features, length),
+            np.concatenate([i * n_features + support for i, (support, _) in enumerate(outputs)]),
+            np.concatenate([values for _, values in outputs], dtype=dtype),
+        ),
+        "intercepts": stack([row for each in targets for row in each.intercepts]),
+        "n_iter": np.max([each.n_iter[:length] for each in targets], axis=0),
+        "optimality": np.max([each.optimality[:length] for each in targets], axis=0),
+        "objectives": np.sum([each.objectives[:length] for each in targets], axis=0),
+        "stop_reason": shortest.stop_reason,
+        "parameter": parameter,
     }
-    if len(coefs) == 1 and not keep_axis:
-        coefs, intercepts = coefs[0], intercepts[0]
-        extras = {name: values[0] for name, values in extras.items()}
-    return (SR3Path if extras else RegularizationPath)(
-        shortest.alphas,
-        coefs,
-        intercepts.astype(dtype),
-        np.max([solutions.n_iter[:length] for solutions in targets], axis=0),
-        np.max([solutions.optimality[:length] for solutions in targets], axis=0),
-        np.sum([solutions.objectives[:length] for solutions in targets], axis=0),
-        shortest.stop_reason,
-        parameter,
-        **extras,
-    )
+    if not shortest.extras:
+        return RegularizationPath(shortest.alphas, **fields)
+    for name in shortest.extras:
+        fields[f"{name}s"] = stack([each.extras[name] for each in targets])
+    fields["sparse_coefs"] = _NonzeroRows.from_dense(fields["sparse_coefs"])
+    return SR3Path(shortest.alphas, **fields)

@@ -1,17 +1,25 @@
 """Regression with MCP, SCAD or l1 penalties."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._solvers.penalized.picasso import Picasso
+from ._core.base import SparseRegressor
 from ._core.docs import documented
-from ._core.picasso_options import AnyLossRegressor, PicassoOptions, WarmStarted
+from ._core.fitting import SingleFit
+from ._core.sample import Sample
+from ._core.settings import make_model
 from ._core.tuning import CrossValidatedFit
 
 
+def make_picasso(params: Mapping[str, Any], sample: Sample) -> Picasso:
+    return Picasso(make_model(params, sample))
+
+
 @documented(penalty="mcp")
-class PicassoRegressor(AnyLossRegressor, PicassoOptions, WarmStarted):
+class PicassoRegressor(SparseRegressor, SingleFit):
     """Sparse linear regression with an MCP, SCAD or l1 penalty.
 
     {objective}
@@ -50,6 +58,8 @@ class PicassoRegressor(AnyLossRegressor, PicassoOptions, WarmStarted):
     >>> int(PicassoRegressor().fit(X, y).get_support().sum())
     3
     """
+
+    _make_method = staticmethod(make_picasso)
 
     def __init__(
         self,
@@ -92,7 +102,7 @@ class PicassoRegressor(AnyLossRegressor, PicassoOptions, WarmStarted):
 
 
 @documented(penalty="mcp", score="the mean squared error, Huber loss or Poisson deviance")
-class PicassoRegressorCV(AnyLossRegressor, PicassoOptions, CrossValidatedFit):
+class PicassoRegressorCV(SparseRegressor, CrossValidatedFit):
     """:class:`PicassoRegressor` with alpha chosen by cross-validation along the path.
 
     {objective}

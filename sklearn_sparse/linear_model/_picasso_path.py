@@ -1,16 +1,18 @@
 """`picasso_path`: whole regularisation paths for every loss and penalty."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from .._model_selection.grids import ALPHA
-from .._solvers.penalized.picasso import Picasso
+from .._solvers.core.losses import LOSSES
 from .._utils.validation import check_option
 from ._core.docs import documented
-from ._core.paths import trace, with_path_options
-from ._core.settings import REGRESSION_LOSSES, make_model, read_any
+from ._core.paths import solve_path
+from ._core.sample import read_sample
 from ._path import RegularizationPath
+from ._picasso import make_picasso
 
 
 @documented(penalty="mcp")
@@ -33,6 +35,7 @@ def picasso_path(
     max_iter: int = 1000,
     huber_delta: float | str = "auto",
     sample_weight: ArrayLike | None = None,
+    class_weight: Mapping[Any, float] | str | None = None,
     max_features: int | None = None,
     coef_init: ArrayLike | None = None,
     weight_type: str = "auto",
@@ -79,13 +82,5 @@ def picasso_path(
     (10, 100)
     """
     params = locals()
-    sample = read_any(
-        X,
-        y,
-        sample_weight,
-        weight_type,
-        check_option(loss, "loss", (*REGRESSION_LOSSES, "logistic")),
-    )
-    method = Picasso(make_model(params, sample))
-    methods = with_path_options(method, sample, max_features, coef_init)
-    return trace(methods, sample, ALPHA, alphas, eps, n_jobs, verbose)
+    sample = read_sample(None, X, y, sample_weight, params, check_option(loss, "loss", LOSSES))
+    return solve_path(make_picasso(params, sample), sample, ALPHA, params)

@@ -13,10 +13,12 @@ from .._model_selection.grids import ALPHA
 from .._solvers.sr3.path import PENALTIES, SR3
 from .._utils.input import check_sparse_structure
 from .._utils.validation import check_flag, check_option, check_real, check_real_or_auto
+from ._core.base import SparseRegressor
 from ._core.docs import documented
-from ._core.fitting import PathRegressor, SingleFit
-from ._core.paths import trace
-from ._core.settings import Sample, make_plain_model, read_any
+from ._core.fitting import SingleFit
+from ._core.paths import solve_path
+from ._core.sample import Sample, read_sample
+from ._core.settings import make_plain_model
 from ._core.tuning import CrossValidatedFit
 from ._path import SR3Path
 
@@ -96,17 +98,13 @@ def _check_operator(operator: Any, n_features: int) -> Any:
     return sparse.csr_array(operator, copy=True) if sparse.issparse(operator) else operator
 
 
-class _SR3Regression(PathRegressor):
-    _method = staticmethod(_make_method)
-
-    @property
-    def complexity(self) -> int:
-        """The number of nonzero coefficients, under the name that PySINDy asks for."""
-        return int(np.count_nonzero(self.coef_))
+def _complexity(self: Any) -> int:
+    """The number of nonzero coefficients, under the name that PySINDy asks for."""
+    return int(np.count_nonzero(self.coef_))
 
 
 @documented(_PASSAGES)
-class SR3Regressor(_SR3Regression, SingleFit):
+class SR3Regressor(SparseRegressor, SingleFit):
     """Sparse relaxed regularised regression.
 
     {objective}
@@ -138,6 +136,10 @@ class SR3Regressor(_SR3Regression, SingleFit):
     >>> int(SR3Regressor(penalty="l0").fit(X, y).get_support().sum())
     3
     """
+
+    _make_method = staticmethod(_make_method)
+    _reported = ("cad_threshold",)
+    complexity = property(_complexity)
 
     def __init__(
         self,
@@ -174,7 +176,7 @@ class SR3Regressor(_SR3Regression, SingleFit):
 
 
 @documented(_PASSAGES, score="the mean squared error")
-class SR3RegressorCV(_SR3Regression, CrossValidatedFit):
+class SR3RegressorCV(SparseRegressor, CrossValidatedFit):
     """:class:`SR3Regressor` with alpha chosen by cross-validation along the path.
 
     {objective}
@@ -199,6 +201,7 @@ class SR3RegressorCV(_SR3Regression, CrossValidatedFit):
 
     _single_fit = SR3Regressor
     _tuned = ("kappa", "penalty")
+    complexity = property(_complexity)
 
     def __init__(
         self,
@@ -262,6 +265,7 @@ def sr3_path(
     tol: float = 1e-4,
     max_iter: int = 1000,
     sample_weight: ArrayLike | None = None,
+    max_features: int | None = None,
     weight_type: str = "auto",
     n_jobs: int | None = None,
     verbose: int = 0,
@@ -286,6 +290,5 @@ def sr3_path(
     SR3Path
     """
     params = locals()
-    sample = read_any(X, y, sample_weight, weight_type, "squared")
-    path = trace(_make_method(params, sample), sample, ALPHA, alphas, eps, n_jobs, verbose)
-    return cast(SR3Path, path)
+    sample = read_sample(None, X, y, sample_weight, params)
+    return cast(SR3Path, solve_path(_make_method(params, sample), sample, ALPHA, params))

@@ -15,6 +15,7 @@ from .._model_selection.grids import SIZE
 from .._model_selection.routing import Router
 from .._solvers.core.designs import column_spreads
 from .._solvers.core.memory import check_memory
+from .._solvers.core.method import Watch
 from .._solvers.core.problem import Array
 from .._utils.cells import check_labels
 from .._utils.estimator import fitting
@@ -29,17 +30,18 @@ from .._utils.validation import (
     draw_seed,
     warn_unless_converged,
 )
-from ._core.base import SparseLinearModel
+from ._core.base import LinearModel
 from ._core.diagnostics import warn_if_supports_differ, warn_if_units_differ
 from ._core.docs import documented
-from ._core.entry_order import Picker
-from ._core.fitting import PathModel
-from ._core.settings import WEIGHT_TYPES, Sample, make_plain_model, read_regression
-from ._core.subsamples import Halves
+from ._core.entry_order import first_to_enter
+from ._core.sample import WEIGHT_TYPES, Sample, read_sample
+from ._core.settings import make_plain_model
+from ._core.subsamples import ComplementaryPairs
 from ._logistic import SparseLogisticRegression
 from ._picasso import PicassoRegressor
 
-TASK_BYTES = 1000  # about what the task of one half and its result take
+TASK_BYTES = 1000  # about what the task of one subsample and its result take
+COUNT_BYTES = 24.0  # for each entry of the frequency path: the count, its running sum and its share
 
 
 @documented()
@@ -114,7 +116,7 @@ class StabilitySelection(MetaEstimatorMixin, Router, FeatureSelector):
 
     def __init__(
         self,
-        estimator: SparseLinearModel | None = None,
+        estimator: LinearModel | None = None,
         *,
         max_false: float = 1.0,
         threshold: float = 0.75,
@@ -170,22 +172,25 @@ class StabilitySelection(MetaEstimatorMixin, Router, FeatureSelector):
                 "split", ["groups"]
             ):
                 routed = {"groups": groups} | routed
-            estimator, sample = self._read(X, y, sample_weight)
+            estimator, y = _base_estimator(self.estimator, self.weight_type, y)
+            loss = estimator._loss_name()
+            sample = read_sample(estimator, X, y, sample_weight, vars(estimator), loss)
             validate_data(self, X if hasattr(X, "columns") else sample.X, y, skip_check_array=True)
             metadata = {name: np.asarray(each) for name, each in routed.items() if each is not None}
-            self._set_budget(sample.X.shape[1])
-            seed = draw_seed(self.random_state, is_needed=True)
-            count = partial(self._count, estimator, groups, seed)
             sample = replace(sample, metadata=metadata)
-            self.frequency_path_, optimality = count(sample)
-            self.frequencies_ = rival = self.frequency_path_[:, -1].copy()
-            if groups is None and (other := sample.other_reading()):
-                rival = count(other)[0][:, -1]
+            self.weight_type_ = sample.weight_type_used
+            self._set_error_bound(sample.X.shape[1])
+            seed = draw_seed(self.random_state, is_needed=True)
+            self.frequency_path_, optimality = self._count(estimator, sample, groups, seed)
+            self.frequencies_ = relative_frequencies = self.frequency_path_[:, -1].copy()
+            if groups is None and (relative := sample.relative_alternative()):
+                relative_frequencies = self._count(estimator, relative, groups, seed)[0][:, -1]
         if not getattr(estimator, "standardize", True) and not _ignores_units(estimator):
             model = make_plain_model(vars(estimator), sample)
             warn_if_units_differ(model, column_spreads(sample.data(), model), sample)
         supports = (
-            [np.flatnonzero(each >= self.threshold_)] for each in (self.frequencies_, rival)
+            [np.flatnonzero(each >= self.threshold_)]
+            for each in (self.frequencies_, relative_frequencies)
         )
         warn_if_supports_differ(sample, *supports)
         remedy = "Raise the estimator's max_iter, or set its standardize=True."
@@ -195,51 +200,28 @@ class StabilitySelection(MetaEstimatorMixin, Router, FeatureSelector):
     def _consumers(self) -> dict[str, tuple[Any, str]]:
         return {"estimator": (self.estimator, "fit")}
 
-    def _read(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Sample]:
-        """The estimator for the halves, and the data as that reads it."""
-        estimator = self.estimator
-        if estimator is None:
-            check_labels(y, "y")
-            labels, estimator = np.asarray(y), PicassoRegressor(penalty="l1", standardize=True)
-            if labels.ndim == 1 and (not _are_numbers(labels) or len(set(labels.tolist())) == 2):
-                estimator = SparseLogisticRegression(standardize=True)
-                if _are_numbers(labels):  # which need not be whole, as class labels must
-                    y = labels == max(labels)
-        elif not isinstance(estimator, SparseLinearModel):
-            raise TypeError(
-                f"estimator must be a linear model of sklearn_sparse; got {estimator!r}."
-            )
-        estimator = clone(estimator).set_params(n_jobs=1, verbose=0)
-        if check_option(self.weight_type, "weight_type", WEIGHT_TYPES) != "auto":
-            estimator.set_params(weight_type=self.weight_type)
-        if isinstance(estimator, PathModel):
-            return estimator, estimator._read(X, y, sample_weight)
-        return estimator, read_regression(estimator, X, y, sample_weight, estimator.weight_type)
-
-    def _count(self, estimator: Any, groups: Any, seed: int, sample: Sample) -> tuple[Array, float]:
+    def _count(self, estimator: Any, sample: Sample, groups: Any, seed: int) -> tuple[Array, float]:
         """The frequency path, and how far from optimal the worst fit was."""
-        n_pairs, shape = (
-            check_count(self.n_pairs, "n_pairs"),
-            (sample.X.shape[1], self.max_features_),
-        )
-        n_bytes = 2.0 * n_pairs * (TASK_BYTES + 8 * shape[1])
-        check_memory(n_bytes, f"The picks of {n_pairs:,} pairs of halves", "Lower n_pairs.")
-        check_memory(24.0 * shape[0] * shape[1], "frequency_path_", "Lower max_features.")
-        pick = Picker(estimator, Halves(sample, groups), self.max_features_).pick
-        tasks = [partial(pick, (seed, pair), side) for pair in range(n_pairs) for side in (0, 1)]
-        picks, optimality = zip(*run_tasks(tasks, self.n_jobs, self.verbose), strict=True)
-        counts = np.zeros(shape)
-        for features in picks:
+        n_pairs, count = check_count(self.n_pairs, "n_pairs"), self.max_features_
+        n_bytes, n_features = 2.0 * n_pairs * (TASK_BYTES + 8 * count), sample.X.shape[1]
+        check_memory(n_bytes, f"The results of {n_pairs:,} pairs of subsamples", "Lower n_pairs.")
+        check_memory(COUNT_BYTES * n_features * count, "frequency_path_", "Lower max_features.")
+        task = partial(_fit_subsample, estimator, ComplementaryPairs(sample, groups), count)
+        tasks = [partial(task, (seed, pair), side) for pair in range(n_pairs) for side in (0, 1)]
+        orders, optimality = zip(*run_tasks(tasks, self.n_jobs, self.verbose), strict=True)
+        counts = np.zeros((n_features, count))
+        for features in orders:
             counts[features, np.arange(len(features))] += 1
-        return counts.cumsum(axis=1) / len(picks), max(optimality)
+        return counts.cumsum(axis=1) / len(orders), max(optimality)
 
-    def _set_budget(self, n_features: int) -> None:
+    def _set_error_bound(self, n_features: int) -> None:
         self.threshold_ = check_real(self.threshold, "threshold", 0.5, 1, "(]")
-        room = (2 * self.threshold_ - 1) * n_features
-        largest = np.sqrt(check_real(self.max_false, "max_false", ends="()") * room) + 1e-9
-        budget = check_size(self.max_features, "max_features", 1) or max(largest, 1)
-        self.max_features_ = int(min(budget, n_features))
-        self.expected_false_ = self.max_features_**2 / room
+        denominator = (2 * self.threshold_ - 1) * n_features
+        max_false = check_real(self.max_false, "max_false", ends="()")
+        largest = np.sqrt(max_false * denominator) + 1e-9  # an exact root must not round down
+        count = check_size(self.max_features, "max_features", 1) or max(largest, 1)
+        self.max_features_ = int(min(count, n_features))
+        self.expected_false_ = self.max_features_**2 / denominator
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
@@ -251,10 +233,34 @@ class StabilitySelection(MetaEstimatorMixin, Router, FeatureSelector):
         return tags
 
 
+def _base_estimator(estimator: Any, weight_type: Any, y: Any) -> tuple[Any, Any]:
+    """The estimator for the subsamples, and y as that takes it."""
+    if estimator is None:
+        check_labels(y, "y")
+        labels, estimator = np.asarray(y), PicassoRegressor(penalty="l1", standardize=True)
+        if labels.ndim == 1 and (not _are_numbers(labels) or len(set(labels.tolist())) == 2):
+            estimator = SparseLogisticRegression(standardize=True)
+            if _are_numbers(labels):  # which need not be whole, as class labels must
+                y = labels == max(labels)
+    elif not isinstance(estimator, LinearModel):
+        raise TypeError(f"estimator must be a linear model of sklearn_sparse; got {estimator!r}.")
+    estimator = clone(estimator).set_params(n_jobs=1, verbose=0)
+    if check_option(weight_type, "weight_type", WEIGHT_TYPES) != "auto":
+        estimator.set_params(weight_type=weight_type)
+    return estimator, y
+
+
+def _fit_subsample(
+    estimator: Any, pairs: ComplementaryPairs, count: int, seed: Any, side: int, watch: Watch
+) -> tuple[Array, float]:
+    return first_to_enter(estimator, pairs.draw(seed, side), count, watch)
+
+
 def _ignores_units(estimator: Any) -> bool:
     """Penalty weights may make up for the units, and a size limit has none."""
     is_weighted = getattr(estimator, "penalty_weights", None) is not None
-    return is_weighted or getattr(estimator, "_axis", None) is SIZE
+    single_fit = getattr(estimator, "_single_fit", estimator)
+    return is_weighted or getattr(single_fit, "_grid_parameter", None) is SIZE
 
 
 def _are_numbers(labels: Array) -> bool:

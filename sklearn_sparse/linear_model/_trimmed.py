@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 from .._model_selection.grids import ALPHA
 from .._solvers.penalized.trimmed import Trimmed
 from .._utils.validation import check_size
+from ._core.base import SparseRegressor
 from ._core.docs import documented
-from ._core.fitting import PathRegressor, SingleFit
-from ._core.paths import trace
-from ._core.settings import Sample, make_plain_model, read_any
+from ._core.fitting import SingleFit
+from ._core.paths import solve_path
+from ._core.sample import Sample, read_sample
+from ._core.settings import make_plain_model
 from ._core.tuning import CrossValidatedFit
 from ._path import RegularizationPath
 
@@ -45,7 +47,7 @@ def _make_method(params: Mapping[str, Any], sample: Sample) -> Trimmed:
 
 
 @documented(_PASSAGES)
-class TrimmedLasso(PathRegressor, SingleFit):
+class TrimmedLasso(SparseRegressor, SingleFit):
     """The Lasso, with its largest coefficients left unpenalised.
 
     {objective}
@@ -78,7 +80,7 @@ class TrimmedLasso(PathRegressor, SingleFit):
     3
     """
 
-    _method = staticmethod(_make_method)
+    _make_method = staticmethod(_make_method)
 
     def __init__(
         self,
@@ -105,7 +107,7 @@ class TrimmedLasso(PathRegressor, SingleFit):
 
 
 @documented(_PASSAGES, score="the mean squared error")
-class TrimmedLassoCV(PathRegressor, CrossValidatedFit):
+class TrimmedLassoCV(SparseRegressor, CrossValidatedFit):
     """:class:`TrimmedLasso` with alpha and ``n_trimmed`` chosen by cross-validation.
 
     {objective}
@@ -129,7 +131,6 @@ class TrimmedLassoCV(PathRegressor, CrossValidatedFit):
     {cv_fitted}
     """
 
-    _method = staticmethod(_make_method)
     _single_fit = TrimmedLasso
     _tuned = ("n_trimmed",)
 
@@ -180,6 +181,7 @@ def trimmed_lasso_path(
     tol: float = 1e-4,
     max_iter: int = 1000,
     sample_weight: ArrayLike | None = None,
+    max_features: int | None = None,
     weight_type: str = "auto",
     n_jobs: int | None = None,
     verbose: int = 0,
@@ -202,5 +204,5 @@ def trimmed_lasso_path(
     RegularizationPath
     """
     params = locals()
-    sample = read_any(X, y, sample_weight, weight_type, "squared")
-    return trace(_make_method(params, sample), sample, ALPHA, alphas, eps, n_jobs, verbose)
+    sample = read_sample(None, X, y, sample_weight, params)
+    return solve_path(_make_method(params, sample), sample, ALPHA, params)

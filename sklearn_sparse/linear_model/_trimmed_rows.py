@@ -17,8 +17,8 @@ from .._utils.validation import check_option, check_real, check_real_or_auto
 from ._core.base import SparseRegressor
 from ._core.diagnostics import warn_if_supports_differ, warn_if_unconverged, warn_if_units_differ
 from ._core.docs import documented
-from ._core.fitting import per_target
-from ._core.settings import Sample, make_plain_model, read_regression
+from ._core.sample import Sample, per_target, read_sample
+from ._core.settings import make_plain_model
 
 
 @documented()
@@ -96,48 +96,70 @@ class TrimmedRegressor(SparseRegressor):
         self.verbose = verbose
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit the model. Frequency weights count as repeated rows in ``n_trimmed`` too."""
+        """Fit the model, and find the outliers.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The training rows.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The targets. Each has outliers of its own.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weight of each row. Frequencies count as repeated rows in ``n_trimmed`` too.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         refuse_lazy(X, "X", type(self).__name__)
         with fitting(self, X):
             alpha = check_real_or_auto(self.alpha, "alpha")
-            is_absolute = check_option(self.loss, "loss", ("squared", "absolute")) == "absolute"
-            sample = read_regression(self, X, y, sample_weight, self.weight_type)
+            check_option(self.loss, "loss", ("squared", "absolute"))
+            sample = read_sample(self, X, y, sample_weight, vars(self))
             model = make_plain_model(vars(self), sample)
-
-            def solve(reading: Sample, verbose: int) -> list[tuple[RowFit, float]]:
-                task = partial(_fit_target, model, alpha, self._share(reading), is_absolute)
-                tasks = [partial(task, target) for target in reading.data().targets()]
-                return run_tasks(tasks, self.n_jobs, verbose)
-
-            fits, alphas = zip(*solve(sample, self.verbose), strict=True)
-            supports = rivals = [fit.solution.used(0) for fit in fits]
+            fits, alphas = self._fit_targets(model, alpha, sample, self.verbose)
             # A count of repeated rows may exceed the number of rows.
-            is_count = (
-                isinstance(self.n_trimmed, Integral)
-                and self.n_trimmed >= sample.weight.astype(bool).sum()
-            )
-            if alpha is None and not is_count and (other := sample.other_reading()):
-                rivals = [fit.solution.used(0) for fit, _ in solve(other, 0)]
-
-            solutions = [fit.solution for fit in fits]
-            self._set_coefficients(
-                np.vstack([each.coef(0) for each in solutions]).astype(sample.X.dtype),
-                np.hstack([each.intercepts[0] for each in solutions]).astype(sample.X.dtype),
-                is_flat=sample.y.ndim == 1,
-            )
-            outliers = np.zeros((len(fits), len(sample.y)), bool)
-            outliers[:, sample.weight > 0] = [fit.kept < 0.5 for fit in fits]
-            self.outliers_ = per_target(list(outliers), sample)
-            self.n_trimmed_ = per_target(outliers.sum(axis=1).tolist(), sample)
-            self.alpha_ = per_target(alphas, sample)
-            self.objective_ = float(sum(each.objectives[0] for each in solutions))
-            self.optimality_ = float(max(each.optimality[0] for each in solutions))
-            self.n_iter_ = max(fit.n_iter for fit in fits)
+            n_rows = np.count_nonzero(sample.weight)
+            is_count = isinstance(self.n_trimmed, Integral) and self.n_trimmed >= n_rows
+            relative_fits = fits
+            if alpha is None and not is_count and (relative := sample.relative_alternative()):
+                relative_fits, _ = self._fit_targets(model, alpha, relative, verbose=0)
+            self._store(fits, alphas, sample)
         if alpha is None:
-            warn_if_units_differ(model, solutions[0].spreads, sample)
-        warn_if_supports_differ(sample, supports, rivals)
+            warn_if_units_differ(model, fits[0].solution.spreads, sample)
+        supports = ([fit.solution.used(0) for fit in own] for own in (fits, relative_fits))
+        warn_if_supports_differ(sample, *supports)
         warn_if_unconverged(self.optimality_, model)
         return self
+
+    def _loss_name(self) -> str:
+        return "squared"  # the absolute loss has the same targets and the same link
+
+    def _fit_targets(
+        self, model: Model, alpha: float | None, sample: Sample, verbose: int
+    ) -> tuple[list[RowFit], list[float]]:
+        task = partial(_fit_target, model, alpha, self._share(sample), self.loss == "absolute")
+        tasks = [partial(task, target) for target in sample.data().targets()]
+        results = run_tasks(tasks, self.n_jobs, verbose)
+        return [fit for fit, _ in results], [alpha for _, alpha in results]
+
+    def _store(self, fits: list[RowFit], alphas: list[float], sample: Sample) -> None:
+        solutions = [fit.solution for fit in fits]
+        self._set_coefficients(
+            np.vstack([each.coef(0) for each in solutions]).astype(sample.X.dtype),
+            np.hstack([each.intercepts[0] for each in solutions]).astype(sample.X.dtype),
+            is_flat=sample.y.ndim == 1,
+        )
+        outliers = np.zeros((len(fits), len(sample.y)), bool)
+        outliers[:, sample.weight > 0] = [fit.kept < 0.5 for fit in fits]
+        self.outliers_ = per_target(list(outliers), sample)
+        self.n_trimmed_ = per_target(outliers.sum(axis=1).tolist(), sample)
+        self.alpha_ = per_target(alphas, sample)
+        self.weight_type_ = sample.weight_type_used
+        self.objective_ = float(sum(each.objectives[0] for each in solutions))
+        self.optimality_ = float(max(each.optimality[0] for each in solutions))
+        self.n_iter_ = max(fit.n_iter for fit in fits)
 
     def _share(self, sample: Sample) -> float | None:
         if not isinstance(self.n_trimmed, Integral):

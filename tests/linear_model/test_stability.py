@@ -6,8 +6,8 @@ from sklearn.preprocessing import scale
 
 import sklearn_sparse as sk
 from sklearn_sparse import StabilitySelection
-from sklearn_sparse.linear_model._core.settings import Sample
-from sklearn_sparse.linear_model._core.subsamples import Halves
+from sklearn_sparse.linear_model._core.sample import Sample
+from sklearn_sparse.linear_model._core.subsamples import ComplementaryPairs
 
 from reference import make_problem
 
@@ -28,7 +28,7 @@ def test_the_bound_holds_even_for_one_pair_where_it_is_tightest(n_true):
 def test_frequencies_are_those_of_lars_on_the_same_halves():
     X, y = make_problem(n=80, p=30, correlation=0.2)
     selector = StabilitySelection(max_features=5, n_pairs=10).fit(X, y)
-    halves, counts = Halves(Sample(X, y, None, None, "frequency"), None), np.zeros(30)
+    halves, counts = ComplementaryPairs(Sample(X, y, None, None, "frequency"), None), np.zeros(30)
     seed = np.random.RandomState(0).randint(2**31 - 1)
     for pair, side in np.ndindex(10, 2):
         rows = halves.draw((seed, pair), side).X.rows
@@ -75,10 +75,12 @@ def test_labels_several_targets_and_a_given_alpha():
 def test_halves_are_disjoint_stratified_and_keep_groups_whole():
     X, y = make_problem("multinomial", 61)
     sample, groups = Sample(X, y, None, None, "frequency", np.arange(3)), np.arange(61) % 8
-    first, second = (Halves(sample, None).draw(0, side).X.rows for side in (0, 1))
+    first, second = (ComplementaryPairs(sample, None).draw(0, side).X.rows for side in (0, 1))
     assert len(first) == len(second) == 30 and not set(first) & set(second)
     assert abs(np.bincount(y[first]) - np.bincount(y[second])).max() <= 1
-    first, second = (set(groups[Halves(sample, groups).draw(0, side).X.rows]) for side in (0, 1))
+    first, second = (
+        set(groups[ComplementaryPairs(sample, groups).draw(0, side).X.rows]) for side in (0, 1)
+    )
     assert len(first) == len(second) == 4 and not first & second
 
 

@@ -20,6 +20,14 @@ from .regularizers import L0, L1, CappedL1, Lp, Regularizer
 from .splitting import minimize
 
 PENALTIES = ("l1", "l0", "lp", "cad")
+# The automatic kappa over the mean eigenvalue: small enough to even out the spectrum.
+KAPPA_SHARE = 0.25
+CAD_SHARE = 0.25  # of the first coefficient, so that effects near its size go unshrunk
+CRITERION_DEPTH = 1e-4  # the smallest threshold that the criterion sees, over the largest
+# Of the default grid, only every so-manyth alpha is solved: by the criterion where each solve takes
+# conjugate gradients, and on the way to a convex solution, which is the same by any route.
+COSTLY_STRIDE, CONVEX_STRIDE = 3, 9
+SAME_ALPHA = 1e-9  # relative; alphas this close differ by rounding alone
 
 
 @dataclass(frozen=True)
@@ -30,7 +38,7 @@ class SR3(Method):
     refit: bool
     exponent: float
     cad_threshold: float | None
-    n_vectors: ClassVar[int] = 6
+    n_vectors: ClassVar[int] = 6  # w and x, each in a list, an array and the result
 
     @property
     def setting(self) -> dict[str, Any]:
@@ -42,30 +50,34 @@ class SR3(Method):
             variances = ScaledProblem(data, self.model, sketch=False).design.norms[:-1] ** 2
             rank = min(data.size, np.count_nonzero(variances))
             eigenvalue = float(variances.sum() / rank) if rank else 1.0
-            method = replace(self, kappa=eigenvalue / 4 / mean_square_column(self.operator))
-        if self.penalty == "cad" and self.cad_threshold is None:
+            method = replace(
+                self, kappa=KAPPA_SHARE * eigenvalue / mean_square_column(self.operator)
+            )
+        if self.penalty != "cad":
+            return replace(method, cad_threshold=None)
+        if self.cad_threshold is None:
             first = Relaxation(replace(method, penalty="l1"), data, watch).first_coefficient()
-            method = replace(method, cad_threshold=first / 4)
+            method = replace(method, cad_threshold=CAD_SHARE * first)
         return method
 
     def grid(self, data: Data, length: int, eps: float | None) -> Array:
         return Relaxation(self, data, unwatched).grid(length, eps)
 
     def path(self, data: Data, grid: Array, watch: Watch, *, is_fold: bool = False) -> Solutions:
-        relaxation = Relaxation(self, data, watch)
-        return relaxation.collect(list(relaxation.walk(grid.tolist())), self.has_extras)
+        return Relaxation(self, data, watch).path(grid)
 
     def automatic_path(self, data: Data, length: int, eps: float | None, watch: Watch) -> Solutions:
         relaxation = Relaxation(self, data, watch)
-        return relaxation.collect(list(relaxation.walk(relaxation.grid(length, eps).tolist())))
+        return relaxation.path(relaxation.grid(length, eps))
 
     def choose(self, data: Data, watch: Watch) -> Solutions:
         relaxation = Relaxation(self, data, watch)
         is_costly = self.penalty == "l1" and self.operator is not None
         depth = depth_for_units(spreads_of(relaxation.columns.problem.design), self.model)
         criterion = ExtendedBIC(data, self.model, relaxation.null_value, relaxation.f.n_rows, depth)
-        for point in relaxation.walk(relaxation.rungs(1e-4 * depth)[:: 3 if is_costly else 1]):
-            if self.operator is None:  # judge the model that predicts; x is far too flexible
+        alphas = relaxation.continued_grid(CRITERION_DEPTH * depth)
+        for point in relaxation.walk(alphas[:: COSTLY_STRIDE if is_costly else 1]):
+            if self.operator is None:  # score the model that predicts; x is far too flexible
                 point = point._replace(loss=relaxation.prediction_loss(point))
             criterion.consider(point._replace(unshrunk=point.freedom) if self.refit else point)
             if criterion.has_seen_enough(point):
@@ -93,19 +105,23 @@ class Relaxation:
         }
         self.R: Regularizer = regularizers[method.penalty]
         self.null_value, self.null_gradient = self.f.evaluate(np.zeros(self.f.n_rows))
-        self.reach = float(abs(self.null_gradient).max() / method.kappa) or 1.0
+        self.max_threshold = float(abs(self.null_gradient).max() / method.kappa) or 1.0
 
     def first_coefficient(self) -> float:
         """The size of the first entry of w to enter, were it fitted alone."""
         unit = np.zeros(self.f.n_rows)
         first = abs(self.null_gradient).argmax()
-        unit[first] = self.reach
-        turn = (self.f.evaluate(unit)[1] - self.null_gradient)[first]
-        return float(self.reach * abs(self.null_gradient[first]) / turn) if turn > 0 else 1.0
+        unit[first] = self.max_threshold
+        change = (self.f.evaluate(unit)[1] - self.null_gradient)[first]
+        return (
+            float(self.max_threshold * abs(self.null_gradient[first]) / change)
+            if change > 0
+            else 1.0
+        )
 
     def _alpha_at(self, fraction: float) -> float:
         """The alpha whose threshold is this fraction of the one that zeroes w."""
-        return self.f.kappa * self.R.step_for(fraction * self.reach)
+        return self.f.kappa * self.R.step_for(fraction * self.max_threshold)
 
     def grid(self, length: int, eps: float | None) -> Array:
         exponents = np.linspace(0, 1, length)
@@ -113,10 +129,20 @@ class Relaxation:
             return self._alpha_at(1) * eps**exponents
         return np.array([self._alpha_at(each) for each in default_eps(self.data) ** exponents])
 
-    def rungs(self, depth: float = SMALLEST_FRACTION) -> list[float]:
+    def continued_grid(self, depth: float = SMALLEST_FRACTION) -> list[float]:
         """The default grid, continued down to `depth`."""
         ratio = default_eps(self.data) ** (1 / (DEFAULT_LENGTH - 1))
         return [self._alpha_at(ratio**i) for i in range(int(np.log(depth) / np.log(ratio)))]
+
+    def path(self, grid: Array) -> Solutions:
+        """End before the first w with more than `max_features` nonzeros."""
+        points: list[Point] = []
+        limit, has_extras = self.method.max_features, self.method.has_extras
+        for point in self.walk(grid.tolist()):
+            if limit is not None and np.count_nonzero(point.values) > limit:
+                return replace(self.collect(points, has_extras), stop_reason="max_features")
+            points.append(point)
+        return self.collect(points, has_extras)
 
     def walk(self, alphas: Iterable[float]) -> Iterator[Point]:
         """Solve at each of the decreasing `alphas`."""
@@ -124,18 +150,18 @@ class Relaxation:
             yield from self._walk_lasso(self.f, list(alphas))
             return
 
-        # As in `Homotopy`, a nonconvex solution starts from the rung above, whatever was asked.
-        rungs = self.rungs()[:: 9 if self.R.is_convex else 1][::-1]
-        trunk = np.zeros(self.f.n_rows)
+        # A nonconvex solution starts from the default grid's alpha above it, whatever was asked.
+        pending = self.continued_grid()[:: CONVEX_STRIDE if self.R.is_convex else 1][::-1]
+        start = np.zeros(self.f.n_rows)
         for alpha in alphas:
-            while rungs and rungs[-1] > alpha * (1 + 1e-9) > 0:
-                trunk = self._expand(self._solve(rungs.pop(), trunk))
-            point = self._solve(alpha, trunk)
-            is_rung = bool(rungs) and rungs[-1] >= alpha * (1 - 1e-9)
-            if is_rung:
-                rungs.pop()
-            if is_rung or self.R.is_convex:
-                trunk = self._expand(point)
+            while pending and pending[-1] > alpha * (1 + SAME_ALPHA) > 0:
+                start = self._expand(self._solve(pending.pop(), start))
+            point = self._solve(alpha, start)
+            is_on_grid = bool(pending) and pending[-1] >= alpha * (1 - SAME_ALPHA)
+            if is_on_grid:
+                pending.pop()
+            if is_on_grid or self.R.is_convex:
+                start = self._expand(point)
             yield point
 
     def _walk_lasso(self, f: Whitened, alphas: list[float]) -> Iterator[Point]:
@@ -148,7 +174,7 @@ class Relaxation:
 
     def _solve(self, alpha: float, start: Array) -> Point:
         self.watch()
-        return minimize(self.f, self.R, alpha, start, self.reach, self.method.model)
+        return minimize(self.f, self.R, alpha, start, self.max_threshold, self.method.model)
 
     def _expand(self, point: Point) -> Array:
         w = np.zeros(self.f.n_rows)
@@ -184,5 +210,8 @@ class Relaxation:
         solutions = self.columns.problem.collect(predicting)
         if not keeps_variables:
             return solutions
-        extras = {"sparse_coef": sparse_coefs, "relaxed_coef": relaxed_coefs}
-        return replace(solutions, extras={name: np.array(each).T for name, each in extras.items()})
+        extras = {
+            "sparse_coef": np.reshape(sparse_coefs, (-1, self.f.n_rows)).T,
+            "relaxed_coef": np.reshape(relaxed_coefs, (-1, len(multipliers))).T,
+        }
+        return replace(solutions, extras=extras)

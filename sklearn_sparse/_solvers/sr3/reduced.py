@@ -13,6 +13,12 @@ from ..linalg import dense as linalg
 from .columns import Columns
 
 Map = Callable[[Array], Array]
+# Conjugate gradients' relative residuals: x is needed to rounding, a Newton step only roughly.
+X_RTOL, NEWTON_RTOL = 1e-13, 1e-6
+MAX_CG_ITER = 5000  # ends a solve that has stalled; the optimality then shows it
+# Ridges, as shares of H's diagonal, that let the preconditioners factor a singular matrix.
+DENSE_RIDGE, SPARSE_RIDGE = 1e-10, 1e-7
+N_PROBES = 16  # the norm of an operator only sets scales, so a rough estimate will do
 
 
 class Reduced:
@@ -77,7 +83,7 @@ class Coupled(Reduced):
         self.C_transposed = self.C.T
         self.n_rows = self.C.shape[0]
         self.precondition = _preconditioner(columns, kappa, operator)
-        self.pull = columns.transposed_times(columns.b)
+        self.correlations = columns.transposed_times(columns.b)
         self.x = np.zeros(n_features)
         self.is_identity = operator is None
 
@@ -94,12 +100,12 @@ class Coupled(Reduced):
         system = LinearOperator(shape, multiply, dtype=float)
         inverse = LinearOperator(shape, self.precondition, dtype=float)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return cg(system, rhs, start, rtol=rtol, atol=atol, maxiter=5000, M=inverse)[0]
+            return cg(system, rhs, start, rtol=rtol, atol=atol, maxiter=MAX_CG_ITER, M=inverse)[0]
 
     def relaxed(self, w: Array) -> Array:
-        rhs = self.pull + self.kappa * (self.C_transposed @ w)
+        rhs = self.correlations + self.kappa * (self.C_transposed @ w)
         # Without an operator H >= kappa I, so the residual bounds the gradient's error.
-        self.x = self._solve(self.kappa, rhs, self.x, 1e-13, self.precision * self.is_identity)
+        self.x = self._solve(self.kappa, rhs, self.x, X_RTOL, self.precision * self.is_identity)
         return self.x
 
     def evaluate(self, w: Array) -> tuple[float, Array]:
@@ -110,9 +116,9 @@ class Coupled(Reduced):
     def newton(self, support: Array, diagonal: Array, rhs: Array) -> Array:
         # Eliminating d instead of x leaves one system in x, with no solve inside a solve.
         share = self.kappa / (self.kappa + diagonal)
-        coupling, force = np.full(self.n_rows, self.kappa), np.zeros(self.n_rows)
-        coupling[support], force[support] = share * diagonal, share * rhs
-        change = self.C @ self._solve(coupling, self.C_transposed @ force, None, 1e-6)
+        coupling, full_rhs = np.full(self.n_rows, self.kappa), np.zeros(self.n_rows)
+        coupling[support], full_rhs[support] = share * diagonal, share * rhs
+        change = self.C @ self._solve(coupling, self.C_transposed @ full_rhs, None, NEWTON_RTOL)
         return share * (rhs / self.kappa + change[support])
 
 
@@ -127,7 +133,7 @@ def _preconditioner(columns: Columns, kappa: float, C: Any) -> Map:
     diagonal[diagonal == 0] = 1
     if isinstance(C, np.ndarray) or (n_features <= n_samples + 1 and not columns.is_sparse):
         coupling = coupling.toarray() if sparse.issparse(coupling) else coupling
-        root = _cholesky(columns.gram() + coupling + np.diag(1e-10 * diagonal))
+        root = _cholesky(columns.gram() + coupling + np.diag(DENSE_RIDGE * diagonal))
         return lambda r: cho_solve((root, True), r, check_finite=False)
     if C is None and columns.can_factor_rows:
         root = _cholesky(columns.row_gram() + kappa * np.eye(n_samples))
@@ -141,7 +147,7 @@ def _preconditioner(columns: Columns, kappa: float, C: Any) -> Map:
         return lambda r: r / diagonal
 
     # Woodbury's identity around kappa C'C, which a small ridge makes invertible.
-    factor = splu(sparse.csc_array(coupling + sparse.diags_array(1e-7 * diagonal)))
+    factor = splu(sparse.csc_array(coupling + sparse.diags_array(SPARSE_RIDGE * diagonal)))
     spread = linalg.interruptible(
         lambda: factor.solve(columns.dense.T), 10.0 * factor.nnz * n_samples
     )
@@ -156,7 +162,7 @@ def mean_square_column(C: Any) -> float:
     if C is None:
         return 1.0
     if isinstance(C, LinearOperator):
-        probes = np.random.default_rng(0).choice([-1.0, 1.0], (16, C.shape[1]))
+        probes = np.random.default_rng(0).choice([-1.0, 1.0], (N_PROBES, C.shape[1]))
         return float(np.mean([np.sum((C @ probe) ** 2) for probe in probes]) / C.shape[1]) or 1.0
     return float((C * C).sum() / C.shape[1]) or 1.0
 

@@ -14,7 +14,7 @@ from ..._utils.units import warn_of_units
 from ..._utils.validation import warn_unless_converged
 from ..._utils.warnings import warn
 from ...exceptions import WeightsWarning
-from .settings import Sample
+from .sample import Sample
 
 
 def warn_if_unconverged(optimality: float, model: Model) -> None:
@@ -35,7 +35,7 @@ def warn_if_units_differ(model: Model, spreads: Array, sample: Sample) -> None:
 
 
 def warn_of_weights(sample: Sample, as_frequencies: str, as_relative: str) -> None:
-    """The last two arguments say what each reading leads to."""
+    """The last two arguments say what each type of weight leads to."""
     assert sample.sample_weight is not None
     warn(
         f"sample_weight holds whole numbers, so the {len(sample.y):,} rows were taken for "

@@ -16,7 +16,10 @@ from ..._solvers.core.problem import Array, Data, Model
 from ..._solvers.core.solutions import Solutions
 from ..._solvers.distributed.logistic import BlockwiseLogistic
 from ..._solvers.penalized.picasso import Picasso
-from .settings import Sample
+from .sample import Sample
+
+ROUNDING = 1e-14  # the share of y's variance below which an error from moments is only rounding
+WORKING_MOMENTS = 4  # matrices of moments that a pass holds, beside one for each fold
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,10 +53,10 @@ class MomentSample(Sample):
         weights = np.vstack([solutions.values[0], -np.ones(len(solutions.alphas))])
         biases = moments.mean @ weights + solutions.intercepts[0]
         errors = np.sum(weights * (moments.covariance @ weights), axis=0) + biases**2
-        return np.maximum(errors, 1e-14 * moments.covariance[-1, -1])  # the rest is rounding
+        return np.maximum(errors, ROUNDING * moments.covariance[-1, -1])
 
 
-def adapt(
+def adapt_to_dask(
     methods: Sequence[Method], sample: Sample, splits: Sequence[Split] = ()
 ) -> tuple[list[Method], Sample, list[Split]]:
     """What to use in place of the arguments; for data in memory, they themselves."""
@@ -75,7 +78,7 @@ def _summarize(sample: Sample, splits: Sequence[Split], model: Model) -> tuple[S
     Y, folds = sample.y.reshape(n_rows, -1), [rows for split in splits for rows in split]
     width = sample.X.shape[1] + Y.shape[1]
     check_memory(
-        8.0 * width**2 * (4 + len(folds)),
+        8.0 * width**2 * (WORKING_MOMENTS + len(folds)),
         f"The moments of a Dask array with {sample.X.shape[1]:,} columns",
         "They suit tall data; use fewer columns.",
     )

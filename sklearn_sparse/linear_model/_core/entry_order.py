@@ -1,7 +1,7 @@
-"""The features that a model picks first on one half of the rows."""
+"""The order in which features enter a model on one subsample."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,56 +19,56 @@ from ..._solvers.penalized.picasso import Picasso
 from ..._utils.warnings import muted
 from ...exceptions import UnitsWarning
 from .fitting import SingleFit
-from .settings import Sample
-from .subsamples import Halves
+from .sample import Sample
+
+# A path may run to twice the features wanted and so many more, since one step can add several.
+SPARE_FEATURES = 20
+N_RADII = 10  # only the order of entry matters, and each radius costs a whole pursuit
 
 
-@dataclass(frozen=True)
-class Picker:
-    """Everything about a half is decided on that half alone, as the bound requires."""
+def first_to_enter(estimator: Any, sample: Sample, count: int, watch: Watch) -> tuple[Array, float]:
+    """The first `count` features, in order; and how far from optimal the worst fit was.
 
-    estimator: Any
-    halves: Halves
-    budget: int
+    Everything is decided on this sample alone, as the bound of stability selection requires.
+    """
+    data, optimality = sample.data(), 0.0
+    if isinstance(estimator, SingleFit):
+        method = estimator._make_method(vars(estimator), sample)
+        targets = method.prepare(data, whole_path=False).targets()
+        paths = [
+            _path(estimator, method.resolve(each, watch), each, count, watch) for each in targets
+        ]
+        tables = [(path.support, abs(path.values).max(axis=0)) for path in paths]
+        optimality = max(path.optimality.max(initial=0) for path in paths)
+    elif sample.classes is not None and len(np.unique(sample.y[sample.weight > 0])) < 2:
+        tables = []
+    else:
+        sizes = abs(np.atleast_2d(_fit(estimator, sample).coef_)).max(axis=0)
+        tables = [(np.arange(len(sizes)), sizes[:, None])]
+    return _in_order_of_entry(tables, partial(_spreads, data))[:count], optimality
 
-    def pick(self, seed: tuple[int, int], side: int, watch: Watch) -> tuple[Array, float]:
-        """The first features to enter, in order; and how far from optimal the worst fit was."""
-        half = self.halves.draw(seed, side)
-        data, optimality = half.data(), 0.0
-        if isinstance(self.estimator, SingleFit):
-            method = self.estimator._method(vars(self.estimator), half)
-            targets = method.prepare(data, whole_path=False).targets()
-            paths = [self._path(method.resolve(each, watch), each, watch) for each in targets]
-            tables = [(path.support, abs(path.values).max(axis=0)) for path in paths]
-            optimality = max(path.optimality.max(initial=0) for path in paths)
-        elif half.classes is not None and len(np.unique(half.y[half.weight > 0])) < 2:
-            tables = []
-        else:
-            sizes = abs(np.atleast_2d(self._fit(half).coef_)).max(axis=0)
-            tables = [(np.arange(len(sizes)), sizes[:, None])]
-        return _in_order_of_entry(tables, partial(_spreads, data))[: self.budget], optimality
 
-    def _path(self, method: Method, data: Data, watch: Watch) -> Solutions:
-        axis = self.estimator._axis
-        last = axis.check_value(getattr(self.estimator, axis.name))
-        if isinstance(method, Picasso):  # with room for the step that passes the budget
-            method = replace(method, max_features=2 * self.budget + 20)
-        if axis is SIZE:
-            grid = np.arange(self.budget + 1)
-        elif axis is ALPHA and last is None:
-            return method.automatic_path(data, DEFAULT_LENGTH, None, watch)
-        else:
-            grid = method.grid(data, DEFAULT_LENGTH if axis is ALPHA else 10, None)
-        if last is not None:
-            grid = np.append(grid[grid > last if axis is ALPHA else grid < last], last)
-        return method.path(data, grid, watch)
+def _path(estimator: SingleFit, method: Method, data: Data, count: int, watch: Watch) -> Solutions:
+    parameter = estimator._grid_parameter
+    last = parameter.check_value(getattr(estimator, parameter.name))
+    if isinstance(method, Picasso):
+        method = replace(method, max_features=2 * count + SPARE_FEATURES)
+    if parameter is SIZE:
+        grid = np.arange(count + 1)
+    elif parameter is ALPHA and last is None:
+        return method.automatic_path(data, DEFAULT_LENGTH, None, watch)
+    else:
+        grid = method.grid(data, DEFAULT_LENGTH if parameter is ALPHA else N_RADII, None)
+    if last is not None:
+        grid = np.append(grid[grid > last if parameter is ALPHA else grid < last], last)
+    return method.path(data, grid, watch)
 
-    def _fit(self, half: Sample) -> Any:
-        y = half.y if half.classes is None else half.classes[half.y]
-        weight_type = "relative" if half.weight_type == "relative" else "frequency"
-        estimator = clone(self.estimator).set_params(weight_type=weight_type)
-        with muted(UnitsWarning):
-            return estimator.fit(materialize(half.X), y, half.sample_weight, **half.metadata)
+
+def _fit(estimator: Any, sample: Sample) -> Any:
+    y = sample.y if sample.classes is None else sample.classes[sample.y]
+    estimator = clone(estimator).set_params(weight_type=sample.weight_type_used)
+    with muted(UnitsWarning):
+        return estimator.fit(materialize(sample.X), y, sample.sample_weight, **sample.metadata)
 
 
 def _spreads(data: Data) -> Array:

@@ -1,28 +1,31 @@
-"""Fitting one model for each target, whatever the method."""
+"""The fit of one model for each target, whatever the method."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._model_selection.grids import ALPHA, Axis
+from ..._model_selection.grids import ALPHA, GridParameter
 from ..._solvers.core.method import Method, Watch
 from ..._solvers.core.problem import Data
 from ..._solvers.core.solutions import Solutions
+from ..._solvers.penalized.picasso import Picasso
 from ..._utils.cluster import one_fit
-from ..._utils.estimator import fitting
+from ..._utils.estimator import Estimator, fitting
 from ..._utils.parallel import run_tasks
-from .base import SparseClassifier, SparseLinearModel, SparseRegressor
+from ..._utils.validation import check_flag
 from .diagnostics import (
     warn_if_no_minimum,
     warn_if_supports_differ,
     warn_if_unconverged,
     warn_if_units_differ,
 )
-from .distributed import adapt
-from .settings import Sample, read_classification, read_regression
+from .distributed import adapt_to_dask
+from .sample import Sample, per_target, read_sample
+from .settings import LOSS_PARAMETERS
 
 
 class Fit(NamedTuple):
@@ -33,124 +36,77 @@ class Fit(NamedTuple):
     position: int = 0
 
 
-def per_target(values: Sequence[Any], sample: Sample) -> Any:
-    """The one value if y is a vector, and otherwise an array with one for each target."""
-    return values[0] if sample.y.ndim == 1 else np.array(values)
+class SingleFit(Estimator):
+    """Gives `fit` to a `SparseRegressor` or `SparseClassifier` that is one point on a path."""
 
+    _grid_parameter: ClassVar[GridParameter] = ALPHA
+    # Fields of the method, beyond its `setting`, that get a fitted attribute.
+    _reported: ClassVar[tuple[str, ...]] = ()
 
-class PathModel(SparseLinearModel):
-    """An estimator whose model is a point on a `Method`'s path."""
-
-    _axis: ClassVar[Axis] = ALPHA
-    weight_type: str
-    n_jobs: int | None
-    verbose: int
-
-    def _read(self, X: Any, y: Any, sample_weight: Any) -> Sample:
+    @staticmethod
+    def _make_method(params: Mapping[str, Any], sample: Sample) -> Method:
+        """Validate the parameters, other than the grid's."""
         raise NotImplementedError
 
-    def _method(self, params: Mapping[str, Any], sample: Sample) -> Method:
-        """Validate the parameters, other than the axis's."""
-        raise NotImplementedError
-
-    def _store(self, fits: Sequence[Fit], sample: Sample) -> None:
-        coef = np.vstack([fit.solutions.coef(fit.position) for fit in fits])
-        intercept = np.hstack([fit.solutions.intercepts[:, fit.position] for fit in fits])
-        dtype = sample.X.dtype
-        self._set_coefficients(
-            coef.astype(dtype), intercept.astype(dtype), is_flat=sample.y.ndim == 1
-        )
-
-        def each(field: str) -> list[Any]:
-            return [getattr(fit.solutions, field)[fit.position].item() for fit in fits]
-
-        setattr(self, f"{self._axis.name}_", per_target(each("alphas"), sample))
-        for name in fits[0].method.setting:
-            setattr(
-                self, f"{name}_", per_target([fit.method.setting[name] for fit in fits], sample)
-            )
-        for name in fits[0].solutions.extras:
-            values = [fit.solutions.extras[name][:, fit.position].astype(dtype) for fit in fits]
-            setattr(self, f"{name}_", per_target(values, sample))
-        self.objective_ = sum(each("objectives"))
-        self.optimality_ = max(each("optimality"))
-        self.n_iter_ = max(each("n_iter"))
-
-    def _warn(
-        self,
-        fits: Sequence[Fit],
-        rivals: Sequence[Fit],
-        sample: Sample,
-        optimality: float,
-        *,
-        is_automatic: bool,
-    ) -> None:
-        """`rivals` are the fits under the other reading of the weights, or else `fits` again."""
-        method = fits[0].method
-        if is_automatic and method.depends_on_units:
-            warn_if_units_differ(method.model, fits[0].solutions.spreads, sample)
-        supports = ([fit.solutions.used(fit.position) for fit in each] for each in (fits, rivals))
-        warn_if_supports_differ(sample, *supports)
-        warn_if_unconverged(optimality, method.model)
-        with one_fit(is_lazy=sample.is_lazy):
-            for fit, target in zip(fits, sample.targets(), strict=True):
-                warn_if_no_minimum(*fit, target)
-
-
-class PathRegressor(SparseRegressor, PathModel):
-    def _read(self, X: Any, y: Any, sample_weight: Any) -> Sample:
-        return read_regression(self, X, y, sample_weight, self.weight_type)
-
-
-class PathClassifier(SparseClassifier, PathModel):
-    class_weight: Mapping[Any, float] | str | None
-
-    def _read(self, X: Any, y: Any, sample_weight: Any) -> Sample:
-        sample = read_classification(self, X, y, sample_weight, self.weight_type, self.class_weight)
-        assert sample.classes is not None
-        self.classes_ = sample.classes
-        return sample
-
-
-class SingleFit(PathModel):
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model.
 
         Parameters
         ----------
         X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
+            The training rows.
         y : array-like of shape (n_samples,)
-            A regressor also takes shape (n_samples, n_targets).
+            The targets or the classes. A regressor also takes shape (n_samples, n_targets).
         sample_weight : array-like of shape (n_samples,), default=None
-            See ``weight_type``.
+            The weight of each row; see ``weight_type``.
 
         Returns
         -------
         self
+            The fitted estimator.
         """
+        params, parameter = vars(self), self._grid_parameter
         with fitting(self, X):
-            value = self._axis.check_value(getattr(self, self._axis.name))
-            sample = self._read(X, y, sample_weight)
+            value = parameter.check_value(params[parameter.name])
+            sample = read_sample(self, X, y, sample_weight, params, self._loss_name())
             with one_fit(is_lazy=sample.is_lazy):
-                [method], sample, _ = adapt([self._method(vars(self), sample)], sample)
-                fits = self._solve(method, sample, value, self.verbose)
-                other, rivals = sample.other_reading(), fits
-                if other and (value is None or fits[0].method.setting != method.setting):
-                    rivals = self._solve(method, other, value, verbose=0)
-            self._store(fits, sample)
-        self._warn(fits, rivals, sample, self.optimality_, is_automatic=value is None)
+                [method], sample, _ = adapt_to_dask([self._make_method(params, sample)], sample)
+                methods = warm_started(self, method, sample)
+                fits = relative_fits = fit_targets(
+                    methods, sample, value, self.n_jobs, self.verbose
+                )
+                has_chosen = value is None or fits[0].method.setting != method.setting
+                if has_chosen and (relative := sample.relative_alternative()):
+                    relative_fits = fit_targets(methods, relative, value, self.n_jobs, verbose=0)
+            store_fits(self, type(self), fits, sample)
+        warn_of_fits(fits, relative_fits, sample, self.optimality_, is_automatic=value is None)
         return self
 
-    def _solve(
-        self, method: Method, sample: Sample, value: float | None, verbose: int
-    ) -> list[Fit]:
-        targets = method.prepare(sample.data(), whole_path=value is None).targets()
-        problems = zip(self._for_targets(method, targets), targets, strict=True)
-        tasks = [partial(_fit_target, *problem, value) for problem in problems]
-        return run_tasks(tasks, self.n_jobs, verbose)
 
-    def _for_targets(self, method: Method, targets: list[Data]) -> list[Method]:
-        return [method] * len(targets)
+def warm_started(estimator: Any, method: Method, sample: Sample) -> list[Method]:
+    """The method for each target, which starts from the last fit if `warm_start` asks for that."""
+    is_warm = check_flag(getattr(estimator, "warm_start", False), "warm_start")
+    if not is_warm or not hasattr(estimator, "coef_") or not isinstance(method, Picasso):
+        return [method] * sample.n_targets
+    n_targets, n_features = sample.n_targets, sample.X.shape[1]
+    coef = np.atleast_2d(estimator.coef_).astype(float)
+    if coef.shape != (needed := (n_targets * method.model.n_outputs, n_features)):
+        raise ValueError(
+            f"warm_start needs data like the last fit's: coef_ has shape {coef.shape}, "
+            f"and this fit needs {needed}."
+        )
+    intercept = np.reshape(estimator.intercept_, (n_targets, -1)).astype(float)
+    starts = zip(coef.reshape(n_targets, -1, n_features), intercept, strict=True)
+    return [replace(method, start=start) for start in starts]
+
+
+def fit_targets(
+    methods: Sequence[Method], sample: Sample, value: float | None, n_jobs: int | None, verbose: int
+) -> list[Fit]:
+    """Solve at this value of the grid's parameter; for None, where the criterion is lowest."""
+    targets = methods[0].prepare(sample.data(), whole_path=value is None).targets()
+    tasks = [partial(_fit_target, *each, value) for each in zip(methods, targets, strict=True)]
+    return run_tasks(tasks, n_jobs, verbose)
 
 
 def _fit_target(method: Method, data: Data, value: float | None, watch: Watch) -> Fit:
@@ -158,3 +114,55 @@ def _fit_target(method: Method, data: Data, value: float | None, watch: Watch) -
     if value is None:
         return Fit(method, method.choose(data, watch))
     return Fit(method, method.path(data, np.array([value]), watch))
+
+
+def store_fits(
+    estimator: Any, single_fit: type[SingleFit], fits: Sequence[Fit], sample: Sample
+) -> None:
+    """Set the fitted attributes that the class `single_fit` and its cross-validated class share."""
+    dtype = sample.X.dtype
+    coef = np.vstack([fit.solutions.coef(fit.position) for fit in fits]).astype(dtype)
+    intercept = np.hstack([fit.solutions.intercepts[:, fit.position] for fit in fits])
+    estimator._set_coefficients(coef, intercept.astype(dtype), is_flat=sample.y.ndim == 1)
+    if sample.classes is not None:
+        estimator.classes_ = sample.classes
+
+    def each(field: str) -> list[Any]:
+        return [getattr(fit.solutions, field)[fit.position].item() for fit in fits]
+
+    def store(name: str, values: list[Any]) -> None:
+        setattr(estimator, f"{name}_", per_target(values, sample))
+
+    store(single_fit._grid_parameter.name, each("alphas"))
+    for name in fits[0].method.setting:
+        store(name, [fit.method.setting[name] for fit in fits])
+    for name in fits[0].solutions.extras:
+        store(name, [fit.solutions.extras[name][:, fit.position].astype(dtype) for fit in fits])
+    for name in (*single_fit._reported, *(vars(estimator).keys() & LOSS_PARAMETERS)):
+        values = [(vars(fit.method) | vars(fit.method.model.loss)).get(name) for fit in fits]
+        is_used = any(value is not None for value in values)
+        setattr(estimator, f"{name}_", per_target(values, sample) if is_used else None)
+    estimator.weight_type_ = sample.weight_type_used
+    estimator.objective_ = sum(each("objectives"))
+    estimator.optimality_ = max(each("optimality"))
+    estimator.n_iter_ = max(each("n_iter"))
+
+
+def warn_of_fits(
+    fits: Sequence[Fit],
+    relative_fits: Sequence[Fit],
+    sample: Sample,
+    optimality: float,
+    *,
+    is_automatic: bool,
+) -> None:
+    """`relative_fits` are those of the sample's `relative_alternative`, or else `fits` again."""
+    method = fits[0].method
+    if is_automatic and method.depends_on_units:
+        warn_if_units_differ(method.model, fits[0].solutions.spreads, sample)
+    supports = ([fit.solutions.used(fit.position) for fit in own] for own in (fits, relative_fits))
+    warn_if_supports_differ(sample, *supports)
+    warn_if_unconverged(optimality, method.model)
+    with one_fit(is_lazy=sample.is_lazy):
+        for fit, target in zip(fits, sample.targets(), strict=True):
+            warn_if_no_minimum(*fit, target)

@@ -12,14 +12,15 @@ from .scoring import negative_loss
 # A deviance of this size is more than a feature or two would gain by chance.
 CLEAR_GAIN = 4
 CROWDED = 0.3  # features for each row; on wide data the criterion prefers no larger model
+BELOW_CRITERION = 10  # cross-validation tends to prefer an alpha up to so many times smaller
 
 
-def deepened(grid: Array, power: float) -> Array:
+def extend_grid(grid: Array, power: float) -> Array:
     """The grid with its last alpha over its first raised to this power."""
     return grid * (grid / grid[0]) ** (power - 1)
 
 
-def first_grid(method: Method, data: Data, length: int) -> Array:
+def default_grid(method: Method, data: Data, length: int) -> Array:
     """The grid of the path function, continued to where columns in small units enter."""
     grid = method.grid(data, length, None)
     if method.model.standardize or not can_go_deep(data, 0) or length < 2:
@@ -27,11 +28,11 @@ def first_grid(method: Method, data: Data, length: int) -> Array:
     depth = depth_for_units(column_spreads(data, method.model), method.model)
     if not can_go_deep(data, depth):  # wider data goes deeper only on evidence
         return grid
-    return deepened(grid, 1 + np.log(depth) / np.log(grid[-1] / grid[0]))
+    return extend_grid(grid, 1 + np.log(depth) / np.log(grid[-1] / grid[0]))
 
 
-def further_power(choice: Choice, watch: Watch) -> float:
-    """For `deepened`; one if the curve of scores has been followed to its end.
+def extension_power(choice: Choice, watch: Watch) -> float:
+    """For `extend_grid`; one if the curve of scores has been followed to its end.
 
     A flat stretch may lie before the features that matter, so unless the curve has turned down,
     the information criterion is asked whether a clearly better model lies beyond the grid.
@@ -54,7 +55,6 @@ def further_power(choice: Choice, watch: Watch) -> float:
     if pilot.alphas[0] < path.alphas[-1]:
         best = -negative_loss(model, pilot, candidate.sample)[0]
         if data.size * (last - best) > CLEAR_GAIN * best:
-            # Cross-validation tends to prefer a smaller alpha than the criterion does.
-            depth = pilot.alphas[0] / 10 / path.alphas[0]
+            depth = pilot.alphas[0] / BELOW_CRITERION / path.alphas[0]
             power = max(power, np.log(depth) / np.log(path.alphas[-1] / path.alphas[0]))
     return power

@@ -14,8 +14,10 @@ from ..._solvers.core.rows import materialize
 from ..._solvers.core.solutions import Solutions
 from ..._utils.warnings import warn
 from .distributed import MomentSample
-from .fitting import Fit, PathModel
-from .settings import Sample
+from .fitting import Fit, SingleFit, store_fits
+from .sample import Sample
+
+PREDICTORS_AT_ONCE = 2**25  # 256 MiB of linear predictors from each pass over a Dask array
 
 
 def negative_loss(model: Model, solutions: Solutions, test: Sample) -> Array:
@@ -37,24 +39,24 @@ def _total_loss(
 
 def scorer_values(
     scorer: Callable[..., float],
-    stand_in: PathModel,
+    estimator: SingleFit,
     method: Method,
     solutions: Solutions,
     test: Sample,
     *,
     may_fail: bool,
 ) -> Array:
-    """Call a scikit-learn scorer on `stand_in`, loaded with each model in turn.
+    """Call a scikit-learn scorer on `estimator`, loaded with each model in turn.
 
     A call that fails gives NaN, if it `may_fail`.
     """
     y, metadata = test.y, dict(test.metadata)
     if test.classes is not None:
-        stand_in.classes_, y = test.classes, test.classes[y]
+        y = test.classes[y]
 
     def score(X: Any) -> float:
         try:
-            return scorer(stand_in, X, y, **metadata)
+            return scorer(estimator, X, y, **metadata)
         except TypeError as error:
             if "sample_weight" not in metadata or "sample_weight" not in str(error):
                 raise
@@ -70,15 +72,18 @@ def scorer_values(
             padded = {name: values[rows] for name, values in metadata.items()}
             weight = metadata.get("sample_weight", np.ones(len(y)))
             padded["sample_weight"] = np.pad(weight, (0, len(absent)))
-            return scorer(stand_in, X[rows], np.append(y, absent), **padded)
+            return scorer(estimator, X[rows], np.append(y, absent), **padded)
 
     scores = np.empty(len(solutions.alphas))
     models = (_as_predictors if test.is_lazy else _as_they_are)(solutions, test.X)
     for i, (X, coef, intercept) in enumerate(models):
-        stand_in._store([Fit(method, solutions, i)], test)
-        stand_in._set_coefficients(coef, intercept, is_flat=True)
-        stand_in.__dict__.update(
-            {stand_in._axis.name: solutions.alphas[i].item(), "n_features_in_": X.shape[1]}
+        store_fits(estimator, type(estimator), [Fit(method, solutions, i)], test)
+        estimator._set_coefficients(coef, intercept, is_flat=True)
+        estimator.__dict__.update(
+            {
+                estimator._grid_parameter.name: solutions.alphas[i].item(),
+                "n_features_in_": X.shape[1],
+            }
         )
         scores[i] = call_scorer(score, X, may_fail=may_fail)
     return scores
@@ -93,7 +98,7 @@ def _as_they_are(solutions: Solutions, X: Any) -> Iterator[tuple[Any, Array, Arr
 def _as_predictors(solutions: Solutions, X: Any) -> Iterator[tuple[Any, Array, Array]]:
     """For a Dask array: each model's linear predictors, and the identity as their model."""
     n_outputs = len(solutions.values)
-    step = max(2**25 // (X.shape[0] * n_outputs), 1)  # models in one pass; bounds the memory
+    step = max(PREDICTORS_AT_ONCE // (X.shape[0] * n_outputs), 1)  # models in one pass
     for first in range(0, len(solutions.alphas), step):
         part = np.s_[..., first : first + step]
         some = replace(

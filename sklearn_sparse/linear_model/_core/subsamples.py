@@ -1,4 +1,4 @@
-"""Random pairs of disjoint halves of a sample."""
+"""Random pairs of disjoint subsamples, each with half of the rows."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,14 +9,16 @@ from ..._solvers.core.column_errors import check_finite
 from ..._solvers.core.memory import check_memory
 from ..._utils.cells import check_labels
 from ..._utils.lazy import refuse_lazy
-from .settings import Sample
+from .sample import Sample
+
+ROW_BYTES = 32.0  # four arrays of indices: the units, and their shuffled and sorted copies
 
 
-class Halves:
-    """Deals out `units`: groups if there are any, and otherwise rows, class by class.
+class ComplementaryPairs:
+    """Splits the `units` in two: groups if there are any, and otherwise rows, class by class.
 
     Rows are put in an order of their own, so that neither shuffling them nor replacing repeats by
-    whole-number weights changes the halves.
+    whole-number weights changes the subsamples.
     """
 
     def __init__(self, sample: Sample, groups: Any) -> None:
@@ -37,7 +39,7 @@ class Halves:
                 raise ValueError("To be split in two, frequencies in sample_weight must be whole.")
             counts = (given if self.is_counted else 1) * (sample.weight > 0)
             check_memory(
-                32.0 * counts.sum(),
+                ROW_BYTES * counts.sum(),
                 "The rows that sample_weight counts",
                 "If it holds no counts, set weight_type='relative'.",
             )
@@ -57,7 +59,7 @@ class Halves:
         if sample.classes is not None:
             units = units[np.argsort(sample.y[units], kind="stable")]
         rows, counts = np.unique(units[side::2], return_counts=True)
-        half = sample.take(rows)
+        subsample = sample.take(rows)
         if self.is_counted and sample.sample_weight is not None:
-            return replace(half, sample_weight=counts.astype(float))
-        return half
+            return replace(subsample, sample_weight=counts.astype(float))
+        return subsample
