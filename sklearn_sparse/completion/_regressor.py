@@ -25,11 +25,9 @@ from .._utils.validation import (
 from .._utils.warnings import warn
 from ..linear_model._core.base import SparseRegressor
 from ..linear_model._core.diagnostics import warn_of_weights
-from ..linear_model._core.docs import documented
 from ..linear_model._core.sample import Sample, per_target, read_sample
 
 
-@documented()
 class LowRankRegressor(SparseRegressor):
     """Least squares on samples that are matrices, with a coefficient matrix of low rank.
 
@@ -51,7 +49,11 @@ class LowRankRegressor(SparseRegressor):
         Stop when a sweep changes the fitted values by this share of the residuals. For this the
         residuals count as at least 1e-4 of y's spread.
     max_iter : int, default=1000
-    {weight_type}
+    weight_type : {"auto", "frequency", "relative"}, default="auto"
+        Whether ``sample_weight`` counts repeated rows, or holds survey weights, exposures or
+        precisions, whose scale means nothing. It sets the number of observations behind an
+        automatic choice. "auto" takes whole numbers for frequencies, with a
+        :class:`WeightsWarning` if that changes the choice, and any others for relative.
     n_jobs : int, default=None
         How many targets are fitted at once.
     verbose : int, default=0

@@ -12,52 +12,12 @@ from .._utils.validation import check_option, check_real, check_real_or_auto, dr
 from ..projections import Structure
 from ..projections._structures import make_selector
 from ._core.base import SparseClassifier, SparseRegressor
-from ._core.docs import documented
 from ._core.fitting import SingleFit
 from ._core.paths import solve_path
 from ._core.sample import Sample, read_sample
 from ._core.settings import make_plain_model
 from ._core.tuning import CrossValidatedFit
 from ._path import RegularizationPath
-
-_PASSAGES = {
-    "objective": """
-        The objective is the weighted mean loss (half the squared error, or the log loss) plus
-        ``ridge_alpha ||w||^2 / 2``, subject to at most ``n_nonzero_coefs`` features being used.
-        Features are compared on normalised columns, so their units do not affect the choice.
-        """,
-    "size": """
-        n_nonzero_coefs : int or "auto", default="auto"
-            The most features to use. "auto" takes the size with the lowest extended BIC.
-        """,
-    "sizes": """
-        n_nonzero_coefs : list of int, int or "auto", default="auto"
-            The sizes. "auto" runs from zero to 20 beyond twice the size with the lowest extended
-            BIC, within half the number of samples.
-        """,
-    "options": """
-        solver : {"auto", "sp", "cosamp", "iht", "alps", "svrg"}, default="auto"
-            "auto" grows the model and swaps features at each size. The others are Subspace
-            Pursuit, CoSaMP, normalised iterative hard thresholding, that with momentum, and
-            SVRG-HT; they start from zero. All end with an exact fit on the support.
-        {structure}
-        ridge_alpha : float
-            The strength of the ridge; by default zero, unless said otherwise above.
-        {scaling}
-        tol : float, default=1e-4
-            Bounds the gradient on the support, relative to the first gradient's scale, and is the
-            relative gain below which an iteration counts as no progress.
-        max_iter : int, default=1000
-            The most iterations or swaps at one size.
-        random_state : int, RandomState or Generator, default=None
-            Draws the batches of "svrg".
-        """,
-    "results": """
-        n_nonzero_coefs_, solver_, ridge_alpha_ : int, str, float
-            The values used; with several targets, one for each.
-        {fitted}
-        """,
-}
 
 
 def _make_method(params: Mapping[str, Any], sample: Sample) -> HardThresholding:
@@ -71,27 +31,101 @@ def _make_method(params: Mapping[str, Any], sample: Sample) -> HardThresholding:
     )
 
 
-@documented(_PASSAGES)
 class HardThresholdingRegressor(SparseRegressor, SingleFit):
     """Least squares on the best few features.
 
-    {objective}
+    The objective is the weighted mean loss (half the squared error, or the log loss) plus
+    ``ridge_alpha ||w||^2 / 2``, subject to at most ``n_nonzero_coefs`` features being used.
+    Features are compared on normalised columns, so their units do not affect the choice.
+
+    Several targets are fitted independently: the values used, such as ``n_nonzero_coefs_``, then
+    have an entry for each.
 
     Parameters
     ----------
-    {size}
-    {options}
-    {weight_type}
-    {parallel}
+    n_nonzero_coefs : int or "auto", default="auto"
+        The most features to use. "auto" takes the size with the lowest extended BIC.
+    solver : {"auto", "sp", "cosamp", "iht", "alps", "svrg"}, default="auto"
+        The search. "auto" grows the model and swaps features at each size. The others are Subspace
+        Pursuit, CoSaMP, normalised iterative hard thresholding, that with momentum, and SVRG-HT;
+        they start from zero. All end with an exact fit on the support.
+    structure : Structure, default=None
+        Which features may be used together; see :mod:`sklearn_sparse.projections`.
+    ridge_alpha : float, default=0.0
+        The strength of the ridge.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept, which is never penalised.
+    standardize : bool, default=False
+        Penalise or limit the coefficients of columns scaled to unit variance (to unit mean square
+        without an intercept). Coefficients are returned in the units of X.
+    tol : float, default=1e-4
+        Bounds the gradient on the support, relative to the first gradient's scale, and is the
+        relative gain below which an iteration counts as no progress.
+    max_iter : int, default=1000
+        The most iterations or swaps at one size.
+    random_state : int, RandomState or Generator, default=None
+        Draws the batches of "svrg".
+    weight_type : {"auto", "frequency", "relative"}, default="auto"
+        Whether ``sample_weight`` counts repeated rows, or holds survey weights, exposures or
+        precisions, whose scale means nothing. It sets the number of observations behind an
+        automatic choice. "auto" takes whole numbers for frequencies, with a :class:`WeightsWarning`
+        if that changes the choice, and any others for relative.
+    n_jobs : int, default=None
+        How many targets are fitted at once, on threads unless joblib is configured otherwise.
+    verbose : int, default=0
+        Above zero, show a progress bar.
 
     Attributes
     ----------
-    {regressor_coef}
-    {results}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, in the units of X.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept; zero without ``fit_intercept``.
+    n_nonzero_coefs_ : int
+        The limit on the number of features that was used.
+    solver_ : str
+        The solver that was used.
+    ridge_alpha_ : float
+        The strength of the ridge that was used.
+    weight_type_ : {"frequency", "relative"}
+        What ``sample_weight`` was taken for.
+    objective_ : float
+        The objective at the solution, summed over targets.
+    optimality_ : float
+        The measure that ``tol`` bounds.
+    n_iter_ : int
+        Iterations of the last solve.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names; present when X has column names.
+
+    See Also
+    --------
+    HardThresholdingRegressorCV : The same, tuned by cross-validation.
+    hard_thresholding_path : The whole path of such models.
+    ClashRegressor : Also limits a norm of the coefficients.
+
+    References
+    ----------
+    W. Dai and O. Milenkovic (2009). Subspace pursuit for compressive sensing signal reconstruction.
+
+    D. Needell and J. Tropp (2009). CoSaMP: iterative signal recovery from incomplete and inaccurate
+    samples.
+
+    T. Blumensath and M. Davies (2010). Normalized iterative hard thresholding: guaranteed stability
+    and performance.
+
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL.
+
+    T. Zhao (2016). Compute Faster and Learn Better: Model-based Nonconvex Optimization for Machine
+    Learning. Doctoral thesis, Johns Hopkins University.
 
     Examples
     --------
     >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_sparse import HardThresholdingRegressor
     >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
     >>> HardThresholdingRegressor(3).fit(X, y).get_feature_names_out().tolist()
     ['bmi', 'bp', 's5']
@@ -130,27 +164,123 @@ class HardThresholdingRegressor(SparseRegressor, SingleFit):
         self.verbose = verbose
 
 
-@documented(_PASSAGES, score="the mean squared error")
 class HardThresholdingRegressorCV(SparseRegressor, CrossValidatedFit):
     """:class:`HardThresholdingRegressor` with the size chosen by cross-validation.
 
-    {objective}
+    The objective is the weighted mean loss (half the squared error, or the log loss) plus
+    ``ridge_alpha ||w||^2 / 2``, subject to at most ``n_nonzero_coefs`` features being used.
+    Features are compared on normalised columns, so their units do not affect the choice.
 
     ``solver`` and ``ridge_alpha`` may be lists, and every combination is tried.
 
+    Several targets are tuned independently: the values chosen then have an entry for each, and
+    ``path_`` and ``cv_results_`` are lists.
+
     Parameters
     ----------
-    {sizes}
-    {options}
-    {cv}
-    {weight_type}
-    {parallel}
+    n_nonzero_coefs : list of int, int or "auto", default="auto"
+        The sizes. "auto" runs from zero to 20 beyond twice the size with the lowest extended BIC,
+        within half the number of samples.
+    solver : {"auto", "sp", "cosamp", "iht", "alps", "svrg"} or a list of them, default="auto"
+        The search. "auto" grows the model and swaps features at each size. The others are Subspace
+        Pursuit, CoSaMP, normalised iterative hard thresholding, that with momentum, and SVRG-HT;
+        they start from zero. All end with an exact fit on the support.
+    structure : Structure, default=None
+        Which features may be used together; see :mod:`sklearn_sparse.projections`.
+    ridge_alpha : float or a list of them, default=0.0
+        The strength of the ridge.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept, which is never penalised.
+    standardize : bool, default=False
+        Penalise or limit the coefficients of columns scaled to unit variance (to unit mean square
+        without an intercept). Coefficients are returned in the units of X.
+    tol : float, default=1e-4
+        Bounds the gradient on the support, relative to the first gradient's scale, and is the
+        relative gain below which an iteration counts as no progress.
+    max_iter : int, default=1000
+        The most iterations or swaps at one size.
+    random_state : int, RandomState or Generator, default=None
+        Draws the batches of "svrg".
+    cv : int, splitter or iterable of splits, default=None
+        As in scikit-learn; None is five folds. Pass ``groups`` to :meth:`fit`.
+    scoring : str or callable, default=None
+        A scikit-learn scorer. None is minus the mean squared error.
+    rule : {"best", "1se"}, default="best"
+        Take the best mean score, or the simplest model within one standard error of it. Between
+        several paths, "1se" prefers the one with fewer features there.
+    weight_type : {"auto", "frequency", "relative"}, default="auto"
+        Whether ``sample_weight`` counts repeated rows, or holds survey weights, exposures or
+        precisions, whose scale means nothing. It sets the number of observations behind an
+        automatic choice. "auto" takes whole numbers for frequencies, with a :class:`WeightsWarning`
+        if that changes the choice, and any others for relative.
+    n_jobs : int, default=None
+        How many paths (targets, folds, parameter settings) run at once, on threads unless joblib is
+        configured otherwise.
+    verbose : int, default=0
+        Above zero, show a progress bar.
 
     Attributes
     ----------
-    {regressor_coef}
-    {results}
-    {cv_fitted}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, in the units of X.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept; zero without ``fit_intercept``.
+    n_nonzero_coefs_ : int
+        The limit on the number of features that was used.
+    solver_ : str
+        The solver that was used.
+    ridge_alpha_ : float
+        The strength of the ridge that was used.
+    path_ : RegularizationPath
+        The path on all rows, at the values chosen.
+    cv_results_ : dict
+        A row for each model, with the columns of ``GridSearchCV`` and also ``sem_test_score``,
+        ``n_nonzero`` and ``optimality``.
+    best_index_ : int
+        The chosen row of ``cv_results_``.
+    best_score_ : float
+        Its mean score.
+    weight_type_ : {"frequency", "relative"}
+        What ``sample_weight`` was taken for.
+    objective_ : float
+        The objective at the solution, summed over targets.
+    optimality_ : float
+        The measure that ``tol`` bounds.
+    n_iter_ : int
+        Iterations of the last solve.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names; present when X has column names.
+
+    See Also
+    --------
+    HardThresholdingRegressor : One such model, without cross-validation.
+    hard_thresholding_path : The whole path of such models.
+
+    References
+    ----------
+    W. Dai and O. Milenkovic (2009). Subspace pursuit for compressive sensing signal reconstruction.
+
+    D. Needell and J. Tropp (2009). CoSaMP: iterative signal recovery from incomplete and inaccurate
+    samples.
+
+    T. Blumensath and M. Davies (2010). Normalized iterative hard thresholding: guaranteed stability
+    and performance.
+
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL.
+
+    T. Zhao (2016). Compute Faster and Learn Better: Model-based Nonconvex Optimization for Machine
+    Learning. Doctoral thesis, Johns Hopkins University.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_regression
+    >>> from sklearn_sparse import HardThresholdingRegressorCV
+    >>> X, y = make_regression(100, 300, n_informative=3, noise=1, random_state=0)
+    >>> HardThresholdingRegressorCV(rule="1se").fit(X, y).n_nonzero_coefs_
+    3
     """
 
     _single_fit = HardThresholdingRegressor
@@ -192,27 +322,109 @@ class HardThresholdingRegressorCV(SparseRegressor, CrossValidatedFit):
         self.verbose = verbose
 
 
-@documented(_PASSAGES)
 class HardThresholdingClassifier(SparseClassifier, SingleFit):
     """Binary or multinomial logistic regression on the best few features.
 
-    {objective}
+    The objective is the weighted mean loss (half the squared error, or the log loss) plus
+    ``ridge_alpha ||w||^2 / 2``, subject to at most ``n_nonzero_coefs`` features being used.
+    Features are compared on normalised columns, so their units do not affect the choice.
 
     With three or more classes, all of them use the same features. On separable classes there is no
     minimum without a ridge: the fit ends with finite coefficients, and warns.
 
     Parameters
     ----------
-    {size}
-    {options}
-    {class_weight}
-    {weight_type}
-    {parallel}
+    n_nonzero_coefs : int or "auto", default="auto"
+        The most features to use. "auto" takes the size with the lowest extended BIC.
+    solver : {"auto", "sp", "cosamp", "iht", "alps", "svrg"}, default="auto"
+        The search. "auto" grows the model and swaps features at each size. The others are Subspace
+        Pursuit, CoSaMP, normalised iterative hard thresholding, that with momentum, and SVRG-HT;
+        they start from zero. All end with an exact fit on the support.
+    structure : Structure, default=None
+        Which features may be used together; see :mod:`sklearn_sparse.projections`.
+    ridge_alpha : float, default=0.0
+        The strength of the ridge.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept, which is never penalised.
+    standardize : bool, default=False
+        Penalise or limit the coefficients of columns scaled to unit variance (to unit mean square
+        without an intercept). Coefficients are returned in the units of X.
+    tol : float, default=1e-4
+        Bounds the gradient on the support, relative to the first gradient's scale, and is the
+        relative gain below which an iteration counts as no progress.
+    max_iter : int, default=1000
+        The most iterations or swaps at one size.
+    random_state : int, RandomState or Generator, default=None
+        Draws the batches of "svrg".
+    class_weight : dict or "balanced", default=None
+        Multiplies the sample weights of each class. "balanced" makes their totals equal.
+    weight_type : {"auto", "frequency", "relative"}, default="auto"
+        Whether ``sample_weight`` counts repeated rows, or holds survey weights, exposures or
+        precisions, whose scale means nothing. It sets the number of observations behind an
+        automatic choice. "auto" takes whole numbers for frequencies, with a :class:`WeightsWarning`
+        if that changes the choice, and any others for relative.
+    n_jobs : int, default=None
+        Has no effect, since the classes are fitted together; the ``CV`` class uses it.
+    verbose : int, default=0
+        Above zero, show a progress bar.
 
     Attributes
     ----------
-    {classifier_coef}
-    {results}
+    classes_ : ndarray of shape (n_classes,)
+        The labels, in sorted order.
+    coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+        The coefficients, in the units of X. Two classes share one row, for ``classes_[1]``.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        The intercepts; zero without ``fit_intercept``.
+    n_nonzero_coefs_ : int
+        The limit on the number of features that was used.
+    solver_ : str
+        The solver that was used.
+    ridge_alpha_ : float
+        The strength of the ridge that was used.
+    weight_type_ : {"frequency", "relative"}
+        What ``sample_weight`` was taken for.
+    objective_ : float
+        The objective at the solution.
+    optimality_ : float
+        The measure that ``tol`` bounds.
+    n_iter_ : int
+        Iterations of the last solve.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names; present when X has column names.
+
+    See Also
+    --------
+    HardThresholdingClassifierCV : The same, tuned by cross-validation.
+    hard_thresholding_path : The whole path of such models.
+    SparseLogisticRegression : Selects features by a penalty.
+
+    References
+    ----------
+    W. Dai and O. Milenkovic (2009). Subspace pursuit for compressive sensing signal reconstruction.
+
+    D. Needell and J. Tropp (2009). CoSaMP: iterative signal recovery from incomplete and inaccurate
+    samples.
+
+    T. Blumensath and M. Davies (2010). Normalized iterative hard thresholding: guaranteed stability
+    and performance.
+
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL.
+
+    T. Zhao (2016). Compute Faster and Learn Better: Model-based Nonconvex Optimization for Machine
+    Learning. Doctoral thesis, Johns Hopkins University.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_breast_cancer
+    >>> from sklearn_sparse import HardThresholdingClassifier
+    >>> X, y = load_breast_cancer(return_X_y=True)
+    >>> model = HardThresholdingClassifier(3).fit(X, y)
+    >>> int(model.get_support().sum()), model.score(X, y) > 0.95
+    (3, True)
     """
 
     _grid_parameter = SIZE
@@ -250,30 +462,126 @@ class HardThresholdingClassifier(SparseClassifier, SingleFit):
         self.verbose = verbose
 
 
-@documented(_PASSAGES, score="the log loss, with the class weights")
 class HardThresholdingClassifierCV(SparseClassifier, CrossValidatedFit):
     """:class:`HardThresholdingClassifier` with the size chosen by cross-validation.
 
-    {objective}
+    The objective is the weighted mean loss (half the squared error, or the log loss) plus
+    ``ridge_alpha ||w||^2 / 2``, subject to at most ``n_nonzero_coefs`` features being used.
+    Features are compared on normalised columns, so their units do not affect the choice.
 
-    ``solver`` and ``ridge_alpha`` may be lists, and every combination is tried. The
-    default ridge, "auto", tries the median variance of the columns over n_samples, and a
-    hundredth of that; and the same for the least variance, if it is over 100 times smaller.
+    ``solver`` and ``ridge_alpha`` may be lists, and every combination is tried.
 
     Parameters
     ----------
-    {sizes}
-    {options}
-    {class_weight}
-    {cv}
-    {weight_type}
-    {parallel}
+    n_nonzero_coefs : list of int, int or "auto", default="auto"
+        The sizes. "auto" runs from zero to 20 beyond twice the size with the lowest extended BIC,
+        within half the number of samples.
+    solver : {"auto", "sp", "cosamp", "iht", "alps", "svrg"} or a list of them, default="auto"
+        The search. "auto" grows the model and swaps features at each size. The others are Subspace
+        Pursuit, CoSaMP, normalised iterative hard thresholding, that with momentum, and SVRG-HT;
+        they start from zero. All end with an exact fit on the support.
+    structure : Structure, default=None
+        Which features may be used together; see :mod:`sklearn_sparse.projections`.
+    ridge_alpha : float or "auto", or a list of them, default="auto"
+        The strength of the ridge. "auto" tries the median variance of the columns over n_samples,
+        and a hundredth of that; and the same for the least variance, if it is over 100 times
+        smaller.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept, which is never penalised.
+    standardize : bool, default=False
+        Penalise or limit the coefficients of columns scaled to unit variance (to unit mean square
+        without an intercept). Coefficients are returned in the units of X.
+    tol : float, default=1e-4
+        Bounds the gradient on the support, relative to the first gradient's scale, and is the
+        relative gain below which an iteration counts as no progress.
+    max_iter : int, default=1000
+        The most iterations or swaps at one size.
+    random_state : int, RandomState or Generator, default=None
+        Draws the batches of "svrg".
+    class_weight : dict or "balanced", default=None
+        Multiplies the sample weights of each class. "balanced" makes their totals equal.
+    cv : int, splitter or iterable of splits, default=None
+        As in scikit-learn; None is five stratified folds. Pass ``groups`` to :meth:`fit`.
+    scoring : str or callable, default=None
+        A scikit-learn scorer. None is minus the log loss, with the class weights.
+    rule : {"best", "1se"}, default="best"
+        Take the best mean score, or the simplest model within one standard error of it. Between
+        several paths, "1se" prefers the one with fewer features there.
+    weight_type : {"auto", "frequency", "relative"}, default="auto"
+        Whether ``sample_weight`` counts repeated rows, or holds survey weights, exposures or
+        precisions, whose scale means nothing. It sets the number of observations behind an
+        automatic choice. "auto" takes whole numbers for frequencies, with a :class:`WeightsWarning`
+        if that changes the choice, and any others for relative.
+    n_jobs : int, default=None
+        How many paths (targets, folds, parameter settings) run at once, on threads unless joblib is
+        configured otherwise.
+    verbose : int, default=0
+        Above zero, show a progress bar.
 
     Attributes
     ----------
-    {classifier_coef}
-    {results}
-    {cv_fitted}
+    classes_ : ndarray of shape (n_classes,)
+        The labels, in sorted order.
+    coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+        The coefficients, in the units of X. Two classes share one row, for ``classes_[1]``.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        The intercepts; zero without ``fit_intercept``.
+    n_nonzero_coefs_ : int
+        The limit on the number of features that was used.
+    solver_ : str
+        The solver that was used.
+    ridge_alpha_ : float
+        The strength of the ridge that was used.
+    path_ : RegularizationPath
+        The path on all rows, at the values chosen.
+    cv_results_ : dict
+        A row for each model, with the columns of ``GridSearchCV`` and also ``sem_test_score``,
+        ``n_nonzero`` and ``optimality``.
+    best_index_ : int
+        The chosen row of ``cv_results_``.
+    best_score_ : float
+        Its mean score.
+    weight_type_ : {"frequency", "relative"}
+        What ``sample_weight`` was taken for.
+    objective_ : float
+        The objective at the solution.
+    optimality_ : float
+        The measure that ``tol`` bounds.
+    n_iter_ : int
+        Iterations of the last solve.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names; present when X has column names.
+
+    See Also
+    --------
+    HardThresholdingClassifier : One such model, without cross-validation.
+    hard_thresholding_path : The whole path of such models.
+
+    References
+    ----------
+    W. Dai and O. Milenkovic (2009). Subspace pursuit for compressive sensing signal reconstruction.
+
+    D. Needell and J. Tropp (2009). CoSaMP: iterative signal recovery from incomplete and inaccurate
+    samples.
+
+    T. Blumensath and M. Davies (2010). Normalized iterative hard thresholding: guaranteed stability
+    and performance.
+
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL.
+
+    T. Zhao (2016). Compute Faster and Learn Better: Model-based Nonconvex Optimization for Machine
+    Learning. Doctoral thesis, Johns Hopkins University.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_breast_cancer
+    >>> from sklearn_sparse import HardThresholdingClassifierCV
+    >>> X, y = load_breast_cancer(return_X_y=True)
+    >>> HardThresholdingClassifierCV([1, 3], standardize=True).fit(X, y).n_nonzero_coefs_
+    3
     """
 
     _single_fit = HardThresholdingClassifier
@@ -321,7 +629,6 @@ class HardThresholdingClassifierCV(SparseClassifier, CrossValidatedFit):
         return replace(_make_method({**params, "ridge_alpha": 0}, sample), ridge_alpha=ridge)
 
 
-@documented(_PASSAGES)
 def hard_thresholding_path(
     X: Any,
     y: ArrayLike,
@@ -344,22 +651,92 @@ def hard_thresholding_path(
 ) -> RegularizationPath:
     """Fit the best few features for an increasing sequence of sizes.
 
-    {objective}
+    The objective is the weighted mean loss (half the squared error, or the log loss) plus
+    ``ridge_alpha ||w||^2 / 2``, subject to at most ``n_nonzero_coefs`` features being used.
+    Features are compared on normalised columns, so their units do not affect the choice.
 
     Parameters
     ----------
-    {path_data}
-    {sizes}
+    X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
+        The training rows.
+    y : array-like of shape (n_samples,) or (n_samples, n_targets)
+        The targets. Several are fitted independently, on one grid. For the logistic loss, labels of
+        any type, taken in sorted order.
+    n_nonzero_coefs : list of int, int or "auto", default="auto"
+        The sizes. "auto" runs from zero to 20 beyond twice the size with the lowest extended BIC,
+        within half the number of samples.
     loss : {"squared", "logistic"}, default="squared"
-    {options}
-    {sample_weight}
-    {weight_type}
-    {parallel}
+        Half the squared error, or the log loss, which is multinomial for three or more classes.
+    solver : {"auto", "sp", "cosamp", "iht", "alps", "svrg"}, default="auto"
+        The search. "auto" grows the model and swaps features at each size. The others are Subspace
+        Pursuit, CoSaMP, normalised iterative hard thresholding, that with momentum, and SVRG-HT;
+        they start from zero. All end with an exact fit on the support.
+    structure : Structure, default=None
+        Which features may be used together; see :mod:`sklearn_sparse.projections`.
+    ridge_alpha : float, default=0.0
+        The strength of the ridge.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept, which is never penalised.
+    standardize : bool, default=False
+        Penalise or limit the coefficients of columns scaled to unit variance (to unit mean square
+        without an intercept). Coefficients are returned in the units of X.
+    tol : float, default=1e-4
+        Bounds the gradient on the support, relative to the first gradient's scale, and is the
+        relative gain below which an iteration counts as no progress.
+    max_iter : int, default=1000
+        The most iterations or swaps at one size.
+    random_state : int, RandomState or Generator, default=None
+        Draws the batches of "svrg".
+    sample_weight : array-like of shape (n_samples,), default=None
+        The weight of each row; see ``weight_type``.
+    class_weight : dict or "balanced", default=None
+        For the logistic loss: multiplies the sample weights of each class. "balanced" makes their
+        totals equal.
+    weight_type : {"auto", "frequency", "relative"}, default="auto"
+        Whether ``sample_weight`` counts repeated rows, or holds survey weights, exposures or
+        precisions, whose scale means nothing. It sets the number of observations behind an
+        automatic choice. "auto" takes whole numbers for frequencies, with a :class:`WeightsWarning`
+        if that changes the choice, and any others for relative.
+    n_jobs : int, default=None
+        How many targets are fitted at once, on threads unless joblib is configured otherwise.
+    verbose : int, default=0
+        Above zero, show a progress bar.
 
     Returns
     -------
     RegularizationPath
-        Its grid is ``n_nonzero_coefs``. Without a ridge it ends where the classes are separated.
+        The models, from the simplest. Its grid is ``n_nonzero_coefs``. Without a ridge it ends
+        where the classes are separated.
+
+    See Also
+    --------
+    HardThresholdingRegressor : One point of a regression path.
+    HardThresholdingClassifier : One point of a logistic path.
+
+    References
+    ----------
+    W. Dai and O. Milenkovic (2009). Subspace pursuit for compressive sensing signal reconstruction.
+
+    D. Needell and J. Tropp (2009). CoSaMP: iterative signal recovery from incomplete and inaccurate
+    samples.
+
+    T. Blumensath and M. Davies (2010). Normalized iterative hard thresholding: guaranteed stability
+    and performance.
+
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL.
+
+    T. Zhao (2016). Compute Faster and Learn Better: Model-based Nonconvex Optimization for Machine
+    Learning. Doctoral thesis, Johns Hopkins University.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_sparse import hard_thresholding_path
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> path = hard_thresholding_path(X, y, n_nonzero_coefs=[1, 2, 3])
+    >>> [coef.nonzero()[0].tolist() for coef in path.coefs.T]
+    [[2], [2, 8], [2, 3, 8]]
     """
     params = locals()
     sample = read_sample(

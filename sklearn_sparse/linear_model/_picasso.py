@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from .._solvers.penalized.picasso import Picasso
 from ._core.base import SparseRegressor
-from ._core.docs import documented
 from ._core.fitting import SingleFit
 from ._core.sample import Sample
 from ._core.settings import make_model
@@ -18,42 +17,124 @@ def make_picasso(params: Mapping[str, Any], sample: Sample) -> Picasso:
     return Picasso(make_model(params, sample))
 
 
-@documented(penalty="mcp")
 class PicassoRegressor(SparseRegressor, SingleFit):
     """Sparse linear regression with an MCP, SCAD or l1 penalty.
 
-    {objective}
+    The objective is the weighted mean loss plus, for each coefficient, ::
 
-    With ``eta = x'w + b`` and ``r = y - eta``, the loss of a row is ``r^2 / 2`` (squared);
-    that up to ``|r| = delta`` and ``delta |r| - delta^2 / 2`` beyond (Huber); or
-    ``exp(eta) - y - y (eta - log y)`` (Poisson). Several targets are fitted independently:
-    ``alpha_`` then has a value for each, and ``objective_`` is their sum.
+        P(|w_j|; alpha l1_ratio v_j) + alpha (1 - l1_ratio) v_j w_j^2 / 2
+
+    where v holds the ``penalty_weights``. The intercept is free. P(t; a) is ``a t`` for l1.
+    For MCP it is ``a t - t^2 / (2 gamma)`` up to ``t = gamma a``, and constant beyond. For
+    SCAD its slope is a up to ``t = a``, then falls linearly to zero at ``t = gamma a``.
+
+    With ``eta = x'w + b`` and ``r = y - eta``, the loss of a row is ``r^2 / 2`` (squared); that up
+    to ``|r| = delta`` and ``delta |r| - delta^2 / 2`` beyond (Huber); or
+    ``exp(eta) - y - y (eta - log y)`` (Poisson).
+
+    Several targets are fitted independently: the values used, such as ``alpha_``, then have an
+    entry for each.
 
     Parameters
     ----------
-    {alpha}
-    {model}
-    {regression_loss}
-    {huber_delta}
-    {warm_start}
-    {weight_type}
-    {parallel}
+    alpha : float or "auto", default="auto"
+        The strength of the penalty. "auto" takes the point of the path with the lowest extended
+        BIC. With MCP or SCAD the fit follows the default path down to alpha, so it finds the same
+        local minimum as :func:`picasso_path`.
+    penalty : {"mcp", "scad", "l1"}, default="mcp"
+        The sparse penalty P. MCP and SCAD leave large coefficients unshrunk, and are not convex.
+    gamma : float, default=None
+        The concavity of MCP (above 0; None is 3) or SCAD (above 1; None is 3.7). The larger it is,
+        the closer both are to l1, which has no use for it.
+    l1_ratio : float in [0, 1], default=1.0
+        The share of alpha that goes to the sparse penalty; the rest is ridge.
+    penalty_weights : array-like of shape (n_features,), default=None
+        Multipliers of alpha. Zero leaves a feature unpenalised, and infinity excludes it.
+    bounds : (lower, upper), default=None
+        Limits on the coefficients, in the units of X. Each is None, a number or one number for each
+        feature; ``(0, None)`` asks for nonnegative coefficients.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept, which is never penalised.
+    standardize : bool, default=False
+        Penalise or limit the coefficients of columns scaled to unit variance (to unit mean square
+        without an intercept). Coefficients are returned in the units of X.
+    selection : {"greedy", "cyclic", "all"}, default="greedy"
+        How features that violate their optimality condition become active: the worst first, one by
+        one in column order, or all together. With MCP or SCAD this decides which local minimum is
+        found.
+    tol : float, default=1e-4
+        The largest violation of the stationarity conditions, as a fraction of alpha.
+    max_iter : int, default=1000
+        The most Newton iterations at one alpha.
+    loss : {"squared", "huber", "poisson"}, default="squared"
+        The loss of a row, as defined above.
+    huber_delta : float or "auto", default="auto"
+        The size of residual, in the units of y, beyond which Huber's loss is linear. "auto" is
+        1.345 robust standard deviations of the residuals of a pilot fit.
+    warm_start : bool, default=False
+        Go to a given alpha straight from the last fit. With MCP or SCAD this can lead to another
+        local minimum; compare ``objective_``. An automatic alpha needs the whole path, and starts
+        afresh.
+    weight_type : {"auto", "frequency", "relative"}, default="auto"
+        Whether ``sample_weight`` counts repeated rows, or holds survey weights, exposures or
+        precisions, whose scale means nothing. It sets the number of observations behind an
+        automatic choice. "auto" takes whole numbers for frequencies, with a :class:`WeightsWarning`
+        if that changes the choice, and any others for relative.
+    n_jobs : int, default=None
+        How many targets are fitted at once, on threads unless joblib is configured otherwise.
+    verbose : int, default=0
+        Above zero, show a progress bar.
 
     Attributes
     ----------
-    {regressor_coef}
-    huber_delta_ : float, ndarray of shape (n_targets,) or None
-        The threshold used, with ``loss="huber"``.
-    {picasso_fitted}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, in the units of X.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept; zero without ``fit_intercept``.
+    alpha_ : float
+        The strength of the penalty that was used.
+    penalty_ : str
+        The penalty that was used.
+    gamma_ : float or None
+        Its concavity; None for l1.
+    l1_ratio_ : float
+        The share of alpha that went to the sparse penalty.
+    huber_delta_ : float or None
+        The threshold of Huber's loss; None with any other loss.
+    weight_type_ : {"frequency", "relative"}
+        What ``sample_weight`` was taken for.
+    objective_ : float
+        The objective at the solution, summed over targets.
+    optimality_ : float
+        The measure that ``tol`` bounds.
+    n_iter_ : int
+        Iterations of the last solve.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names; present when X has column names.
+
+    See Also
+    --------
+    PicassoRegressorCV : The same, tuned by cross-validation.
+    picasso_path : The whole path of such models.
+    SparseLogisticRegression : The same penalties for classes.
 
     References
     ----------
     T. Zhao, H. Liu and T. Zhang (2018). Pathwise coordinate optimization for sparse learning:
     algorithm and theory. Annals of Statistics 46.
 
+    C.-H. Zhang (2010). Nearly unbiased variable selection under minimax concave penalty. Annals of
+    Statistics 38.
+
+    J. Fan and R. Li (2001). Variable selection via nonconcave penalized likelihood and its oracle
+    properties. Journal of the American Statistical Association 96.
+
     Examples
     --------
     >>> from sklearn.datasets import make_regression
+    >>> from sklearn_sparse import PicassoRegressor
     >>> X, y = make_regression(100, 1000, n_informative=3, noise=1, random_state=0)
     >>> int(PicassoRegressor().fit(X, y).get_support().sum())
     3
@@ -101,39 +182,140 @@ class PicassoRegressor(SparseRegressor, SingleFit):
         self.verbose = verbose
 
 
-@documented(penalty="mcp", score="the mean squared error, Huber loss or Poisson deviance")
 class PicassoRegressorCV(SparseRegressor, CrossValidatedFit):
     """:class:`PicassoRegressor` with alpha chosen by cross-validation along the path.
 
-    {objective}
+    The objective is the weighted mean loss plus, for each coefficient, ::
+
+        P(|w_j|; alpha l1_ratio v_j) + alpha (1 - l1_ratio) v_j w_j^2 / 2
+
+    where v holds the ``penalty_weights``. The intercept is free. P(t; a) is ``a t`` for l1.
+    For MCP it is ``a t - t^2 / (2 gamma)`` up to ``t = gamma a``, and constant beyond. For
+    SCAD its slope is a up to ``t = a``, then falls linearly to zero at ``t = gamma a``.
 
     ``penalty``, ``gamma`` and ``l1_ratio`` may be lists, and every combination is tried.
-    Several targets are tuned independently: the values chosen then have an entry for
-    each, and ``path_`` and ``cv_results_`` are lists.
+
+    Several targets are tuned independently: the values chosen then have an entry for each, and
+    ``path_`` and ``cv_results_`` are lists.
 
     Parameters
     ----------
-    {cv_alpha}
-    {grid}
-    {model}
-    {regression_loss}
-    {huber_delta}
-    {cv}
-    {weight_type}
-    {parallel}
+    alpha : list of float, float or "auto", default="auto"
+        The values to try. "auto" leaves them to ``alphas`` and ``eps``.
+    alphas : int or array-like, default=100
+        The alphas, which are solved in decreasing order; or how many, spaced geometrically from the
+        smallest alpha at which every penalised coefficient is zero.
+    eps : float, default=None
+        The last alpha of such a grid over its first. None is 0.01 with fewer samples than features,
+        and 0.001 otherwise, and goes deeper where the data need it.
+    penalty : {"mcp", "scad", "l1"} or a list of them, default="mcp"
+        The sparse penalty P. MCP and SCAD leave large coefficients unshrunk, and are not convex.
+    gamma : float or a list of them, default=None
+        The concavity of MCP (above 0; None is 3) or SCAD (above 1; None is 3.7). The larger it is,
+        the closer both are to l1, which has no use for it.
+    l1_ratio : float in [0, 1] or a list of them, default=1.0
+        The share of alpha that goes to the sparse penalty; the rest is ridge.
+    penalty_weights : array-like of shape (n_features,), default=None
+        Multipliers of alpha. Zero leaves a feature unpenalised, and infinity excludes it.
+    bounds : (lower, upper), default=None
+        Limits on the coefficients, in the units of X. Each is None, a number or one number for each
+        feature; ``(0, None)`` asks for nonnegative coefficients.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept, which is never penalised.
+    standardize : bool, default=False
+        Penalise or limit the coefficients of columns scaled to unit variance (to unit mean square
+        without an intercept). Coefficients are returned in the units of X.
+    selection : {"greedy", "cyclic", "all"}, default="greedy"
+        How features that violate their optimality condition become active: the worst first, one by
+        one in column order, or all together. With MCP or SCAD this decides which local minimum is
+        found.
+    tol : float, default=1e-4
+        The largest violation of the stationarity conditions, as a fraction of alpha.
+    max_iter : int, default=1000
+        The most Newton iterations at one alpha.
+    loss : {"squared", "huber", "poisson"}, default="squared"
+        The loss of a row, as defined in :class:`PicassoRegressor`.
+    huber_delta : float or "auto", default="auto"
+        The size of residual, in the units of y, beyond which Huber's loss is linear. "auto" is
+        1.345 robust standard deviations of the residuals of a pilot fit.
+    cv : int, splitter or iterable of splits, default=None
+        As in scikit-learn; None is five folds. Pass ``groups`` to :meth:`fit`.
+    scoring : str or callable, default=None
+        A scikit-learn scorer. None is minus the mean squared error, Huber loss or Poisson deviance.
+    rule : {"best", "1se"}, default="best"
+        Take the best mean score, or the simplest model within one standard error of it. Between
+        several paths, "1se" prefers the one with fewer features there.
+    weight_type : {"auto", "frequency", "relative"}, default="auto"
+        Whether ``sample_weight`` counts repeated rows, or holds survey weights, exposures or
+        precisions, whose scale means nothing. It sets the number of observations behind an
+        automatic choice. "auto" takes whole numbers for frequencies, with a :class:`WeightsWarning`
+        if that changes the choice, and any others for relative.
+    n_jobs : int, default=None
+        How many paths (targets, folds, parameter settings) run at once, on threads unless joblib is
+        configured otherwise.
+    verbose : int, default=0
+        Above zero, show a progress bar.
 
     Attributes
     ----------
-    {regressor_coef}
-    huber_delta_ : float, ndarray of shape (n_targets,) or None
-        The threshold used, with ``loss="huber"``.
-    {picasso_fitted}
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, in the units of X.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept; zero without ``fit_intercept``.
+    alpha_ : float
+        The strength of the penalty that was used.
+    penalty_ : str
+        The penalty that was used.
+    gamma_ : float or None
+        Its concavity; None for l1.
+    l1_ratio_ : float
+        The share of alpha that went to the sparse penalty.
+    huber_delta_ : float or None
+        The threshold of Huber's loss; None with any other loss.
     alphas_ : ndarray of shape (n_alphas,)
-    {cv_fitted}
+        The grid of ``path_``.
+    path_ : RegularizationPath
+        The path on all rows, at the values chosen.
+    cv_results_ : dict
+        A row for each model, with the columns of ``GridSearchCV`` and also ``sem_test_score``,
+        ``n_nonzero`` and ``optimality``.
+    best_index_ : int
+        The chosen row of ``cv_results_``.
+    best_score_ : float
+        Its mean score.
+    weight_type_ : {"frequency", "relative"}
+        What ``sample_weight`` was taken for.
+    objective_ : float
+        The objective at the solution, summed over targets.
+    optimality_ : float
+        The measure that ``tol`` bounds.
+    n_iter_ : int
+        Iterations of the last solve.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names; present when X has column names.
+
+    See Also
+    --------
+    PicassoRegressor : One such model, without cross-validation.
+    picasso_path : The whole path of such models.
+
+    References
+    ----------
+    T. Zhao, H. Liu and T. Zhang (2018). Pathwise coordinate optimization for sparse learning:
+    algorithm and theory. Annals of Statistics 46.
+
+    C.-H. Zhang (2010). Nearly unbiased variable selection under minimax concave penalty. Annals of
+    Statistics 38.
+
+    J. Fan and R. Li (2001). Variable selection via nonconcave penalized likelihood and its oracle
+    properties. Journal of the American Statistical Association 96.
 
     Examples
     --------
     >>> from sklearn.datasets import make_regression
+    >>> from sklearn_sparse import PicassoRegressorCV
     >>> X, y = make_regression(100, 1000, n_informative=3, noise=1, random_state=0)
     >>> int(PicassoRegressorCV(gamma=[1.5, 3], rule="1se").fit(X, y).get_support().sum())
     3

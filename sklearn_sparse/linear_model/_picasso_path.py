@@ -8,14 +8,12 @@ from numpy.typing import ArrayLike
 from .._model_selection.grids import ALPHA
 from .._solvers.core.losses import LOSSES
 from .._utils.validation import check_option
-from ._core.docs import documented
 from ._core.paths import solve_path
 from ._core.sample import read_sample
 from ._path import RegularizationPath
 from ._picasso import make_picasso
 
 
-@documented(penalty="mcp")
 def picasso_path(
     X: Any,
     y: ArrayLike,
@@ -44,41 +42,108 @@ def picasso_path(
 ) -> RegularizationPath:
     """Solve a penalised linear model for a decreasing sequence of alphas.
 
-    {objective}
+    The objective is the weighted mean loss plus, for each coefficient, ::
 
-    The losses are those of :class:`PicassoRegressor` and :class:`SparseLogisticRegression`.
+        P(|w_j|; alpha l1_ratio v_j) + alpha (1 - l1_ratio) v_j w_j^2 / 2
+
+    where v holds the ``penalty_weights``. The intercept is free. P(t; a) is ``a t`` for l1.
+    For MCP it is ``a t - t^2 / (2 gamma)`` up to ``t = gamma a``, and constant beyond. For
+    SCAD its slope is a up to ``t = a``, then falls linearly to zero at ``t = gamma a``.
 
     Parameters
     ----------
-    X : array-like or sparse matrix of shape (n_samples, n_features)
+    X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
+        The training rows.
     y : array-like of shape (n_samples,) or (n_samples, n_targets)
-        Several targets are fitted independently, on one grid. For the logistic loss, labels of
+        The targets. Several are fitted independently, on one grid. For the logistic loss, labels of
         any type, taken in sorted order.
-    {grid}
+    alphas : int or array-like, default=100
+        The alphas, which are solved in decreasing order; or how many, spaced geometrically from the
+        smallest alpha at which every penalised coefficient is zero.
+    eps : float, default=None
+        The last alpha of such a grid over its first. None is 0.01 with fewer samples than features,
+        and 0.001 otherwise.
     loss : {"squared", "huber", "poisson", "logistic"}, default="squared"
-        The logistic loss is multinomial for three or more classes.
-    {model}
-    {huber_delta}
+        The loss of a row, as defined in :class:`PicassoRegressor` and
+        :class:`SparseLogisticRegression`. The logistic loss is multinomial for three or more
+        classes.
+    penalty : {"mcp", "scad", "l1"}, default="mcp"
+        The sparse penalty P. MCP and SCAD leave large coefficients unshrunk, and are not convex.
+    gamma : float, default=None
+        The concavity of MCP (above 0; None is 3) or SCAD (above 1; None is 3.7). The larger it is,
+        the closer both are to l1, which has no use for it.
+    l1_ratio : float in [0, 1], default=1.0
+        The share of alpha that goes to the sparse penalty; the rest is ridge.
+    penalty_weights : array-like of shape (n_features,), default=None
+        Multipliers of alpha. Zero leaves a feature unpenalised, and infinity excludes it.
+    bounds : (lower, upper), default=None
+        Limits on the coefficients, in the units of X. Each is None, a number or one number for each
+        feature; ``(0, None)`` asks for nonnegative coefficients.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept, which is never penalised.
+    standardize : bool, default=False
+        Penalise or limit the coefficients of columns scaled to unit variance (to unit mean square
+        without an intercept). Coefficients are returned in the units of X.
+    selection : {"greedy", "cyclic", "all"}, default="greedy"
+        How features that violate their optimality condition become active: the worst first, one by
+        one in column order, or all together. With MCP or SCAD this decides which local minimum is
+        found.
+    tol : float, default=1e-4
+        The largest violation of the stationarity conditions, as a fraction of alpha.
+    max_iter : int, default=1000
+        The most Newton iterations at one alpha.
+    huber_delta : float or "auto", default="auto"
+        The size of residual, in the units of y, beyond which Huber's loss is linear. "auto" is
+        1.345 robust standard deviations of the residuals of a pilot fit.
     sample_weight : array-like of shape (n_samples,), default=None
+        The weight of each row; see ``weight_type``.
+    class_weight : dict or "balanced", default=None
+        For the logistic loss: multiplies the sample weights of each class. "balanced" makes their
+        totals equal.
     max_features : int, default=None
         End the path before the first model that uses more features than this.
     coef_init : array-like, default=None
-        Start the first alpha from these coefficients, shaped like ``coefs[..., 0]``, and each
-        later one from the one before. With MCP or SCAD this can lead to other local minima.
-    {weight_type}
-    {parallel}
+        Start the first alpha from these coefficients, shaped like ``coefs[..., 0]``, and each later
+        one from the one before. With MCP or SCAD this can lead to other local minima.
+    weight_type : {"auto", "frequency", "relative"}, default="auto"
+        Whether ``sample_weight`` counts repeated rows, or holds survey weights, exposures or
+        precisions, whose scale means nothing. It sets the number of observations behind an
+        automatic choice. "auto" takes whole numbers for frequencies, with a :class:`WeightsWarning`
+        if that changes the choice, and any others for relative.
+    n_jobs : int, default=None
+        How many targets are fitted at once, on threads unless joblib is configured otherwise.
+    verbose : int, default=0
+        Above zero, show a progress bar.
 
     Returns
     -------
     RegularizationPath
-        It ends early, with a ``stop_reason``, at ``max_features`` or where the classes are
-        separated and the penalty no longer holds the coefficients back.
+        The models, from the simplest. It ends early, with a ``stop_reason``, at ``max_features`` or
+        where the classes are separated and the penalty no longer holds the coefficients back.
+
+    See Also
+    --------
+    PicassoRegressor : One point of a regression path.
+    SparseLogisticRegression : One point of a logistic path.
+    PicassoRegressorCV : Chooses a point by cross-validation.
+
+    References
+    ----------
+    T. Zhao, H. Liu and T. Zhang (2018). Pathwise coordinate optimization for sparse learning:
+    algorithm and theory. Annals of Statistics 46.
+
+    C.-H. Zhang (2010). Nearly unbiased variable selection under minimax concave penalty. Annals of
+    Statistics 38.
+
+    J. Fan and R. Li (2001). Variable selection via nonconcave penalized likelihood and its oracle
+    properties. Journal of the American Statistical Association 96.
 
     Examples
     --------
     >>> from sklearn.datasets import load_diabetes
-    >>> path = picasso_path(*load_diabetes(return_X_y=True), standardize=True)
-    >>> path.coefs.shape
+    >>> from sklearn_sparse import picasso_path
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> picasso_path(X, y, standardize=True).coefs.shape
     (10, 100)
     """
     params = locals()

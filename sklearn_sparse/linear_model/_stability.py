@@ -32,7 +32,6 @@ from .._utils.validation import (
 )
 from ._core.base import LinearModel
 from ._core.diagnostics import warn_if_supports_differ, warn_if_units_differ
-from ._core.docs import documented
 from ._core.entry_order import first_to_enter
 from ._core.sample import WEIGHT_TYPES, Sample, read_sample
 from ._core.settings import make_plain_model
@@ -44,7 +43,6 @@ TASK_BYTES = 1000  # about what the task of one subsample and its result take
 COUNT_BYTES = 24.0  # for each entry of the frequency path: the count, its running sum and its share
 
 
-@documented()
 class StabilitySelection(MetaEstimatorMixin, Router, FeatureSelector):
     """Select the features that a model picks on most halves of the rows.
 
@@ -70,17 +68,24 @@ class StabilitySelection(MetaEstimatorMixin, Router, FeatureSelector):
     max_false : float, default=1.0
         The expected number of false selections to allow.
     threshold : float, default=0.75
-        Above one half, and at most one.
+        The share of the halves that selects a feature: above one half, and at most one.
     max_features : int or "auto", default="auto"
-        q. "auto" is the largest that keeps the bound within ``max_false``, but at least one.
+        The number q of features to pick on each half. "auto" is the largest that keeps the bound
+        within ``max_false``, but at least one.
     n_pairs : int, default=50
-        The bound holds for any number. More make the result depend less on ``random_state``.
+        The number of splits. The bound holds for any; more make the result depend less on
+        ``random_state``.
     random_state : int, RandomState, Generator or None, default=0
-    {weight_type}
+        Draws the splits.
+    weight_type : {"auto", "frequency", "relative"}, default="auto"
+        Whether ``sample_weight`` counts repeated rows, or holds survey weights, exposures or
+        precisions, whose scale means nothing. It sets the number of observations behind an
+        automatic choice. "auto" takes whole numbers for frequencies, with a
+        :class:`WeightsWarning` if that changes the choice, and any others for relative.
     n_jobs : int, default=None
         How many paths run at once.
     verbose : int, default=0
-        Show a progress bar.
+        Above zero, show a progress bar.
 
     Attributes
     ----------
@@ -89,21 +94,35 @@ class StabilitySelection(MetaEstimatorMixin, Router, FeatureSelector):
     frequency_path_ : ndarray of shape (n_features, max_features_)
         The share on which it was among the first 1, 2, ... to enter.
     expected_false_ : float
-        The bound.
-    max_features_, threshold_ : int, float
-        The values used.
+        The bound on the expected number of false selections.
+    max_features_ : int
+        The q that was used.
+    threshold_ : float
+        The threshold that was used.
+    weight_type_ : {"frequency", "relative"}
+        What ``sample_weight`` was taken for.
     n_features_in_ : int
+        The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)
-        Present when X has column names.
+        Their names; present when X has column names.
+
+    See Also
+    --------
+    PicassoRegressorCV : Selects for prediction, without a bound on false selections.
+    sklearn_sparse.plotting.StabilityDisplay : Plots the frequencies.
 
     References
     ----------
-    N. Meinshausen and P. Bühlmann, "Stability selection", Journal of the Royal Statistical Society
-    B 72, 2010. R. Shah and R. Samworth, "Variable selection with error control", ibid. 75, 2013.
+    N. Meinshausen and P. Bühlmann (2010). Stability selection. Journal of the Royal Statistical
+    Society B 72.
+
+    R. Shah and R. Samworth (2013). Variable selection with error control. Journal of the Royal
+    Statistical Society B 75.
 
     Examples
     --------
     >>> from sklearn.datasets import make_regression
+    >>> from sklearn_sparse import StabilitySelection
     >>> X, y, coef = make_regression(100, 500, n_informative=3, noise=5, coef=True, random_state=3)
     >>> selector = StabilitySelection().fit(X, y)
     >>> selector.get_support(indices=True).tolist() == coef.nonzero()[0].tolist()
@@ -150,8 +169,9 @@ class StabilitySelection(MetaEstimatorMixin, Router, FeatureSelector):
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
+            The training rows.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
-            With several targets, a feature enters when it does for any of them.
+            The targets or classes. With several targets, a feature enters when it does for any.
         sample_weight : array-like of shape (n_samples,), default=None
             Frequencies count as repeated rows, which may fall into both halves.
         groups : array-like of shape (n_samples,), default=None
@@ -163,6 +183,7 @@ class StabilitySelection(MetaEstimatorMixin, Router, FeatureSelector):
         Returns
         -------
         self
+            The fitted selector.
         """
         with fitting(self, X):
             refuse_lazy(X, "X", type(self).__name__)

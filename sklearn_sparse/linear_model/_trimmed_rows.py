@@ -16,45 +16,80 @@ from .._utils.parallel import run_tasks
 from .._utils.validation import check_option, check_real, check_real_or_auto
 from ._core.base import SparseRegressor
 from ._core.diagnostics import warn_if_supports_differ, warn_if_unconverged, warn_if_units_differ
-from ._core.docs import documented
 from ._core.sample import Sample, per_target, read_sample
 from ._core.settings import make_plain_model
 
 
-@documented()
 class TrimmedRegressor(SparseRegressor):
     """Regression on the rows that fit best, which flags the others as outliers.
 
     It minimises the mean loss of all rows but the ``n_trimmed`` worst, plus ``alpha ||w||_1``. The
-    loss is ``r^2 / 2`` or ``|r|``. The problem is not convex; the fit takes the best of three
-    starts, one of which leaves out the rows with unusual features. With ``standardize``, the scale
-    of the columns comes from the rows that are kept.
+    problem is not convex; the fit takes the best of three starts, one of which leaves out the rows
+    with unusual features. With ``standardize``, the scale of the columns comes from the rows that
+    are kept.
+
+    Several targets are fitted independently: ``outliers_``, ``alpha_`` and ``n_trimmed_`` then have
+    an entry for each.
 
     Parameters
     ----------
     alpha : float or "auto", default="auto"
-        Zero turns sparsity off. "auto" has the lowest BIC on the rows kept.
+        The strength of the penalty. Zero turns sparsity off. "auto" has the lowest BIC on the rows
+        kept.
     n_trimmed : int, float or "auto", default="auto"
-        A number of rows, or a share below one. "auto" fits the best half, and then takes back
-        every row within three standard deviations.
+        A number of rows, or a share below one. "auto" fits the best half, and then takes back every
+        row within three standard deviations.
     loss : {"squared", "absolute"}, default="squared"
-    {scaling}
+        The loss of a row with the residual r: ``r^2 / 2`` or ``|r|``.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept, which is never penalised.
+    standardize : bool, default=False
+        Penalise or limit the coefficients of columns scaled to unit variance (to unit mean square
+        without an intercept). Coefficients are returned in the units of X.
     tol : float, default=1e-4
         The largest violation of the stationarity conditions, as a fraction of alpha. The absolute
         loss is smoothed within this share of its mean.
     max_iter : int, default=1000
         The most changes of the rows kept, and Newton iterations for each.
-    {weight_type}
-    {parallel}
+    weight_type : {"auto", "frequency", "relative"}, default="auto"
+        Whether ``sample_weight`` counts repeated rows, or holds survey weights, exposures or
+        precisions, whose scale means nothing. It sets the number of observations behind an
+        automatic choice. "auto" takes whole numbers for frequencies, with a :class:`WeightsWarning`
+        if that changes the choice, and any others for relative.
+    n_jobs : int, default=None
+        How many targets are fitted at once, on threads unless joblib is configured otherwise.
+    verbose : int, default=0
+        Above zero, show a progress bar.
 
     Attributes
     ----------
-    {regressor_coef}
-    outliers_ : ndarray of bool, of shape (n_samples,) or (n_targets, n_samples)
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, in the units of X.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept; zero without ``fit_intercept``.
+    outliers_ : ndarray of bool, of shape (n_samples,)
         The rows that were trimmed.
-    alpha_, n_trimmed_ : float, int
-        The values used; with several targets, one for each.
-    {fitted}
+    alpha_ : float
+        The strength of the penalty that was used.
+    n_trimmed_ : int
+        The number of rows that were trimmed.
+    weight_type_ : {"frequency", "relative"}
+        What ``sample_weight`` was taken for.
+    objective_ : float
+        The objective at the solution, summed over targets.
+    optimality_ : float
+        The measure that ``tol`` bounds.
+    n_iter_ : int
+        Iterations of the last solve.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names; present when X has column names.
+
+    See Also
+    --------
+    PicassoRegressor : With Huber's loss, limits the influence of outliers and keeps them.
+    TrimmedLasso : Trims coefficients instead of rows.
 
     References
     ----------
@@ -64,6 +99,7 @@ class TrimmedRegressor(SparseRegressor):
     Examples
     --------
     >>> from sklearn.datasets import make_regression
+    >>> from sklearn_sparse import TrimmedRegressor
     >>> X, y = make_regression(60, 5, noise=1, random_state=1)
     >>> y[[3, 17]] += 50
     >>> TrimmedRegressor().fit(X, y).outliers_.nonzero()[0].tolist()
