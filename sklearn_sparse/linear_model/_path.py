@@ -4,7 +4,7 @@ import math
 import mmap
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -15,32 +15,33 @@ from .._solvers.core.solutions import Solutions
 HUGE_PAGES_FROM = 2**22  # bytes; from this size NumPy asks the system for huge pages
 
 
-class _NonzeroRows(NamedTuple):
-    """An array of this `shape`, by those of its rows that are not all zero. Pickles name it.
+class _NonzeroRows(TypedDict):
+    """An array of this `shape`, by those of its rows that are not all zero.
 
-    A row runs along the last axis, and `rows` counts through all the others.
+    A row runs along the last axis, and `rows` counts through all the others. Pickles hold this
+    plain dict, so its keys must stay.
     """
 
     shape: tuple[int, ...]
     rows: Array
     values: Array
 
-    @classmethod
-    def from_dense(cls, array: Array) -> Self:
-        table = array.reshape(math.prod(array.shape[:-1]), array.shape[-1])
-        rows = np.flatnonzero(table.any(axis=1))
-        return cls(array.shape, rows, table[rows])
 
-    def to_dense(self) -> Array:
-        dtype, size = self.values.dtype, math.prod(self.shape)
-        n_bytes = size * dtype.itemsize
-        check_memory(n_bytes, f"A dense path of shape {self.shape}", "Ask for fewer alphas.")
-        if n_bytes < HUGE_PAGES_FROM:
-            zeros = np.zeros(size, dtype)
-        else:  # with small pages, only the rows that are written take memory
-            zeros = np.frombuffer(mmap.mmap(-1, n_bytes, access=mmap.ACCESS_COPY), dtype)
-        zeros.reshape(math.prod(self.shape[:-1]), self.shape[-1])[self.rows] = self.values
-        return zeros.reshape(self.shape)
+def _nonzero_rows(array: Array) -> _NonzeroRows:
+    table = array.reshape(math.prod(array.shape[:-1]), array.shape[-1])
+    rows = np.flatnonzero(table.any(axis=1))
+    return _NonzeroRows(shape=array.shape, rows=rows, values=table[rows])
+
+
+def _dense(shape: tuple[int, ...], rows: Array, values: Array) -> Array:
+    n_bytes = math.prod(shape) * values.itemsize
+    check_memory(n_bytes, f"A dense path of shape {shape}", "Ask for fewer alphas.")
+    if n_bytes < HUGE_PAGES_FROM:
+        zeros = np.zeros(shape, values.dtype)
+    else:  # with small pages, only the rows that are written take memory
+        zeros = np.frombuffer(mmap.mmap(-1, n_bytes, access=mmap.ACCESS_COPY), values.dtype)
+    zeros.reshape(math.prod(shape[:-1]), shape[-1])[rows] = values
+    return zeros.reshape(shape)
 
 
 class _DenseOnRequest:
@@ -55,8 +56,8 @@ class _DenseOnRequest:
     def __get__(self, path: object, owner: type | None = None) -> Any:
         if path is None:
             return self
-        if isinstance(stored := vars(path)[self.name], _NonzeroRows):
-            vars(path)[self.name] = stored.to_dense()
+        if isinstance(stored := vars(path)[self.name], dict):
+            vars(path)[self.name] = _dense(**stored)
         return vars(path)[self.name]
 
 
@@ -140,13 +141,15 @@ class RegularizationPath:
         state = vars(self).copy()
         for name in state.keys() & {"coefs", "sparse_coefs"}:
             if isinstance(state[name], np.ndarray):
-                state[name] = _NonzeroRows.from_dense(state[name])
+                state[name] = _nonzero_rows(state[name])
         return state
 
     def __repr__(self) -> str:
+        stored = vars(self)["coefs"]
+        shape = stored["shape"] if isinstance(stored, dict) else stored.shape
         return (
             f"{type(self).__name__}(n_alphas={len(self.alphas)}, "
-            f"n_features={vars(self)['coefs'].shape[-2]}, "
+            f"n_features={shape[-2]}, "
             f"stop_reason={self.stop_reason!r})"
         )
 
@@ -220,9 +223,11 @@ def make_path(
 
     fields: dict[str, Any] = {
         "coefs": _NonzeroRows(
-            (*leading, n_features, length),
-            np.concatenate([i * n_features + support for i, (support, _) in enumerate(outputs)]),
-            np.concatenate([values for _, values in outputs], dtype=dtype),
+            shape=(*leading, n_features, length),
+            rows=np.concatenate(
+                [i * n_features + support for i, (support, _) in enumerate(outputs)]
+            ),
+            values=np.concatenate([values for _, values in outputs], dtype=dtype),
         ),
         "intercepts": stack([row for each in targets for row in each.intercepts]),
         "n_iter": np.max([each.n_iter[:length] for each in targets], axis=0),
@@ -235,5 +240,5 @@ def make_path(
         return RegularizationPath(shortest.alphas, **fields)
     for name in shortest.extras:
         fields[f"{name}s"] = stack([each.extras[name] for each in targets])
-    fields["sparse_coefs"] = _NonzeroRows.from_dense(fields["sparse_coefs"])
+    fields["sparse_coefs"] = _nonzero_rows(fields["sparse_coefs"])
     return SR3Path(shortest.alphas, **fields)
