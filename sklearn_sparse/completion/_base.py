@@ -37,6 +37,8 @@ from ._input import Units, check_positions, normalize, read_observed, spread_bou
 # Ratios of the columns' spreads. Between them, models with and without scaling are both tried.
 ONE_UNIT, SEVERAL_UNITS = 3, 100
 NEAR = 0.05  # the unscaled one stays if it is this near the other, and this far ahead of the means
+CLEARLY_WORSE = 1.5  # a column's error over its spread, beyond which the units are to blame
+HIDDEN_ONE_IN = 5  # `score` hides few enough entries for the rest to place each row
 
 PASSAGES = {
     "options": """
@@ -88,7 +90,7 @@ PASSAGES = {
 
 
 @dataclass(frozen=True)
-class Job:
+class Problem:
     """Validated input, in the solvers' units."""
 
     entries: Entries
@@ -164,7 +166,7 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
         entries = Entries(read_observed(self, X, self.duplicates, reset=False))
         if not len(entries):
             raise ValueError("X has no observed entries.")
-        is_hidden = np.random.default_rng(0).permutation(len(entries)) % 5 == 0
+        is_hidden = np.random.default_rng(0).permutation(len(entries)) % HIDDEN_ONE_IN == 0
         scores, bias = self._regress(entries.subset(np.flatnonzero(~is_hidden)).matrix)
         hidden = entries.subset(np.flatnonzero(is_hidden)).matrix.tocoo()
         errors = self._cells(scores, bias, hidden.row, hidden.col) - hidden.data
@@ -207,8 +209,8 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
 
     def _prepare(
         self, X: Any, rank: Any, alpha: Any, watch: Callable[[], None]
-    ) -> tuple[Job, Tuned]:
-        """The job, scaled or not, and the choice of whichever of rank and alpha are "auto"."""
+    ) -> tuple[Problem, Tuned]:
+        """The problem, scaled or not, and the choice of whichever of rank and alpha are "auto"."""
         solver = check_option(self.solver, "solver", ("auto", "als", "alps", "soft_impute"))
         fit_bias = check_flag(self.fit_bias, "fit_bias")
         options = Options(
@@ -225,11 +227,12 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
         dtype, observed.data = observed.dtype, observed.data.astype(float, copy=False)
         spreads, solver = spread_bounds(observed), "als" if solver == "auto" else solver
 
-        def tuned(matrix: Any, is_scaled: bool) -> tuple[Job, Tuned]:
+        def tuned(matrix: Any, is_scaled: bool) -> tuple[Problem, Tuned]:
             units = normalize(matrix, standardize=is_scaled, fit_bias=fit_bias)
             entries = Entries(matrix, count_workers(self.n_jobs))
-            job = Job(entries, units, options, solver, dtype, is_scaled, spreads)
-            return job, tune(entries, job.check_rank(rank), job.check_alpha(alpha), options, watch)
+            problem = Problem(entries, units, options, solver, dtype, is_scaled, spreads)
+            given = problem.check_rank(rank), problem.check_alpha(alpha)
+            return problem, tune(entries, *given, options, watch)
 
         ratio = spread_ratio(spreads)
         if standardize is not None or not isinstance(alpha, str) or ratio <= ONE_UNIT:
@@ -258,41 +261,40 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
         rows, columns = (min(check_real(each, "bias_alpha"), 1e100) for each in given)
         return rows, columns
 
-    def _fit_at(self, job: Job, rank: int, alpha: float, watch: Callable[[], None]) -> None:
-        completer = Completer(job.entries, job.options, watch)
-        estimate = completer.solve(rank, alpha, job.solver)
-        factors, biases, unit = estimate.factors, estimate.biases, job.units.unit
+    def _fit_at(self, problem: Problem, rank: int, alpha: float, watch: Callable[[], None]) -> None:
+        completer = Completer(problem.entries, problem.options, watch)
+        estimate = completer.solve(rank, alpha, problem.solver)
+        factors, biases, unit = estimate.factors, estimate.biases, problem.units.unit
         scale = np.sqrt(unit) * peak_signs(factors.right)
 
-        self.standardize_ = job.is_standardized
-        self.n_observed_, self.solver_ = len(job.entries), job.solver
+        self.standardize_ = problem.is_standardized
+        self.n_observed_, self.solver_ = len(problem.entries), problem.solver
         self.rank_, self.alpha_, self.bias_alpha_ = factors.rank, alpha * unit, None
         if (ridges := estimate.bias_ridges) is not None:
             self.bias_alpha_ = ridges[0] / self.n_observed_, ridges[1] / self.n_observed_
-        self.row_factors_ = (factors.left * scale).astype(job.dtype)
-        self.components_ = (factors.right * scale).T.astype(job.dtype, order="C")
-        self.singular_values_ = (unit * factors.singular_values()).astype(job.dtype)
-        self.intercept_ = job.units.level + unit * biases.intercept
-        self.row_bias_ = (unit * biases.rows).astype(job.dtype)
-        self.column_bias_ = (unit * biases.columns).astype(job.dtype)
-        self.mean_, self.scale_ = (
-            job.units.mean.astype(job.dtype),
-            job.units.scale.astype(job.dtype),
-        )
+        self.row_factors_ = (factors.left * scale).astype(problem.dtype)
+        self.components_ = (factors.right * scale).T.astype(problem.dtype, order="C")
+        self.singular_values_ = (unit * factors.singular_values()).astype(problem.dtype)
+        self.intercept_ = problem.units.level + unit * biases.intercept
+        self.row_bias_ = (unit * biases.rows).astype(problem.dtype)
+        self.column_bias_ = (unit * biases.columns).astype(problem.dtype)
+        self.mean_ = problem.units.mean.astype(problem.dtype)
+        self.scale_ = problem.units.scale.astype(problem.dtype)
         self.objective_ = completer.objective(estimate) * unit * unit
         self.optimality_, self.n_iter_ = float(estimate.optimality), estimate.n_iter
 
-    def _warn(self, job: Job) -> None:
-        is_varying = job.spreads[1] > 1e-9 * job.units.unit
-        spreads = np.where(is_varying, job.spreads[1], np.inf)
-        is_mixed = spread_ratio(job.spreads[:, is_varying]) > ONE_UNIT
-        if self.fit_bias and not job.is_standardized and is_mixed:
-            cells = job.entries.matrix.tocoo()
+    def _warn(self, problem: Problem) -> None:
+        is_varying = problem.spreads[1] > 1e-9 * problem.units.unit
+        spreads = np.where(is_varying, problem.spreads[1], np.inf)
+        is_mixed = spread_ratio(problem.spreads[:, is_varying]) > ONE_UNIT
+        if self.fit_bias and not problem.is_standardized and is_mixed:
+            cells = problem.entries.matrix.tocoo()
             fitted = self._cells(self.row_factors_, self.row_bias_, cells.row, cells.col)
-            errors = (fitted - job.units.restore(cells.data, cells.col)) / job.units.unit
-            counts = np.maximum(job.entries.T.counts, 1)
+            errors = (fitted - problem.units.restore(cells.data, cells.col)) / problem.units.unit
+            counts = np.maximum(problem.entries.T.counts, 1)
             errors = np.sqrt(np.bincount(cells.col, errors**2, len(counts)) / counts)
-            worse = np.flatnonzero(errors > 1.5 * spreads / job.units.unit + 10 * self.tol)
+            limits = CLEARLY_WORSE * spreads / problem.units.unit + 10 * self.tol
+            worse = np.flatnonzero(errors > limits)
             if len(worse):
                 names = getattr(self, "feature_names_in_", None)
                 warn(

@@ -16,6 +16,7 @@ from .._utils.warnings import warn
 
 FEWEST_ENTRIES = 5  # in the typical column, for a matrix to count as a table
 ENOUGH_TIES = 30  # for a column to count as constant
+MISS_RATE = 0.01  # that some column's spread passes a bound, which could scale ratings by chance
 
 
 def read_observed(estimator: BaseEstimator, X: Any, duplicates: Any, *, reset: bool) -> Any:
@@ -72,7 +73,7 @@ def spread_bounds(observed: Any) -> Array:
     spreads, freedom = size * np.sqrt(variances), np.maximum(counts - 1, 1)
     bounds = np.array([np.zeros(len(counts)), np.full(len(counts), np.inf)])
     if np.median(counts) >= FEWEST_ENTRIES:
-        chance = 0.01 / len(counts)
+        chance = MISS_RATE / len(counts)
         distinct, places = np.unique(freedom, return_inverse=True)
         quantiles = chi2.ppf([[1 - chance], [chance]], distinct)[:, places]
         is_full = counts >= observed.shape[0] / 2

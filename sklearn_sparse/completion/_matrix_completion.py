@@ -96,7 +96,7 @@ class MatrixCompletion(BaseCompletion):
         self
         """
         with fitting(self, X), progress(None, "step", self.verbose) as advance:
-            job, choice = self._prepare(X, self.rank, self.alpha, advance)
-            self._fit_at(job, choice.rank, choice.alpha, advance)
-        self._warn(job)
+            problem, choice = self._prepare(X, self.rank, self.alpha, advance)
+            self._fit_at(problem, choice.rank, choice.alpha, advance)
+        self._warn(problem)
         return self

@@ -120,7 +120,7 @@ class LowRankRegressor(SparseRegressor):
                 raise ValueError(
                     f"rank={rank} is too high for samples of shape {shape}; see shape."
                 )
-            pose = partial(
+            make_problem = partial(
                 Sensing,
                 shape=shape,
                 alpha=check_real(self.alpha, "alpha"),
@@ -130,13 +130,13 @@ class LowRankRegressor(SparseRegressor):
 
             def solve(reading: Sample, verbose: int) -> list[tuple[Estimate, float, bool]]:
                 targets = reading.data().targets()
-                tasks = [partial(_fit_target, pose, data, rank, tol) for data in targets]
+                tasks = [partial(_fit_target, make_problem, data, rank, tol) for data in targets]
                 return run_tasks(tasks, self.n_jobs, verbose)
 
             estimates, intercepts, overfitted = zip(*solve(sample, self.verbose), strict=True)
-            ranks = rivals = [each.factors.rank for each in estimates]
+            ranks = other_ranks = [each.factors.rank for each in estimates]
             if rank is None and min(shape) > 1 and (other := sample.other_reading()):
-                rivals = [each.factors.rank for each, *_ in solve(other, 0)]
+                other_ranks = [each.factors.rank for each, *_ in solve(other, 0)]
 
             matrices = [each.factors.dense().astype(sample.X.dtype) for each in estimates]
             coef = np.reshape(matrices, (len(matrices), -1))
@@ -159,9 +159,9 @@ class LowRankRegressor(SparseRegressor):
                 f"{sample.data().size:,.0f} observations: the mean may predict better. Check "
                 "shape, give an alpha, or use a sparse model such as PicassoRegressor."
             )
-        if rivals != ranks:
+        if other_ranks != ranks:
             warn_of_weights(
-                sample, *(f"rank {per_target(each, sample)}" for each in (ranks, rivals))
+                sample, *(f"rank {per_target(each, sample)}" for each in (ranks, other_ranks))
             )
         remedy = f"Raise alpha or max_iter (now {self.max_iter}), or lower the rank."
         warn_unless_converged(self.optimality_, tol, remedy)
@@ -191,14 +191,14 @@ def _flattened(X: Any, shape: tuple[int, int] | None) -> tuple[Any, tuple[int, i
 
 
 def _fit_target(
-    pose: Callable[..., Sensing],
+    make_problem: Callable[..., Sensing],
     data: Data,
     rank: int | None,
     tol: float,
     watch: Callable[[], None],
 ) -> tuple[Estimate, float, bool]:
     """The estimate, its intercept, and whether it is overfitted."""
-    problem = pose(data, watch=watch)
+    problem = make_problem(data, watch=watch)
     estimate = problem.solve(rank, tol)
     intercept = problem.y_mean - problem.x_mean @ estimate.factors.dense().ravel()
     return estimate, intercept, problem.is_overfitted(estimate)

@@ -32,7 +32,7 @@ from .._utils.docstrings import with_passages
 from .._utils.estimator import fitting
 from .._utils.parallel import progress, run_tasks
 from .._utils.validation import check_count, check_option
-from ._base import PASSAGES, BaseCompletion, Job
+from ._base import PASSAGES, BaseCompletion, Problem
 
 
 class _Predictions(RegressorMixin, BaseEstimator):
@@ -50,17 +50,17 @@ class _Predictions(RegressorMixin, BaseEstimator):
 
 @dataclass(frozen=True)
 class _RankCandidate:
-    job: Job
+    problem: Problem
     rank: int
     alphas: Array
     scorer: Callable[..., float] | None
 
     def fit(self, rows: Array | None, watch: Callable[[], None]) -> list[Estimate]:
-        completer = Completer(self._entries(rows), scoring_options(self.job.options), watch)
+        completer = Completer(self._entries(rows), scoring_options(self.problem.options), watch)
         path: list[Estimate] = []
         for alpha in self.alphas:
             start = path[-1] if path else None
-            path.append(completer.solve(self.rank, alpha, self.job.solver, start))
+            path.append(completer.solve(self.rank, alpha, self.problem.solver, start))
         return path
 
     def score(self, path: list[Estimate], rows: Array | None) -> Array:
@@ -68,9 +68,9 @@ class _RankCandidate:
         cells = test.matrix.tocoo()
         estimates = (test.sample(estimate.whole()) for estimate in path)
         if self.scorer is None:
-            unit = self.job.units.unit
+            unit = self.problem.units.unit
             return np.array([-np.mean((unit * (each - test.values)) ** 2) for each in estimates])
-        restore = partial(self.job.units.restore, columns=cells.col)
+        restore = partial(self.problem.units.restore, columns=cells.col)
         positions, truth = np.column_stack([cells.row, cells.col]), restore(test.values)
         score = partial(call_scorer, self.scorer, may_fail=rows is not None)
         return np.array(
@@ -81,12 +81,13 @@ class _RankCandidate:
         return replace(self, scorer=None)
 
     def _entries(self, rows: Array | None) -> Entries:
-        return self.job.entries if rows is None else self.job.entries.subset(np.unique(rows))
+        entries = self.problem.entries
+        return entries if rows is None else entries.subset(np.unique(rows))
 
     def describe(self, path: list[Estimate]) -> dict[str, Array]:
         return {
             "param_rank": np.full(len(path), self.rank),
-            "param_alpha": self.alphas * self.job.units.unit,
+            "param_alpha": self.alphas * self.problem.units.unit,
             "n_nonzero": np.array([estimate.factors.rank for estimate in path]),
             "optimality": np.array([estimate.optimality for estimate in path]),
         }
@@ -195,10 +196,10 @@ class MatrixCompletionCV(BaseCompletion, Router):
                 raise ValueError(f"alphas must be a list, or a count of at most 100; got {grid}.")
             with progress(None, "step", self.verbose) as advance:
                 alpha = "auto" if isinstance(grid, int) else float(np.median(grid))
-                job, pilot = self._prepare(X, ranks[0], alpha, advance)
-            splits = self._splits(job, groups, self._route(params, groups=groups)["splitter"])
+                problem, pilot = self._prepare(X, ranks[0], alpha, advance)
+            splits = self._splits(problem, groups, self._route(params, groups=groups)["splitter"])
             [choice] = search_paths(
-                [self._candidates(job, pilot, grid)],
+                [self._candidates(problem, pilot, grid)],
                 splits,
                 rule=rule,
                 n_jobs=self.n_jobs,
@@ -206,51 +207,51 @@ class MatrixCompletionCV(BaseCompletion, Router):
             )
             rank, alphas = choice.candidate.rank, choice.candidate.alphas
             with progress(None, "step", self.verbose) as advance:
-                self._fit_at(job, rank, float(alphas[choice.position]), advance)
+                self._fit_at(problem, rank, float(alphas[choice.position]), advance)
             values = np.zeros((max(each.factors.rank for each in choice.path), len(alphas)))
             for column, estimate in zip(values.T, choice.path, strict=True):
                 column[: estimate.factors.rank] = estimate.factors.singular_values()
-            unit = job.units.unit
+            unit = problem.units.unit
             self.path_ = Bunch(alphas=unit * alphas, singular_values=unit * values)
             self.cv_results_, self.best_index_ = choice.results, choice.index
             self.best_score_ = float(choice.results["mean_test_score"][choice.index])
         choice.warn_of_unscored_folds()
-        self._warn(job)
+        self._warn(problem)
         return self
 
-    def _splits(self, job: Job, groups: Any, metadata: dict[str, Any]) -> list[Split]:
-        n_observed, splitter = len(job.entries), self.cv
+    def _splits(self, problem: Problem, groups: Any, metadata: dict[str, Any]) -> list[Split]:
+        n_observed, splitter = len(problem.entries), self.cv
         if splitter is None or isinstance(splitter, Integral):
             n_folds = check_count(5 if splitter is None else splitter, "cv", least=2)
             if n_folds > n_observed:
                 raise ValueError(f"cv={n_folds} exceeds the {n_observed} observed entries of X.")
-            splitter = KFold(n_folds, shuffle=True, random_state=job.options.seed)
+            splitter = KFold(n_folds, shuffle=True, random_state=problem.options.seed)
         rows = np.empty((n_observed, 0))
-        splits = split(check_cv(splitter), rows, job.entries.values, groups, metadata)
+        splits = split(check_cv(splitter), rows, problem.entries.values, groups, metadata)
         return weighted_splits(splits, np.ones(n_observed))
 
-    def _candidates(self, job: Job, pilot: Tuned, grid: Grid) -> list[_RankCandidate]:
+    def _candidates(self, problem: Problem, pilot: Tuned, grid: Grid) -> list[_RankCandidate]:
         """`pilot` is the choice of `MatrixCompletion` at the first rank."""
         scorer = make_scorer(_Predictions(np.empty(0)), self.scoring)
         if not isinstance(grid, int):
-            grid = np.array([job.check_alpha(alpha) or 0.0 for alpha in grid])
-        elif job.solver == "alps":
+            grid = np.array([problem.check_alpha(alpha) or 0.0 for alpha in grid])
+        elif problem.solver == "alps":
             grid = np.zeros(1)
-        ranks = [job.check_rank(rank) for rank in as_list(self.rank, "rank")]
+        ranks = [problem.check_rank(rank) for rank in as_list(self.rank, "rank")]
         if None in ranks and len(ranks) > 1:
             raise ValueError(f"rank must be 'auto' or a list of integers; got {self.rank!r}.")
 
         # The workers take whole paths, so each path gets one thread.
-        serial = replace(job, entries=Entries(job.entries.matrix))
+        serial = replace(problem, entries=Entries(problem.entries.matrix))
         fixed = None if isinstance(grid, int) else float(np.median(grid))
         others = set(ranks) - {ranks[0]}
-        tasks = [partial(tune, serial.entries, rank, fixed, job.options) for rank in others]
+        tasks = [partial(tune, serial.entries, rank, fixed, problem.options) for rank in others]
         found = run_tasks(tasks, self.n_jobs, self.verbose) if tasks else []
         pilots = sorted((each.rank, each.alpha) for each in (pilot, *found))
         if None in ranks:
             [(rank, alpha)] = pilots
             near = {max(min(rank - 1, rank * 3 // 4), 0), rank, max(rank + 1, rank * 3 // 2)}
-            pilots = [(each, alpha) for each in sorted(near) if each <= min(job.entries.shape)]
+            pilots = [(each, alpha) for each in sorted(near) if each <= min(problem.entries.shape)]
         steps = 2 ** ((grid - 1) / 4 - np.arange(grid) / 2) if isinstance(grid, int) else 0
         return [
             _RankCandidate(

@@ -71,6 +71,11 @@ class Moments:
     covariance: Array
     units: Array | float
 
+    def positive_variances(self) -> Array:
+        """Those of the features that vary; a single one if none does."""
+        variances = self.covariance.diagonal()
+        return variances[variances > 0] if variances.any() else np.ones(1)
+
     def held_out(self, X: Any) -> Array:
         """The second moments of other rows about this location, in the solver's units."""
         return moments_about(X, self.location)[1] / self.units

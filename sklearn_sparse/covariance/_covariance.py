@@ -16,6 +16,8 @@ from .._utils.validation import check_real_or_auto
 from ._base import PASSAGES, SparseGaussian
 from ._threshold import choose_alpha
 
+BARRIER_SHARE = 1e-4  # the automatic barrier raises the smallest variance by this share
+
 
 @with_passages(PASSAGES)
 class SparseCovariance(SparseGaussian):
@@ -88,12 +90,10 @@ class SparseCovariance(SparseGaussian):
             barrier = check_real_or_auto(self.barrier, "barrier", "()")
             X = self._read(X, reset=True)
             moments, settings = self._moments(X), self._settings(X.shape[1], 0)
-            variances = moments.covariance.diagonal()
-            variances = variances[variances > 0] if variances.any() else np.ones(1)
             if alpha is None and self.covariance is not None:
                 raise ValueError("With a precomputed covariance, alpha must be a number.")
-            least = float(variances.min())
-            self.barrier_ = barrier or 1e-4 * least * least
+            least = float(moments.positive_variances().min())
+            self.barrier_ = barrier or BARRIER_SHARE * least * least
             if not 0 < self.barrier_ < np.inf:
                 raise ValueError("The squared variances of X are out of range. Rescale X.")
             if alpha is None:

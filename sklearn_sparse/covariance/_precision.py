@@ -26,7 +26,7 @@ from .._solvers.core.column_errors import ColumnError
 from .._solvers.core.memory import check_memory
 from .._solvers.core.method import unwatched
 from .._solvers.core.problem import Array
-from .._solvers.graphs.path import DEPTH, STEP, Graph, GraphPath, Settings, depth_for_units
+from .._solvers.graphs.path import DEPTH, STEP, Graph, GraphPath, Settings, depth_for_edges
 from .._solvers.graphs.precision import NoMinimumError
 from .._utils.docstrings import with_passages
 from .._utils.estimator import fitting
@@ -34,13 +34,14 @@ from .._utils.parallel import progress
 from .._utils.validation import check_option, check_real_or_auto
 from ._base import PASSAGES, Moments, SparseGaussian, log_likelihood
 
+# Where a default grid ends. With fewer rows than features, dense graphs are slow and overfit.
 WIDE_EPS, TALL_EPS = 0.05, 0.01
 
 
 @contextmanager
 def _explained_failure(S: Array, settings: Settings, alpha: float | None) -> Iterator[None]:
-    is_bare = (settings.weights.diagonal() == 0) | (alpha == 0)
-    constant = np.flatnonzero((S.diagonal() == 0) & is_bare)
+    is_unpenalized = (settings.weights.diagonal() == 0) | (alpha == 0)
+    constant = np.flatnonzero((S.diagonal() == 0) & is_unpenalized)
     if len(constant):
         raise ColumnError(
             "X is constant in {columns}, where the precision would be infinite. Drop those, or set "
@@ -315,7 +316,7 @@ class SparsePrecisionCV(SparseGaussian, Router):
         if isinstance(grid, int):
             with _explained_failure(S, every[0], None):
                 path = GraphPath(S, replace(every[0], n_trimmed=0), unwatched)
-                eps = eps or _default_eps(path, depth_for_units(S), n_samples)
+                eps = eps or _default_eps(path, depth_for_edges(S), n_samples)
             grid = path.alpha_max * eps ** np.linspace(0, 1, grid)
         return [_GraphCandidate(copy(self), X, each, grid, S.diagonal()) for each in every]
 

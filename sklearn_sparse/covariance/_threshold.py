@@ -11,7 +11,7 @@ from .._solvers.graphs.path import automatic_alphas, edge_penalties
 from ._base import Moments, log_likelihood
 
 N_FOLDS = 5
-CHANCE = 2.0  # a difference in the log-likelihood of all rows that is too small to act on
+NEGLIGIBLE_GAIN = 2.0  # a difference in the log-likelihood of all rows that is too small to act on
 
 
 def choose_alpha(
@@ -27,10 +27,9 @@ def choose_alpha(
     holds an eigenvalue just above zero. The alpha with the best held-out likelihood replaces it.
     """
     (n_samples, size), S = X.shape, whole.covariance
-    variances = S.diagonal()[S.diagonal() > 0] if S.diagonal().any() else np.ones(1)
-    universal = float(np.median(variances) * np.sqrt(2 * np.log(size) / n_samples))
+    universal = float(np.median(whole.positive_variances()) * np.sqrt(2 * np.log(size) / n_samples))
     is_penalized = np.triu(weights > 0, 1)
-    top = float((abs(S[is_penalized]) / weights[is_penalized]).max(initial=0))
+    alpha_max = float((abs(S[is_penalized]) / weights[is_penalized]).max(initial=0))
 
     def folds() -> Iterator[tuple[Array, Array, float]]:
         labels = np.arange(n_samples) % N_FOLDS
@@ -46,11 +45,13 @@ def choose_alpha(
             total[is_sound] += n_rows * _gains(train, test, alphas[is_sound], weights, watch)
         return total
 
-    if universal >= top or gains(np.array([universal]))[0] > -CHANCE:
+    if universal >= alpha_max or gains(np.array([universal]))[0] > -NEGLIGIBLE_GAIN:
         return universal
-    alphas = automatic_alphas(top, S)
+    alphas = automatic_alphas(alpha_max, S)
     found = gains(alphas)
-    return float(alphas[np.argmax(found >= found.max() - CHANCE)]) if found.max() > 0 else top
+    if not found.max() > 0:
+        return alpha_max
+    return float(alphas[np.argmax(found >= found.max() - NEGLIGIBLE_GAIN)])
 
 
 def _gains(

@@ -73,6 +73,6 @@ class StabilityDisplay(Display):
         colors = np.where(is_selected[shown], "tab:blue", "silver").tolist()
         self.artist_ = ax.barh(range(len(shown)), frequencies[shown], color=colors or None)
         ax.axvline(self.threshold, color="0.2", linestyle="--", linewidth=1)
-        ax.set(xlim=(0, 1), xlabel="Share of the halves that picked the feature", title=title)
+        ax.set(xlim=(0, 1), xlabel="Share of the subsamples that picked the feature", title=title)
         name_rows(ax, labels, len(frequencies))
         return self

@@ -124,9 +124,9 @@ def _select_within_quotas(labels: Array, quotas: Array, energy: Array, k: int) -
 
 
 def _select_chain(
-    order: Array, if_taken: Array, if_skipped: Array, room: int, energy: Array, k: int
+    order: Array, if_taken: Array, if_skipped: Array, max_size: int, energy: Array, k: int
 ) -> Array:
-    k = min(k, room)
+    k = min(k, max_size)
     what = f"Choosing {k:,} of {len(energy):,} features under this structure"
     check_memory(len(energy) * k, what, "Ask for fewer.")
     return np.sort(order[best_chain(energy[order], if_taken, if_skipped, k)])

@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._solvers.core.memory import check_memory
 from .._solvers.core.method import Watch
 from .._solvers.core.problem import Array
-from .._solvers.subsets.fixed_sum import Budget
+from .._solvers.subsets.fixed_sum import FixedSumProblem
 from .._utils.estimator import Estimator, fitting
 from .._utils.input import read_matrix
 from .._utils.parallel import progress
@@ -29,8 +29,8 @@ from .._utils.validation import (
 from .._utils.warnings import warn
 
 CLEAR_LOSS = 0.05  # of log-likelihood for each cell; on Gaussian data any mixture loses a little
-CHANCE = 5  # on few rows it loses more, by about this over their number
-WIDENING = 1.2
+SMALL_SAMPLE_LOSS = 5  # on few rows it loses more, by about this over their number
+WIDENING = 1.2  # the ratio of successive bandwidths; each one costs a fit
 
 
 class SparseKernelDensity(DensityMixin, Estimator):
@@ -134,7 +134,7 @@ class SparseKernelDensity(DensityMixin, Estimator):
                     self.__dict__.update(narrower)
                     break
                 gain = wider_gain
-        if gain < -CLEAR_LOSS - CHANCE / len(X):
+        if gain < -CLEAR_LOSS - SMALL_SAMPLE_LOSS / len(X):
             remedy = "Few kernels suit few columns; try KernelDensity or GaussianMixture."
             warn(
                 "Independent Gaussians give the rows a higher likelihood than this density does. "
@@ -158,16 +158,19 @@ class SparseKernelDensity(DensityMixin, Estimator):
             exponents += X.shape[1] / 2 * np.log(2)
             means[part] = np.exp(np.minimum(exponents, 200)).sum(axis=1) / max(len(X) - 1, 1)
             watch()
-        budget = Budget(overlaps, means, is_nonnegative=True, max_iter=max_iter, watch=watch)
-        mix = budget.best(size, tol)
+        problem = FixedSumProblem(
+            overlaps, means, is_nonnegative=True, max_iter=max_iter, watch=watch
+        )
+        solution = problem.best(size, tol)
 
-        order = np.argsort(mix.support)
-        self.support_, self.weights_ = rows[mix.support[order]], mix.weights[order].astype(X.dtype)
+        order = np.argsort(solution.support)
+        self.support_ = rows[solution.support[order]]
+        self.weights_ = solution.weights[order].astype(X.dtype)
         self.centers_, self.n_nonzero_coefs_ = X[self.support_], len(order)
         with np.errstate(over="ignore"):
             unit = np.exp(-np.log(2 * np.sqrt(np.pi) * widths).sum())
-            self.objective_ = float(2 * mix.value * unit)
-        self.optimality_, self.n_iter_ = budget.optimality(mix, size), max(budget.n_iter, 1)
+            self.objective_ = float(2 * solution.value * unit)
+        self.optimality_, self.n_iter_ = problem.optimality(solution, size), max(problem.n_iter, 1)
 
     def _gain(self, X: Array) -> float:
         """The log-likelihood over independent Gaussians, for each cell of the other rows."""
@@ -201,10 +204,10 @@ class SparseKernelDensity(DensityMixin, Estimator):
         """Draw rows from the density."""
         check_is_fitted(self)
         rng = np.random.default_rng(draw_seed(random_state, is_needed=True))
-        chances = self.weights_.astype(float)
+        probabilities = self.weights_.astype(float)
         n_samples = check_count(n_samples, "n_samples")
         check_memory(24.0 * n_samples * self.n_features_in_, "The sample", "Lower n_samples.")
-        chosen = rng.choice(len(chances), n_samples, p=chances / chances.sum())
+        chosen = rng.choice(len(probabilities), n_samples, p=probabilities / probabilities.sum())
         return rng.normal(self.centers_[chosen], self.bandwidth_ * self.scale_).astype(
             self.centers_.dtype
         )

@@ -9,7 +9,7 @@ from .._solvers.core.column_errors import overflow_error
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .._solvers.low_rank.centered import Centered
-from .._solvers.subsets.fixed_sum import Budget, Mix
+from .._solvers.subsets.fixed_sum import FixedSumProblem, Solution
 from .._utils.estimator import fitting
 from .._utils.input import read_matrix
 from .._utils.parallel import progress
@@ -97,23 +97,22 @@ class SparsePortfolio(FeatureSelector):
                 check_real(self.tol, "tol", ends="()"),
             )
             mean, covariance = self._moments(X)
-            budget = Budget(
+            problem = FixedSumProblem(
                 2 * covariance,
                 check_real(self.risk_tolerance, "risk_tolerance") * mean,
                 is_nonnegative=check_flag(self.long_only, "long_only"),
                 max_iter=check_count(self.max_iter, "max_iter"),
                 watch=advance,
             )
-            size = size or _size_by_bic(budget, n_periods)
-            mix = budget.best(size, tol)
+            size = size or _size_by_bic(problem, n_periods)
+            solution = problem.best(size, tol)
+            support, weights = solution.support, solution.weights
             self.weights_ = np.zeros(n_assets, X.dtype)
-            self.weights_[mix.support] = mix.weights
-            self.n_nonzero_coefs_, self.n_iter_ = len(mix.support), max(budget.n_iter, 1)
-            variance = mix.weights @ covariance[np.ix_(mix.support, mix.support)] @ mix.weights
-            self.objective_ = float(
-                variance - self.risk_tolerance * mean[mix.support] @ mix.weights
-            )
-            self.optimality_ = budget.optimality(mix, size)
+            self.weights_[support] = weights
+            self.n_nonzero_coefs_, self.n_iter_ = len(support), max(problem.n_iter, 1)
+            variance = weights @ covariance[np.ix_(support, support)] @ weights
+            self.objective_ = float(variance - self.risk_tolerance * mean[support] @ weights)
+            self.optimality_ = problem.optimality(solution, size)
         remedy = f"Raise shrinkage or max_iter (now {self.max_iter})."
         warn_unless_converged(self.optimality_, tol, remedy)
         return self
@@ -154,14 +153,14 @@ class SparsePortfolio(FeatureSelector):
         return data.mean, unit * (covariance - shrinkage * excess)
 
 
-def _size_by_bic(budget: Budget, n_periods: int) -> int:
-    last: Mix | None = None
-    for mix in budget.grow():
-        variance = mix.value + budget.c[mix.support] @ mix.weights
-        if last is not None and len(mix.support) > len(last.support):
-            is_worthless = last.value - mix.value < variance * np.log(n_periods) / n_periods
-            if is_worthless or len(mix.support) > n_periods / 2:
+def _size_by_bic(problem: FixedSumProblem, n_periods: int) -> int:
+    last: Solution | None = None
+    for solution in problem.grow():
+        variance = solution.value + problem.c[solution.support] @ solution.weights
+        if last is not None and len(solution.support) > len(last.support):
+            is_worthless = last.value - solution.value < variance * np.log(n_periods) / n_periods
+            if is_worthless or len(solution.support) > n_periods / 2:
                 break
-        last = mix
+        last = solution
     assert last is not None
     return len(last.support)

@@ -21,13 +21,8 @@ class Solution:
 
 def inverted(matrix: Array) -> Solution | None:
     """None unless the matrix is positive definite."""
-    factor = np.array(matrix.T, order="F")
-    if not linalg.factor(factor) or not np.isfinite(factor.diagonal()).all():
-        return None
-    log_det = 2 * np.log(factor.diagonal()).sum()
-    linalg.invert(factor)
-    inverse = np.triu(factor.T)
-    return Solution(matrix, inverse + np.triu(inverse, 1).T, float(log_det))
+    found = linalg.invert_definite(matrix)
+    return None if found is None else Solution(matrix, *found)
 
 
 def by_components(

@@ -11,9 +11,13 @@ from ..penalized.automatic import SIMILAR_SPREADS
 from .blocks import Solution, inverted
 from .precision import solve_precision
 
-FORBIDDEN = 1e100
+FORBIDDEN = 1e100  # stands in for an infinite penalty, which times zero would be NaN
 # An automatic choice tries alphas this far apart, down to this share of the largest.
 STEP, DEPTH = 0.75, 1e-3
+# A trimmed fit starts from the Lasso at a smaller alpha, which avoids poor local minima, and comes
+# up in two nearly equal steps.
+LASSO_DIVISOR, MIDWAY_DIVISOR = 3, 1.7
+PATIENCE = 3  # rises of the criterion in a row, before the walk may end; one can be chance
 
 
 @dataclass(frozen=True)
@@ -31,8 +35,11 @@ def edge_penalties(alpha: Array | float, weights: Array) -> Array:
         return np.where(weights < np.inf, np.minimum(alpha * weights, FORBIDDEN), FORBIDDEN)
 
 
-def depth_for_units(S: Array) -> float:
-    """The factor by which a grid must end lower, so that features in small units are linked too."""
+def depth_for_edges(S: Array) -> float:
+    """The factor by which a grid must end lower, so that features in small units are linked too.
+
+    An edge's covariance scales with the product of two deviations, so the pairs at both ends count.
+    """
     deviations = np.sort(np.sqrt(S.diagonal()[S.diagonal() > 0]))
     if len(deviations) < 3:
         return 1.0
@@ -40,8 +47,8 @@ def depth_for_units(S: Array) -> float:
     return float(np.clip(SIMILAR_SPREADS * ratio, 1e-30, 1))
 
 
-def automatic_alphas(top: float, S: Array) -> Array:
-    return top * STEP ** np.arange(np.log(DEPTH * depth_for_units(S)) / np.log(STEP))
+def automatic_alphas(alpha_max: float, S: Array) -> Array:
+    return alpha_max * STEP ** np.arange(np.log(DEPTH * depth_for_edges(S)) / np.log(STEP))
 
 
 @dataclass(frozen=True)
@@ -75,8 +82,8 @@ class GraphPath:
         penalties = np.where(settings.weights > 0, FORBIDDEN, 0.0)
         np.fill_diagonal(penalties, (variances == 0) | (settings.weights.diagonal() > 0))
         self.last = solve_precision(self.S, penalties, np.ones(S.shape), None, 1e-8, 200, watch)
-        pulls = (abs(self.S - self.last.inverse) * self.units)[self.is_penalized]
-        self.alpha_max = float((pulls / settings.weights[self.is_penalized]).max(initial=0))
+        gradients = (abs(self.S - self.last.inverse) * self.units)[self.is_penalized]
+        self.alpha_max = float((gradients / settings.weights[self.is_penalized]).max(initial=0))
         self.alpha_max = self.alpha_max or float(self.units.max())
 
     def walk(self, alphas: Iterable[float]) -> Iterator[Graph]:
@@ -85,9 +92,8 @@ class GraphPath:
             if not self.settings.n_trimmed:
                 yield self._restore(alpha, self._lasso(alpha), self.settings.weights)
                 continue
-            # As for the trimmed Lasso, coming from a smaller alpha avoids poor local minima.
-            solution = self._lasso(alpha / 3)
-            for stage in (alpha / 1.7, alpha):
+            solution = self._lasso(alpha / LASSO_DIVISOR)
+            for stage in (alpha / MIDWAY_DIVISOR, alpha):
                 solution, weights = self._trim(stage, solution)
             yield self._restore(alpha, solution, weights)
 
@@ -113,7 +119,7 @@ class GraphPath:
                 lowest, best = criterion, graph
             n_rises, last = n_rises + 1 if criterion > last else 0, criterion
             is_hopeless = n_samples * least_loss + price * graph.n_edges > lowest
-            if n_rises >= 3 and (is_hopeless or degree > n_samples / 2):
+            if n_rises >= PATIENCE and (is_hopeless or degree > n_samples / 2):
                 break
         return best
 
@@ -129,8 +135,8 @@ class GraphPath:
             sizes = costs * abs(solution.matrix[rows, columns])
             ranking = sizes
             if np.count_nonzero(sizes) < self.settings.n_trimmed:  # the gradient breaks the tie
-                pulls = abs(self.S - solution.inverse)[rows, columns] / costs
-                ranking = np.where(sizes > 0, np.inf, pulls)
+                gradients = abs(self.S - solution.inverse)[rows, columns] / costs
+                ranking = np.where(sizes > 0, np.inf, gradients)
             better = largest(ranking, self.settings.n_trimmed) if len(ranking) else free
             if weights is not given and sizes[better].sum() <= sizes[free].sum() * (1 + 1e-12):
                 break

@@ -18,11 +18,16 @@ from ..low_rank.entries import Entries
 from ..low_rank.factors import Factors
 from .blocks import Solution, by_components, inverted
 
-MAX_ROUNDS = 20
+MAX_ROUNDS = 20  # of holding entries at zero within one Newton step; any round's step descends
 WELL_CONDITIONED = 5  # up to this precision, Newton steps finish faster than sweeps
 # A precision of the first size is lost to rounding. Newton's method may stall from the second on,
 # where the Hessian's condition number passes 1e16.
 UNBOUNDED, STALLING = 1e11, 1e8
+# An entry of a sparse product costs this many of a dense one, and small matrices never repay it.
+SPARSE_COST, SPARSE_FROM = 25, 100
+ARMIJO, MOST_HALVINGS = 1e-3, 30  # a step must gain this share of what its slope promises
+MOST_CG_STEPS = 300  # a truncated solve still gives a direction of descent
+ENOUGH_GAIN = 0.8  # of the model's promise; a new Newton step then does more than another round
 
 
 class NoMinimumError(ValueError):
@@ -63,9 +68,9 @@ class _Pattern:
         full[self.mask] = values
         return full
 
-    def sandwich(self, outer: Array, values: Array) -> Array:
+    def congruence(self, outer: Array, values: Array) -> Array:
         """outer D outer, inside the mask."""
-        if 25 * len(values) > self.mask.size or len(self.mask) < 100:
+        if SPARSE_COST * len(values) > self.mask.size or len(self.mask) < SPARSE_FROM:
             return linalg.product(linalg.product(outer, self.matrix(values)), outer)[self.mask]
         return self.entries.sample(
             Factors(outer, linalg.product(self.entries.spread(values), outer).T)
@@ -127,9 +132,9 @@ class _Block:
             share = np.clip(0.3 * self.tol / optimality, min(0.1, max(optimality, 0.01)), 0.3)
             step = pattern.matrix(self._step(pattern, point, steepest, share))
             slope, rounding = np.vdot(steepest, step), 1e-15 * np.vdot(abs(self.S), abs(T))
-            for length in 0.5 ** np.arange(30):
+            for length in 0.5 ** np.arange(MOST_HALVINGS):
                 trial = inverted(T + length * step)
-                if trial and self._value(trial) <= value + 1e-3 * length * slope + rounding:
+                if trial and self._value(trial) <= value + ARMIJO * length * slope + rounding:
                     point, value = trial, self._value(trial)
                     break
             else:
@@ -166,15 +171,15 @@ class _Block:
 
         def times(step: Array) -> Array:
             self.watch()
-            return pattern.sandwich(point.inverse, step)
+            return pattern.congruence(point.inverse, step)
+
+        def precondition(residual: Array) -> Array:
+            """Without a mask, this is the Hessian's exact inverse."""
+            return pattern.congruence(point.matrix, residual) * is_free
 
         def solve(target: Array, share: float) -> Array:
             found = conjugate_gradient(
-                lambda step: times(step) * is_free,
-                lambda pull: pattern.sandwich(point.matrix, pull) * is_free,  # exact without a mask
-                target,
-                share,
-                300,
+                lambda step: times(step) * is_free, precondition, target, share, MOST_CG_STEPS
             )[0]
             return (found + found[pattern.mirror]) / 2
 
@@ -199,6 +204,6 @@ class _Block:
             if trial_gain > gain:
                 step, residual, gain = trial, trial_residual, trial_gain
             is_free &= (kinks > length) if trial is step else (kinks > 0)
-            if gain > 0.8 * promised:
+            if gain > ENOUGH_GAIN * promised:
                 break
         return step

@@ -59,3 +59,13 @@ qr = _wrapped(scipy.linalg.qr, 5)
 factor, invert = _wrapped(lapack.factor, 1), _wrapped(lapack.invert, 1)
 factor_with_pivots = _wrapped(lapack.factor_with_pivots, 1)
 solve_lower = _wrapped(lapack.solve_lower, 0)
+
+
+def invert_definite(matrix: NDArray[Any]) -> tuple[NDArray[Any], float] | None:
+    """The inverse and the log determinant of a symmetric matrix; None unless it is definite."""
+    lower = np.array(matrix.T, order="F")
+    if not factor(lower) or not np.isfinite(lower.diagonal()).all():
+        return None
+    log_det = 2 * float(np.log(lower.diagonal()).sum())
+    invert(lower)
+    return np.ascontiguousarray(np.where(np.tri(len(lower), dtype=bool), lower, lower.T)), log_det

@@ -10,6 +10,11 @@ from ..linalg import dense as linalg
 from .factors import Factors, Sum
 from .svd import orthonormal, truncated_svd
 
+# Weak components wait for the strong ones to settle, or they would fit their errors. So singular
+# values below a share of the largest are cut off. That share decays at each step, and faster once
+# a step leaves over `STALLED` of the loss.
+FIRST_CUTOFF, SLOW_DECAY, FAST_DECAY, STALLED = 0.5, 0.85, 0.6, 0.95
+
 
 class Measurements(Protocol):
     @property
@@ -32,21 +37,21 @@ class Alps:
         self, measurements: Measurements, start: Factors, rank: int, rng: np.random.Generator
     ) -> None:
         self.measurements, self.rank, self.rng = measurements, rank, rng
-        self.is_turned = measurements.shape[0] > measurements.shape[1]
+        self.is_transposed = measurements.shape[0] > measurements.shape[1]
         self.move_to(start)
         self.loss = np.inf
-        self.bar = 0.0 if start.rank else 0.5  # the least singular value, over the largest
+        self.cutoff = 0.0 if start.rank else FIRST_CUTOFF
 
     @property
     def estimate(self) -> Factors:
-        return self._turn(self.current)
+        return self._oriented(self.current)
 
     @property
     def has_full_rank(self) -> bool:
         return self.current.rank == self.rank
 
     def move_to(self, estimate: Factors) -> None:
-        self.current = self.ahead = self._turn(estimate)
+        self.current = self.ahead = self._oriented(estimate)
         self.fitted = self.fitted_ahead = self.measurements.sample(estimate)
 
     def step(self, target: Array, weights: Array | None = None) -> None:
@@ -62,11 +67,11 @@ class Alps:
             return length * direction, samples
 
         residuals = target - self.fitted_ahead
-        pull = weighted(residuals)
-        gradient = self._turn(self.measurements.spread(pull))
+        weighted_residuals = weighted(residuals)
+        gradient = self._oriented(self.measurements.spread(weighted_residuals))
         known = orth(self.ahead.left, 1e-10) if self.ahead.rank else self.ahead.left
         outside = Sum(gradient, Factors(known, -(gradient.T @ known)))
-        last_loss, self.loss = self.loss, float(np.vdot(residuals, pull))
+        last_loss, self.loss = self.loss, float(np.vdot(residuals, weighted_residuals))
         if self.loss < last_loss / 2 or self.current.rank < self.rank:
             fresh = truncated_svd(outside, self.rank, self.rng, n_passes=4)[0]
         else:  # noise now fills the leading directions, and the iterates would never settle
@@ -74,30 +79,29 @@ class Alps:
         basis = orthonormal(np.hstack([known, fresh]))
         right = self.ahead.T @ basis + descend(basis, gradient)[0]
         _, values, vt = linalg.svd(np.linalg.qr(right, "r"), full_matrices=False)
-        # Weak components wait for the strong ones to settle, or they would fit their errors.
-        self.bar *= 0.6 if self.loss > 0.95 * last_loss else 0.85
-        leading = vt[: self.rank][values[: self.rank] >= self.bar * values[0]].T
+        self.cutoff *= FAST_DECAY if self.loss > STALLED * last_loss else SLOW_DECAY
+        leading = vt[: self.rank][values[: self.rank] >= self.cutoff * values[0]].T
         basis, right = basis @ leading, right @ leading
 
         fitted = self._sample(Factors(basis, right))
         correction, samples = descend(
-            basis, self._turn(self.measurements.spread(weighted(target - fitted)))
+            basis, self._oriented(self.measurements.spread(weighted(target - fitted)))
         )
         fitted += samples
         new = Factors(basis, right + correction)
 
         moved = fitted - self.fitted
-        pull = weighted(moved)
-        momentum = _ratio(np.vdot(target - fitted, pull), np.vdot(moved, pull))
+        weighted_move = weighted(moved)
+        momentum = _ratio(np.vdot(target - fitted, weighted_move), np.vdot(moved, weighted_move))
         self.ahead = new * (1 + momentum) + self.current * -momentum
         self.fitted_ahead = fitted + momentum * moved
         self.current, self.fitted = new, fitted
 
-    def _turn(self, matrix: Any) -> Any:
-        return matrix.T if self.is_turned else matrix
+    def _oriented(self, matrix: Any) -> Any:
+        return matrix.T if self.is_transposed else matrix
 
     def _sample(self, estimate: Factors) -> Array:
-        return self.measurements.sample(self._turn(estimate))
+        return self.measurements.sample(self._oriented(estimate))
 
 
 def _ratio(numerator: Any, denominator: Any) -> float:

@@ -10,6 +10,8 @@ from .entries import Entries
 from .factors import Factors
 
 Pair = tuple[float, float]  # for the rows and for the columns
+ROUGH_SWEEPS = 3  # row and column effects are nearly orthogonal, so backfitting settles quickly
+MOST_WEIGHT = 10  # counts level off here, so that neither scarce nor crowded rows dominate
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def variance_components(entries: Entries) -> tuple[float, Pair]:
     The mean of m residuals in a row varies by (the effect's variance) + (the noise's) / m.
     """
     biases = Biases.zero(entries.shape)
-    for _ in range(3):
+    for _ in range(ROUGH_SWEEPS):
         biases = biases.backfit(entries, entries.values, (0.0, 0.0))
     sides = ((biases.rows, entries.counts), (biases.columns, entries.T.counts))
     residuals = entries.values - biases.sample(entries)
@@ -79,8 +81,7 @@ def variance_components(entries: Entries) -> tuple[float, Pair]:
     noise = float(residuals @ residuals / freedom if freedom > 0 else entries.values.var())
 
     def variance(effects: Array, counts: Array) -> float:
-        # Weights that level off keep both the scarce and the crowded rows from dominating.
-        weights = np.minimum(counts, 10)
+        weights = np.minimum(counts, MOST_WEIGHT)
         sampling = noise * np.average(1 / np.maximum(counts, 1), weights=weights)
         return float(max(np.average(effects**2, weights=weights) - sampling, sampling / 100, 1e-30))
 

@@ -14,11 +14,18 @@ import numpy as np
 
 from ..core.problem import Array
 from .alps import Alps
-from .biases import Biases, Pair, variance_components
+from .biases import ROUGH_SWEEPS, Biases, Pair, variance_components
 from .entries import Entries
 from .factors import Factors, Sum
 from .momentum import Momentum
 from .svd import truncated_svd
+
+# Stages on the way to the ridge only give the next its start, so they are far apart and rough.
+STAGE_RATIO, STAGE_NOISE_SHARE, STAGE_ITERATIONS = 4, 0.1, 30
+GROWTH_BLOCK = 50  # the rank grows by this many at most, or doubles, which keeps each SVD thin
+CLOSE_CALL = 1.1  # a rough SVD errs low, so a value within this factor of the ridge is refined
+RIDGE_DECAY = 0.6  # soft-impute's ridge falls by this factor, so that few components enter at once
+STEP_DECAY = 0.7  # its step never grows again, so it backtracks more gently than by halves
 
 
 @dataclass(frozen=True)
@@ -64,17 +71,17 @@ class Completer:
         self.density = len(entries) / entries.shape[0] / entries.shape[1]
 
     @cached_property
-    def origin(self) -> Estimate:
+    def null(self) -> Estimate:
         """Roughly the best fit of rank zero."""
         entries, ridges = self.entries, self._bias_ridges(np.inf)
         biases = Biases.zero(entries.shape)
-        for _ in range(3):
+        for _ in range(ROUGH_SWEEPS):
             biases = biases.backfit(entries, entries.values, ridges)
         return Estimate(Factors.zero(entries.shape), biases, np.inf, ridges)
 
     def largest_alpha(self) -> float:
         """Where the low-rank part vanishes."""
-        gradient = self.entries.spread(self.residuals(self.origin))
+        gradient = self.entries.spread(self.residuals(self.null))
         top = truncated_svd(gradient, 1, self.rng, n_passes=4, extra=3, watch=self.watch)[1][0]
         return float(top) / len(self.entries)
 
@@ -93,7 +100,7 @@ class Completer:
         self, rank: int, alpha: float, solver: str = "als", start: Estimate | None = None
     ) -> Estimate:
         """The estimate, with balanced factors in order of size."""
-        estimate, ridge = start or self.origin, alpha * len(self.entries)
+        estimate, ridge = start or self.null, alpha * len(self.entries)
         bias_ridges = self._bias_ridges(ridge if rank else np.inf)
         factors = estimate.factors.first(rank)
         estimate = replace(estimate, factors=factors, bias_ridges=bias_ridges, n_iter=0)
@@ -132,10 +139,10 @@ class Completer:
         if rank == 0:
             return estimate
         stage = first = self.largest_alpha() * len(self.entries)
-        while (stage := stage / 4) > max(2 * ridge, 1e-8 * first):
+        while (stage := stage / STAGE_RATIO) > max(2 * ridge, 1e-8 * first):
             begun = self._grow(replace(estimate, ridge=stage), rank)
-            rough = replace(self.options, noise_share=0.1)
-            rough = replace(rough, max_iter=min(begun.n_iter + 30, rough.max_iter // 2))
+            max_iter = min(begun.n_iter + STAGE_ITERATIONS, self.options.max_iter // 2)
+            rough = replace(self.options, noise_share=STAGE_NOISE_SHARE, max_iter=max_iter)
             estimate = self._alternate(begun, rough)
             weakest = estimate.factors.singular_values()[rank - 1 :].sum()
             if stage < 0.1 * self.density * weakest and estimate.n_iter <= begun.n_iter + 3:
@@ -195,13 +202,13 @@ class Completer:
     def _grow(self, estimate: Estimate, rank: int) -> Estimate:
         """Add the directions outside the factors' spans where the gradient exceeds the ridge."""
         factors, entries = estimate.factors, self.entries
-        room = min(rank - factors.rank, max(factors.rank, 50))
+        room = min(rank - factors.rank, max(factors.rank, GROWTH_BLOCK))
         if room <= 0:
             return estimate
         gradient = entries.spread(self.residuals(estimate))
         outside = factors.complement(gradient)
         u, values, v = truncated_svd(outside, room, self.rng, extra=5, watch=self.watch)
-        if values[0] < 1.1 * estimate.ridge:  # too close to call
+        if values[0] < CLOSE_CALL * estimate.ridge:
             u, values, v = truncated_svd(
                 outside, room, self.rng, n_passes=30, tol=1e-3, start=v, watch=self.watch
             )
@@ -227,7 +234,7 @@ class Completer:
             biases = biases.backfit(entries, entries.values - alps.fitted, estimate.bias_ridges)
             estimate = replace(estimate, factors=alps.estimate, biases=biases).after(estimate)
             if not alps.has_full_rank:
-                estimate = replace(estimate, optimality=max(estimate.optimality, alps.bar))
+                estimate = replace(estimate, optimality=max(estimate.optimality, alps.cutoff))
             if self.options.is_done(estimate, alps.loss / len(entries)):
                 return estimate
 
@@ -238,7 +245,8 @@ class Completer:
         """
         entries, goal = self.entries, estimate.ridge
         gradient = entries.spread(self.residuals(estimate))
-        ridge = max(goal, 0.6 * truncated_svd(gradient, 1, self.rng, watch=self.watch)[1][0])
+        spectral_norm = truncated_svd(gradient, 1, self.rng, watch=self.watch)[1][0]
+        ridge = max(goal, RIDGE_DECAY * spectral_norm)
         step, n_steps, best = 1 / self.density, 0, np.inf
         previous, basis = estimate.factors, None
         while True:
@@ -261,7 +269,7 @@ class Completer:
             factors = Factors(u[:, : len(roots)] * roots, basis[:, : len(roots)] * roots)
             moved = entries.sample(factors) - fitted
             if step > 1 and step * (moved @ moved) > factors.distance(ahead) ** 2:
-                step = max(step * 0.7, 1)
+                step = max(step * STEP_DECAY, 1)
                 continue
             residuals -= moved
             value = residuals @ residuals + 2 * ridge * roots @ roots
@@ -273,7 +281,7 @@ class Completer:
                 (ridge - goal) * np.sqrt(len(roots) + 1) / np.sqrt(self.density * len(entries))
             )
             if estimate.optimality < pending:
-                ridge = max(goal, 0.6 * ridge)
+                ridge = max(goal, RIDGE_DECAY * ridge)
             estimate = replace(estimate, optimality=max(estimate.optimality, pending))
             if self.options.is_done(estimate, residuals @ residuals / len(entries)):
                 return estimate

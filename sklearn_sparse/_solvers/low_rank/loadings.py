@@ -30,7 +30,8 @@ class Blocks:
         return loadings * (factors if self.labels is None else factors[self.labels])
 
 
-# Each `shrink(G, c)` minimises c ||B||^2 / 2 - <G, B> + value(B), and returns c B.
+# For a target G and a curvature c, each `shrink` minimises c ||B||^2 / 2 - <G, B> + value(B),
+# and returns c B.
 
 
 @dataclass(frozen=True)
@@ -38,10 +39,10 @@ class NormPenalty:
     blocks: Blocks
     alpha: Array
 
-    def shrink(self, pull: Array, curvature: float) -> Array:
-        norms = self.blocks.norms(pull)
+    def shrink(self, target: Array, curvature: float) -> Array:
+        norms = self.blocks.norms(target)
         kept = np.maximum(norms - self.alpha * self.blocks.weights, 0)
-        return self.blocks.scaled(pull, kept / np.maximum(norms, 1e-300))
+        return self.blocks.scaled(target, kept / np.maximum(norms, 1e-300))
 
     def value(self, loadings: Array) -> float:
         return float((self.alpha * self.blocks.weights * self.blocks.norms(loadings)).sum())
@@ -51,8 +52,8 @@ class NormPenalty:
 class CountPenalty:
     alpha: Array
 
-    def shrink(self, pull: Array, curvature: float) -> Array:
-        return pull * (abs(pull) > np.sqrt(2 * curvature * self.alpha))
+    def shrink(self, target: Array, curvature: float) -> Array:
+        return target * (abs(target) > np.sqrt(2 * curvature * self.alpha))
 
     def value(self, loadings: Array) -> float:
         return float((self.alpha * np.count_nonzero(loadings, axis=0)).sum())
@@ -63,12 +64,12 @@ class CountLimit:
     blocks: Blocks
     counts: Array
 
-    def shrink(self, pull: Array, curvature: float) -> Array:
-        norms = np.ascontiguousarray(self.blocks.norms(pull).T)
+    def shrink(self, target: Array, curvature: float) -> Array:
+        norms = np.ascontiguousarray(self.blocks.norms(target).T)
         is_kept = np.zeros(norms.shape, bool)
         for marks, sizes, count in zip(is_kept, norms, self.counts, strict=False):
             marks[largest(sizes, count)] = True
-        return self.blocks.scaled(pull, is_kept.T)
+        return self.blocks.scaled(target, is_kept.T)
 
     def value(self, loadings: Array) -> float:
         return 0.0

@@ -19,8 +19,19 @@ from .robust_rows import deviations, weighted_steps
 from .robust_units import ColumnUnits
 from .svd import truncated_svd
 
-MAX_AUTO_RANK = 200
+MAX_AUTO_RANK = 200  # it bounds the time on a matrix that is not of low rank
 ALPS_FROM_RANK = 60  # an alternating step costs rank^2 for each cell, and one of ALPS costs rank
+# Scales are medians, which a sample of rows with so many observed entries gives closely enough.
+SAMPLED_PER_COLUMN, SAMPLED_CELLS = 400, 50_000
+NOISY_COLUMN = 3  # beyond this multiple of the whole's noise, a column would dominate the scores
+GROWTH_BLOCK = 15  # the rank grows by this many at most, or doubles, which keeps each SVD thin
+EDGE_MARGIN = 1.15  # the largest singular value of noise fluctuates about the spectrum's edge
+# Trimming is not linear, so a strong component casts faint echoes. Those weaker by this must wait.
+STAGE_RANGE = 3
+# A stage need not converge. It ends after so many steps; or once a step leaves this share of the
+# noise, and moves the cells by less than `SETTLED_CHANGE` of it.
+HUBER_STEPS, FINAL_LOSS_STEPS = 50, 20
+STEADY_HUBER_NOISE, STEADY_NOISE, SETTLED_CHANGE = 0.9, 0.99, 0.1
 
 
 @dataclass(frozen=True)
@@ -57,13 +68,13 @@ class RobustFit:
         is_gap = np.isnan(X)
         self.is_seen = ~is_gap if is_gap.any() else None
         self.n_observed = X.size - int(is_gap.sum())
-        # Scales are read from a sample of rows, and so from at least 400 entries of most columns.
-        size = min(max(400 * X.size // self.n_observed, 50_000 // X.shape[1]), len(X))
-        self.probes = np.sort(self.rng.choice(len(X), size, replace=False))
-        self.probe_gaps = np.ascontiguousarray(is_gap[self.probes].T)
-        self.counts = size - self.probe_gaps.sum(axis=1)
+        enough = max(SAMPLED_PER_COLUMN * X.size // self.n_observed, SAMPLED_CELLS // X.shape[1])
+        size = min(enough, len(X))
+        self.sampled_rows = np.sort(self.rng.choice(len(X), size, replace=False))
+        self.sampled_gaps = np.ascontiguousarray(is_gap[self.sampled_rows].T)
+        self.counts = size - self.sampled_gaps.sum(axis=1)
 
-        units = ColumnUnits.of(X[self.probes].T)
+        units = ColumnUnits.of(X[self.sampled_rows].T)
         self.column_sizes = units.sizes
         self.scales = units.scales() if settings.standardize else np.ones(X.shape[1])
         medians, spreads = units.medians / self.scales, units.spreads / self.scales
@@ -76,9 +87,8 @@ class RobustFit:
         X /= self.unit * self.scales
         # Among counts the median residual can be zero, though a step of one is no outlier.
         self.least_noise = units.steps / self.scales / self.unit
-        self.floor = max(
-            1e-7, 4 * eps * (1 + level / self.unit)
-        )  # below it, residuals are rounding
+        # Below this, residuals are rounding.
+        self.floor = max(1e-7, 4 * eps * (1 + level / self.unit))
 
         self.X, self.residuals, self.sizes = X, np.empty_like(X), np.empty_like(X)
         self.mean = medians / self.unit * settings.center
@@ -92,11 +102,11 @@ class RobustFit:
         most = min(max(min(self.X.shape) // 2, 1), MAX_AUTO_RANK)
         self._settle(None, 1)
         while self._grow(most if settings.rank is None else settings.rank):
-            self._settle(None, 50)
-        self._settle(settings.loss, 20)
+            self._settle(None, HUBER_STEPS)
+        self._settle(settings.loss, FINAL_LOSS_STEPS)
         # Components that stand out no more than noise come last, when outliers cannot attract them.
         while self._grow(settings.rank or 1, is_forced=True):
-            self._settle(settings.loss, 20)
+            self._settle(settings.loss, FINAL_LOSS_STEPS)
         return self
 
     def thresholds(self, loss: Loss | None) -> Array:
@@ -128,8 +138,8 @@ class RobustFit:
     def _measure_noise(self) -> None:
         """No column counts as quieter than the whole, and far noisier ones get less weight."""
         whole = self._whole()
-        sizes = abs(self.X[self.probes].T - whole.right @ whole.left[self.probes].T)
-        sizes[self.probe_gaps] = np.inf
+        sizes = abs(self.X[self.sampled_rows].T - whole.right @ whole.left[self.sampled_rows].T)
+        sizes[self.sampled_gaps] = np.inf
         rank = self.factors.rank
         share = min((rank * (sum(self.X.shape) - rank)) / self.n_observed, 1)
         total = self.counts[self.is_varying].sum(keepdims=True)
@@ -137,7 +147,7 @@ class RobustFit:
         self.noise = max(float(pooled), float(np.median(self.least_noise)), self.floor)
         columns = np.maximum(deviations(sizes, self.counts, share * self.counts), self.least_noise)
         self.column_noise = np.maximum(columns, self.noise)
-        self.column_weights = np.minimum(3 * self.noise / self.column_noise, 1) ** 2
+        self.column_weights = np.minimum(NOISY_COLUMN * self.noise / self.column_noise, 1) ** 2
         if self.settings.threshold is not None:
             self.column_weights[:] = 1
 
@@ -165,14 +175,14 @@ class RobustFit:
                 scales[-1] = np.maximum(scales[-1], 1)
             residuals /= np.maximum(scales[-1], 1e-300)
         columns, rows = scales[0].T, scales[1]
-        room = min(rank - factors.rank, max(factors.rank, 15))
+        room = min(rank - factors.rank, max(factors.rank, GROWTH_BLOCK))
         fitted = Factors(factors.left * rows, factors.right * columns)
         u, values, v = truncated_svd(fitted.complement(residuals), room, self.rng, watch=self.watch)
         n, p = (int(np.count_nonzero(each)) for each in (rows, columns))
         free_n, free_p = max(n - factors.rank, 1), max(p - factors.rank, 1)
         edge = np.sqrt(n * p) * (free_n**-0.5 + free_p**-0.5)
-        # Trimming is not linear, so a strong component casts faint echoes; they must wait.
-        count = np.count_nonzero(values > max(0 if is_forced else 1.15 * edge, values[0] / 3))
+        cutoff = max(0 if is_forced else EDGE_MARGIN * edge, values[0] / STAGE_RANGE)
+        count = np.count_nonzero(values > cutoff)
         if not count:
             return False
         lengths = values[:count] * self.X.size / self.n_observed
@@ -187,8 +197,8 @@ class RobustFit:
             noise, change = self.noise, step()
             self._measure_noise()
             if (
-                self.noise > noise * (0.99 if loss else 0.9)
-                and max(change, self.lag / 10) < 0.1 * self.noise
+                self.noise > noise * (STEADY_NOISE if loss else STEADY_HUBER_NOISE)
+                and max(change, self.lag / 10) < SETTLED_CHANGE * self.noise
             ):
                 break
 
@@ -210,7 +220,7 @@ class RobustFit:
             if alps is None:
                 self._alternate(loss, momentum)
             else:
-                self._pursue(loss, alps)
+                self._alps_step(loss, alps)
             self.n_iter += 1
             after = self._whole()
             if momentum is not None:  # a row of outliers alone is undetermined, and never settles
@@ -228,11 +238,11 @@ class RobustFit:
         self.factors = Factors(left, right)
         if self.factors.rank:
             weights = self._weights(loss)
-            pulls = np.multiply(self.residuals, weights, out=self.residuals)
-            self.factors = Factors(left + weighted_steps(weights, pulls, right), right)
+            weighted_residuals = np.multiply(self.residuals, weights, out=self.residuals)
+            self.factors = Factors(left + weighted_steps(weights, weighted_residuals, right), right)
         weights = self._weights(loss)
-        pulls = np.multiply(self.residuals, weights, out=self.residuals)
-        self._regress_columns(weights, pulls, slice(None))
+        weighted_residuals = np.multiply(self.residuals, weights, out=self.residuals)
+        self._regress_columns(weights, weighted_residuals, slice(None))
         if momentum is not None:
             now = self.factors.left, self.factors.right, self.mean
             if (
@@ -242,15 +252,17 @@ class RobustFit:
                 momentum.restart()  # the step turned against the motion
         self.factors = self.factors.balanced()
 
-    def _regress_columns(self, weights: Array, pulls: Array, columns: slice | Array) -> None:
-        steps = weighted_steps(weights.T, pulls.T, self._whole().left)
+    def _regress_columns(
+        self, weights: Array, weighted_residuals: Array, columns: slice | Array
+    ) -> None:
+        steps = weighted_steps(weights.T, weighted_residuals.T, self._whole().left)
         right, self.mean = self.factors.right.copy(), self.mean.copy()
         right[columns] += steps[:, : self.factors.rank]
         if self.settings.center:
             self.mean[columns] += steps[:, -1]
         self.factors = Factors(self.factors.left, right)
 
-    def _pursue(self, loss: Loss | None, alps: Alps) -> None:
+    def _alps_step(self, loss: Loss | None, alps: Alps) -> None:
         target, weights = self.X - self.mean, self._weights(loss)
         before = alps.fitted
         alps.step(target, weights)
@@ -260,8 +272,8 @@ class RobustFit:
         self.lag = 0.0 if loss else min(fastest, float(self.thresholds(None).min()))
         self.factors = alps.estimate.balanced()
         if self.settings.center:
-            pulls = np.einsum("ij,ij->j", weights, target - alps.fitted)
-            self.mean = self.mean + pulls / np.maximum(weights.sum(axis=0), 1e-300)
+            residual_sums = np.einsum("ij,ij->j", weights, target - alps.fitted)
+            self.mean = self.mean + residual_sums / np.maximum(weights.sum(axis=0), 1e-300)
         light = np.flatnonzero(self.column_weights < 1)
         if len(light):  # one step length for all would leave these behind
             weights = self._weights(loss)[:, light]

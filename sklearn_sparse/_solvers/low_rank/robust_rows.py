@@ -6,9 +6,13 @@ from scipy.special import ndtri
 from ..core.problem import Array
 from .robust_losses import Huber, Loss
 
+NARROWING = 0.8  # a row's threshold falls at least by this factor, so that outliers cannot hold it
+HUBER_TOL = 0.01  # in noise deviations; that phase only has to tell the outliers from the rest
+MOST_HUBER_STEPS, MOST_FINAL_STEPS = 300, 200  # they bound the time for a row that never settles
 
-def weighted_steps(weights: Array, pulls: Array, factor: Array) -> Array:
-    """For each row, the d that minimises sum_j w_j (r_j - d'factor_j)^2, given pulls = w r.
+
+def weighted_steps(weights: Array, weighted_residuals: Array, factor: Array) -> Array:
+    """For each row, the d that minimises sum_j w_j (r_j - d'factor_j)^2, given the products w r.
 
     All the rows' Gram matrices come from one matrix product. Slight damping keeps the undetermined
     part of d at zero, and cannot move the fixed points.
@@ -21,7 +25,7 @@ def weighted_steps(weights: Array, pulls: Array, factor: Array) -> Array:
     slots = np.empty((rank, rank), np.intp)
     slots[first, second] = slots[second, first] = np.arange(len(first))
 
-    steps = pulls @ basis
+    steps = weighted_residuals @ basis
     block = max(2**23 // max(rank, 1) ** 2, 1)  # bounds the memory
     for top in range(0, len(steps) * (rank > 0), block):
         rows = slice(top, top + block)
@@ -76,18 +80,18 @@ def robust_scores(
         return np.linalg.norm(steps @ axes.T, axis=1) / np.sqrt(X.shape[1]) / np.median(noise)
 
     rows, widths = np.arange(len(X)), np.full(len(X), np.inf)
-    for _ in range(300):
+    for _ in range(MOST_HUBER_STEPS):
         residuals = X[rows] - scores[rows] @ axes.T
-        widths = np.maximum(np.minimum(spread_of(rows, residuals), 0.8 * widths), 1)
+        widths = np.maximum(np.minimum(spread_of(rows, residuals), NARROWING * widths), 1)
         changes = step(rows, residuals, Huber().weights(abs(residuals), noise * widths[:, None]))
-        is_moving = (widths > 1) | (changes > 0.01)
+        is_moving = (widths > 1) | (changes > HUBER_TOL)
         rows, widths = rows[is_moving], widths[is_moving]
         if not len(rows):
             break
 
     rows = np.arange(len(X))
     widths = np.maximum(spread_of(rows, X - scores @ axes.T) / 2, 1)
-    for _ in range(200):
+    for _ in range(MOST_FINAL_STEPS):
         residuals = X[rows] - scores[rows] @ axes.T
         weights = loss.weights(abs(residuals), threshold * widths[rows, None])
         rows = rows[step(rows, residuals, weights) > tol * widths[rows]]

@@ -9,20 +9,20 @@ from ..core.problem import Array
 from .robust_rows import deviations
 
 # More cells than this off a column's usual value are what it measures, and not its outliers.
-MOST_STRAY = 0.1
+MOST_OUTLIERS = 0.1
 
 
 @dataclass(frozen=True)
 class ColumnUnits:
     """`spreads` is zero where over half of a column's cells are tied.
 
-    `strays` is then the median distance of the others, if they are data: counts, or too many to
-    be outliers. `steps` holds the same for counts alone.
+    `tied_spreads` is then the median distance of the others, if they are data: counts, or too many
+    to be outliers. `steps` holds the same for counts alone.
     """
 
     medians: Array
     spreads: Array
-    strays: Array
+    tied_spreads: Array
     steps: Array
 
     @classmethod
@@ -35,7 +35,7 @@ class ColumnUnits:
         spreads = deviations(distances, counts, 0)
 
         tied = np.flatnonzero(spreads == 0)
-        strays, steps = np.zeros((2, len(columns)))
+        tied_spreads, steps = np.zeros((2, len(columns)))
         distances = np.sort(np.where(distances[tied] > 0, distances[tied], np.inf), axis=1)
         n_off = np.isfinite(distances).sum(axis=1)
         if n_off.any():
@@ -46,15 +46,15 @@ class ColumnUnits:
             step = sizes[repeats.argmax()] if is_repeated else 0
             is_count = (distances[:, 0] <= step) & ((medians[tied] == 0) | (step == 1))
             steps[tied] = is_count * np.clip(typical, step, 3 * step)
-            strays[tied] = np.where(
-                is_count, steps[tied], typical * (n_off > MOST_STRAY * counts[tied])
+            tied_spreads[tied] = np.where(
+                is_count, steps[tied], typical * (n_off > MOST_OUTLIERS * counts[tied])
             )
-        return cls(medians, spreads, strays, steps)
+        return cls(medians, spreads, tied_spreads, steps)
 
     @property
     def sizes(self) -> Array:
         """Zero for a column that is constant but for outliers."""
-        return self.spreads + self.strays
+        return self.spreads + self.tied_spreads
 
     def scales(self) -> Array:
         """What to divide the columns by; their median is one."""

@@ -16,6 +16,10 @@ from .factors import Factors
 from .momentum import Momentum
 
 CLEAR_LOSS = 0.5  # on pure noise, that of a fit with a parameter for every four or five rows
+MOST_PARAMETERS = 0.85  # for each observation; nearer to one, any y is fitted
+# Fits on the way to a rank are rough. With a penalty the gradient decides whether a component
+# enters, so it must be accurate.
+ROUGH_TOL, PENALIZED_TOL, ROUGH_SWEEPS = 0.02, 1e-4, 100
 
 
 @dataclass(frozen=True)
@@ -56,15 +60,15 @@ class Sensing:
     def solve(self, rank: int | None, tol: float) -> Estimate:
         """At this rank, or at the one with the lowest criterion."""
         if rank is not None:
-            *_, estimate = self._climb(rank)
+            *_, estimate = self._grow(rank)
             return self._alternate(estimate, tol)
         lowest = np.inf
-        for estimate in self._climb(min(self.shape)):
+        for estimate in self._grow(min(self.shape)):
             rank, loss = estimate.factors.rank, float(np.linalg.norm(estimate.residuals))
             criterion = self.criterion(rank, loss)
             if criterion < lowest or rank == 1:
                 lowest, best = criterion, estimate
-            is_full = (rank + 1) * (sum(self.shape) - rank - 1) > 0.85 * self.size
+            is_full = (rank + 1) * (sum(self.shape) - rank - 1) > MOST_PARAMETERS * self.size
             if rank and (is_full or loss <= self.floor or rank > 2 * best.factors.rank + 5):
                 break
         return self._alternate(best, tol)
@@ -84,13 +88,12 @@ class Sensing:
             not self.alpha and own > self.criterion(0, float(np.linalg.norm(self.y))) + CLEAR_LOSS
         )
 
-    def _climb(self, rank: int) -> Iterator[Estimate]:
+    def _grow(self, rank: int) -> Iterator[Estimate]:
         """Rough fits of ranks zero to `rank`, as far as the gradient exceeds alpha."""
         estimate = Estimate(Factors.zero(self.shape), self.y)
         yield estimate
         for _ in range(rank):
-            pull = self.roots * estimate.residuals
-            gradient = (pull @ self.X - pull.sum() * self.shift).reshape(self.shape)
+            gradient = self._correlate(estimate.residuals)
             outside = estimate.factors.complement(gradient) @ np.eye(self.shape[1])
             u, values, vt = linalg.svd(outside, full_matrices=False)
             image = self._predict(u[:, :1] @ vt[:1])
@@ -99,9 +102,16 @@ class Sensing:
             root = np.sqrt((values[0] - self.alpha) / (image @ image))
             grown = estimate.factors + Factors(root * u[:, :1], root * vt[:1].T)
             estimate = self._alternate(
-                replace(estimate, factors=grown), 1e-4 if self.alpha else 0.02, 100
+                replace(estimate, factors=grown),
+                PENALIZED_TOL if self.alpha else ROUGH_TOL,
+                ROUGH_SWEEPS,
             )
             yield estimate
+
+    def _correlate(self, residuals: Array) -> Array:
+        """The adjoint of `_predict`."""
+        weighted = self.roots * residuals
+        return (self.X.T @ weighted - weighted.sum() * self.shift).reshape(self.shape)
 
     def _predict(self, coef: Array) -> Array:
         return self.roots * (self.X @ coef.ravel() - self.shift @ coef.ravel())
@@ -153,8 +163,7 @@ class Sensing:
 
         def backward(residuals: Array) -> Array:
             self.watch()
-            pull = self.roots * residuals
-            gradient = (self.X.T @ pull - pull.sum() * self.shift).reshape(self.shape)
+            gradient = self._correlate(residuals)
             return ((gradient if is_left else gradient.T) @ fixed).ravel()
 
         size = self.shape[not is_left] * fixed.shape[1]

@@ -18,8 +18,16 @@ from .loadings import Blocks, CountLimit, CountPenalty, NormPenalty, Sparsity
 from .projected_descent import Loadings, Product, descend, smooth_part
 from .svd import OVERSAMPLING, significant_rank, truncated_svd
 
-MAX_AUTO_COMPONENTS = 50
+MAX_AUTO_COMPONENTS = 50  # the width of the sketch from which they are counted
 TIER_RANGE = 20  # the largest variance in a tier over its smallest
+DISTINCT_VARIANCES = 3  # past this ratio PCA tells two axes apart, and varimax must not mix them
+# An automatic alpha lies between the alpha that erases the component over these two: sparse even
+# without noise, and never near erasure. If it erases one all the same, it is lowered and retried.
+WEAKEST_ALPHA, STRONGEST_ALPHA = 10, 2
+RETRY_DIVISOR, MOST_RETRIES = 3, 8
+# Multiples of a size limit on the way down to it. A few steps at each reorder the loadings.
+WIDER_SUPPORTS, STAGE_STEPS = (4, 2, 1.4), 5
+SKETCH_STEPS = 50  # more would only refine the sketch's own error
 
 
 @dataclass(frozen=True)
@@ -33,7 +41,6 @@ class Settings:
     ridge: float | None
     tol: float
     max_iter: int
-
     svd_solver: str
 
     def for_components(self, rank: int, chosen: slice) -> "Settings":
@@ -166,11 +173,11 @@ class _Tier:
             return replace(result, alpha=settings.alpha)
         alpha = self._automatic_alpha(rotation, ridge)
         loadings = self._penalized(start, alpha, ridge)
-        for _ in range(8):  # an automatic alpha must not erase a component
+        for _ in range(MOST_RETRIES):
             is_lost = ~loadings.sparse.any(axis=0) & (values > 0)
             if not is_lost.any():
                 break
-            alpha = alpha / np.where(is_lost | settings.blocks.is_row, 3, 1)
+            alpha = alpha / np.where(is_lost | settings.blocks.is_row, RETRY_DIVISOR, 1)
             loadings = self._penalized(start, alpha, ridge)
         return self._result(loadings, alpha, ridge)
 
@@ -199,7 +206,7 @@ class _Tier:
         values, rotation = self.values[:size], np.eye(size)
         if self.settings.blocks.is_row:  # which no rotation changes
             return rotation
-        cuts = np.flatnonzero(values[:-1] > 3 * values[1:]) + 1
+        cuts = np.flatnonzero(values[:-1] > DISTINCT_VARIANCES * values[1:]) + 1
         for first, last in pairwise([0, *cuts, size]):
             rotation[first:last, first:last] = _varimax(self.axes[:, first:last], self.watch)
         return rotation[:, np.argsort(-(values @ rotation**2), kind="stable")]
@@ -212,14 +219,18 @@ class _Tier:
         noise = max(self.data.total_variance / self.unit - values.sum(), 0) / max(
             n_columns - size, 1
         )
-        pull = self.axes[:, :size] @ (rotation * values[:, None])
-        norms = blocks.norms(pull) / blocks.weights
-        margin = 1 + np.sqrt(2 * np.log(len(norms)) * norms.size / pull.size)
+        covariances = self.axes[:, :size] @ (rotation * values[:, None])
+        norms = blocks.norms(covariances) / blocks.weights
+        margin = 1 + np.sqrt(2 * np.log(len(norms)) * norms.size / covariances.size)
         if blocks.is_row:
-            variances, peaks = variances.sum(), abs(pull).max(axis=0)[values > 0].min()
+            variances, peaks = variances.sum(), abs(covariances).max(axis=0)[values > 0].min()
         else:
             peaks = norms.max(axis=0)
-        alpha = np.clip(margin * np.sqrt(noise * variances / n_rows), peaks / 10, peaks / 2)
+        alpha = np.clip(
+            margin * np.sqrt(noise * variances / n_rows),
+            peaks / WEAKEST_ALPHA,
+            peaks / STRONGEST_ALPHA,
+        )
         if self.settings.is_l0:  # the alpha whose hard threshold drops the same loadings
             alpha = (1 + ridge) / 2 * (alpha / (variances + ridge)) ** 2
         return np.full(size, alpha)
@@ -236,15 +247,15 @@ class _Tier:
         """A support hardly changes once it is tight, so it is narrowed in stages."""
         blocks, tol = self.settings.blocks, self.settings.tol
         product = self._exact if self.settings.svd_solver == "full" else self._sketch
-        for factor in (4, 2, 1.4):
+        for factor in WIDER_SUPPORTS:
             wider = CountLimit(blocks, np.ceil(factor * counts).astype(np.intp))
-            start = descend(product, start, wider, ridge, tol, 5, self.watch).sparse
+            start = descend(product, start, wider, ridge, tol, STAGE_STEPS, self.watch).sparse
         return self._descend(start, CountLimit(blocks, counts), ridge)
 
     def _descend(self, start: Array, sparsity: Sparsity, ridge: float) -> Loadings:
         tol, max_iter, n_rough = self.settings.tol, self.settings.max_iter, 0
         if self.settings.svd_solver == "auto" and max_iter > 1:
-            limit = min(max_iter // 2, 50)
+            limit = min(max_iter // 2, SKETCH_STEPS)
             rough = descend(self._sketch, start, sparsity, ridge, tol, limit, self.watch)
             start, n_rough = rough.sparse, rough.n_iter
         product = self._final_product()

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.problem import Array
 from ..linalg import dense as linalg
 
-OVERSAMPLING = 10
+OVERSAMPLING = 10  # spare columns, which speed the convergence of the last triplets
 
 
 def orthonormal(block: Array) -> Array:

@@ -10,15 +10,25 @@ from ..core.problem import Array
 from .completion import Completer, Estimate, Options
 from .entries import Entries
 
-MAX_AUTO_RANK = 100
+MAX_AUTO_RANK = 100  # a step costs the square of the rank for each entry
 # A more complex model must cut the squared error by the first share, and by the second for each
 # component that it adds.
 LEAST_GAIN, GAIN_PER_COMPONENT = 0.0015, 0.0005
 NOISE_SHARE = 0.003  # fits that are only scored stop at a change of this share of the residuals
+SCORING_ITERATIONS = 60  # or after so many; the held-out error settles long before the factors
+# A tenth is held out, up to a number that pins the error down. Small matrices repeat that.
+MOST_HELD_OUT, ENOUGH_HELD_OUT, MOST_FOLDS = 200_000, 2000, 3
+# How many ranks are tried past the best. Weak components, as in ratings, may only pay together, so
+# six, to rank 9, are tried before none is taken.
+PATIENCE, FIRST_PATIENCE = 3, 6
+CLEARLY_WORSE = 1.05  # an error this far above the best is overfitting, and ends the search
+SPECTRAL_GAP = 1.5  # a ratio of successive singular values that suggests the true rank
 
 
 def scoring_options(options: Options) -> Options:
-    return replace(options, noise_share=NOISE_SHARE, max_iter=min(options.max_iter, 60))
+    return replace(
+        options, noise_share=NOISE_SHARE, max_iter=min(options.max_iter, SCORING_ITERATIONS)
+    )
 
 
 def squared_errors(estimate: Estimate, held_out: Entries) -> Array:
@@ -53,7 +63,7 @@ def tune(
     if is_given or len(entries) < 5:  # or nothing can be held out
         return Tuned(rank or 0, alpha or 0.0, np.zeros(entries.shape[1]))
     search = _Search(entries, alpha, options, watch)
-    best = search.best_rank() if rank is None else search.at_rank(rank, search.origin)
+    best = search.best_rank() if rank is None else search.at_rank(rank, search.null)
     best = search.along_alpha(best, 2**0.5)
     errors = [
         np.bincount(test.matrix.indices, squared_errors(estimate, test), test.shape[1]) / len(test)
@@ -66,9 +76,8 @@ class _Search:
     def __init__(
         self, entries: Entries, alpha: float | None, options: Options, watch: Callable[[], None]
     ) -> None:
-        # A tenth is held out; small matrices repeat that, up to 2000 entries or three times.
-        size = min(max(len(entries) // 10, 1), 200_000)
-        n_folds = min(-(-2000 // size), 3)
+        size = min(max(len(entries) // 10, 1), MOST_HELD_OUT)
+        n_folds = min(-(-ENOUGH_HELD_OUT // size), MOST_FOLDS)
         drawn = np.random.default_rng(options.seed).choice(len(entries), (n_folds, size), False)
         options = scoring_options(options)
         self.folds = []
@@ -78,34 +87,32 @@ class _Search:
 
         self.is_alpha_fixed, self.floor = alpha is not None, (3 * options.tol) ** 2
         self.max_rank = min(MAX_AUTO_RANK, min(entries.shape) - 1)
-        self.top = max(self.folds[0][0].largest_alpha(), 1e-300)
-        origins = [completer.origin for completer, _ in self.folds]
-        self.origin = self._scored(0, self.top / 2 if alpha is None else alpha, origins)
+        self.alpha_max = max(self.folds[0][0].largest_alpha(), 1e-300)
+        nulls = [completer.null for completer, _ in self.folds]
+        self.null = self._scored(0, self.alpha_max / 2 if alpha is None else alpha, nulls)
 
     def best_rank(self) -> Trial:
-        """Climb by half at a time while that may still gain; then look between the rungs."""
-        rungs = [self.origin]
-        best = 0
-        # Weak components, as in ratings, may only pay together; so six rungs, to rank 9, are tried
-        # before none is taken.
-        while rungs[-1].rank < self.max_rank and len(rungs) - best <= (3 if best else 6):
-            rank = min(max(rungs[-1].rank + 1, rungs[-1].rank * 3 // 2), self.max_rank)
-            rungs.append(self.at_rank(rank, rungs[-1]))
-            if self._is_gain(rungs[-1], rungs[best]):
-                best = len(rungs) - 1
-            elif best and (rungs[-1].error + self.floor > 1.05 * rungs[best].error):
+        """Raise the rank by half while that may still gain; then look between those ranks."""
+        trials = [self.null]
+        best, patience = 0, FIRST_PATIENCE
+        while trials[-1].rank < self.max_rank and len(trials) - best <= patience:
+            rank = min(max(trials[-1].rank + 1, trials[-1].rank * 3 // 2), self.max_rank)
+            trials.append(self.at_rank(rank, trials[-1]))
+            if self._is_gain(trials[-1], trials[best]):
+                best, patience = len(trials) - 1, PATIENCE
+            elif best and (trials[-1].error + self.floor > CLEARLY_WORSE * trials[best].error):
                 break
-        winner = rungs[best]
-        if winner.rank < 4:  # every rank up to here is a rung
+        winner = trials[best]
+        if winner.rank < 4:  # every rank up to here has been tried
             return winner
-        above, below = rungs[min(best + 1, len(rungs) - 1)], rungs[best - 1].rank
+        above, below = trials[min(best + 1, len(trials) - 1)], trials[best - 1].rank
         values = above.estimates[0].factors.singular_values()
         drops = values[below:-1] / np.maximum(values[below + 1 :], 1e-300)
-        is_gap = len(drops) and drops.max() > 1.5
+        is_gap = len(drops) and drops.max() > SPECTRAL_GAP
         rank = below + 1 + int(drops.argmax()) if is_gap else len(values)
         if rank not in (winner.rank, above.rank):
-            rival = self.at_rank(rank, above)
-            simple, other = sorted([winner, rival], key=lambda trial: trial.rank)
+            between = self.at_rank(rank, above)
+            simple, other = sorted([winner, between], key=lambda trial: trial.rank)
             return other if self._is_gain(other, simple) else simple
         return winner
 
@@ -120,7 +127,7 @@ class _Search:
         for ratio in (1 / factor, factor):
             step = ratio
             while (
-                alpha := float(np.clip(best.alpha * step, 1e-7 * self.top, self.top))
+                alpha := float(np.clip(best.alpha * step, 1e-7 * self.alpha_max, self.alpha_max))
             ) != best.alpha:
                 trial = self._fitted(best.rank, alpha, best)
                 if not trial.error < best.error * (1 - 1e-4):

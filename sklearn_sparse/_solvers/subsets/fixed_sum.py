@@ -9,11 +9,15 @@ from ..._kernels.subsets.thresholding import hyperplane_support, largest
 from ..core.problem import Array
 from ..linalg import dense as linalg
 
-SWAPS_UP_TO = 100
+SWAPS_UP_TO = 100  # a round of swaps solves a system for each entry of the support
+JITTER = 1e-11  # added to Q's diagonal, so that duplicates leave every system solvable
+# Smaller changes of the value are rounding, and acting on them could cycle.
+LEAST_PREDICTED_GAIN, LEAST_GAIN = 1e-14, 1e-13
+STEP_LENGTHS = (8, 2, 0.5)  # around one over the mean curvature; only long ones change the support
 
 
 @dataclass(frozen=True)
-class Mix:
+class Solution:
     """The best weights on a support."""
 
     support: Array
@@ -21,7 +25,7 @@ class Mix:
     value: float
 
 
-class Budget:
+class FixedSumProblem:
     """Q is positive semidefinite. Values are in multiples of `unit`, its mean diagonal."""
 
     def __init__(
@@ -29,11 +33,11 @@ class Budget:
     ) -> None:
         self.unit = float(Q.diagonal().mean()) or 1.0
         self.Q, self.c = Q / self.unit, c / self.unit
-        self.Q.flat[:: len(Q) + 1] += 1e-11  # so that duplicates leave every system solvable
+        self.Q.flat[:: len(Q) + 1] += JITTER
         self.is_nonnegative, self.max_iter, self.watch = is_nonnegative, max_iter, watch
         self.n_iter = 0
 
-    def best(self, size: int | None, tol: float) -> Mix:
+    def best(self, size: int | None, tol: float) -> Solution:
         """Exact without a size limit that binds; otherwise the better of two local minima.
 
         One starts at the unlimited minimum's projection, and follows the projected gradient
@@ -42,96 +46,104 @@ class Budget:
         unlimited = self.unlimited(tol)
         if size is None or len(unlimited.support) <= size:
             return unlimited
-        grown = next((mix for mix in self.grow() if len(mix.support) == size), None)
+        grown = next((each for each in self.grow() if len(each.support) == size), None)
         starts = [self._descend(unlimited, size), *([grown] if grown else [])]
-        return min((self.swap(mix, size) for mix in starts), key=lambda mix: mix.value)
+        return min((self.swap(start, size) for start in starts), key=lambda each: each.value)
 
-    def unlimited(self, tol: float) -> Mix:
+    def unlimited(self, tol: float) -> Solution:
         """An active-set method: admit the steepest entries, and drop those that reach zero."""
         if not self.is_nonnegative:
             return self._fit(np.arange(len(self.c)), np.zeros(len(self.c)))
-        mix = self._vertex()
+        solution = self._vertex()
         for _ in range(self.max_iter):
-            pulls = self._pulls(mix)
-            entering = largest(pulls, 1 + len(mix.support) // 2)
-            entering = entering[pulls[entering] > tol * self._scale(mix)]
+            slopes = self._descent_slopes(solution)
+            entering = largest(slopes, 1 + len(solution.support) // 2)
+            entering = entering[slopes[entering] > tol * self._scale(solution)]
             if not len(entering):
                 break
-            mix, self.n_iter = self._with(mix, entering), self.n_iter + 1
-        return mix
+            solution, self.n_iter = self._with(solution, entering), self.n_iter + 1
+        return solution
 
-    def optimality(self, mix: Mix, size: int | None) -> float:
+    def optimality(self, solution: Solution, size: int | None) -> float:
         """The largest reduced gradient that the size limit lets us follow, over x'Qx."""
-        gradient = self._gradient(mix)[mix.support]
-        outside = self._pulls(mix).max() if size is None or len(mix.support) < size else 0
-        return float(max(outside, np.ptp(gradient)) / self._scale(mix))
+        gradient = self._gradient(solution)[solution.support]
+        has_room = size is None or len(solution.support) < size
+        outside = self._descent_slopes(solution).max() if has_room else 0
+        return float(max(outside, np.ptp(gradient)) / self._scale(solution))
 
-    def grow(self) -> Iterator[Mix]:
+    def grow(self) -> Iterator[Solution]:
         """Add the entry that gains most, again and again."""
-        mix = self._vertex()
+        solution = self._vertex()
         for _ in range(3 * len(self.c)):
-            yield mix
-            gains = self._gains(mix)
-            if not gains.max() > 1e-14:
+            yield solution
+            if (larger := self._with_best(solution)) is None:
                 return
-            mix = self._with(mix, np.array([gains.argmax()]))
+            solution = larger
 
-    def swap(self, mix: Mix, size: int) -> Mix:
+    def swap(self, solution: Solution, size: int) -> Solution:
         """Exchange one entry for another, or add one if there is room, while that helps."""
         if size == 1:
             return self._vertex()
         for _ in range(self.max_iter):
-            start, self.n_iter = mix, self.n_iter + 1
-            while len(mix.support) < size and (gains := self._gains(mix)).max() > 1e-14:
-                if (larger := self._with(mix, np.array([gains.argmax()]))).value >= mix.value:
+            start, self.n_iter = solution, self.n_iter + 1
+            while len(solution.support) < size and (larger := self._with_best(solution)):
+                if larger.value >= solution.value:
                     break
-                mix = larger
-            for leaving in mix.support if 1 < len(mix.support) <= SWAPS_UP_TO else ():
-                stays = mix.support != leaving
-                rest = self._fit(mix.support[stays], np.full(stays.sum(), 1 / stays.sum()))
+                solution = larger
+            for leaving in solution.support if 1 < len(solution.support) <= SWAPS_UP_TO else ():
+                stays = solution.support != leaving
+                rest = self._fit(solution.support[stays], np.full(stays.sum(), 1 / stays.sum()))
                 gains = self._gains(rest)
                 gains[leaving] = 0
                 # Without the signs a gain is exact; with them it is a bound.
-                for entering in np.flatnonzero(rest.value - gains < mix.value):
-                    if rest.value - gains[entering] < mix.value - 1e-13:
+                for entering in np.flatnonzero(rest.value - gains < solution.value):
+                    if rest.value - gains[entering] < solution.value - LEAST_GAIN:
                         trial = self._with(rest, np.array([entering]))
-                        is_better = len(trial.support) <= size and trial.value < mix.value - 1e-13
-                        mix = trial if is_better else mix
-            if mix is start:
+                        if len(trial.support) <= size and trial.value < solution.value - LEAST_GAIN:
+                            solution = trial
+            if solution is start:
                 break
-        return mix
+        return solution
 
-    def _descend(self, mix: Mix, size: int) -> Mix:
+    def _descend(self, solution: Solution, size: int) -> Solution:
         """Projected gradient on the sparse simplex or hyperplane, refitting each support."""
 
-        def project(step: float) -> Mix:
-            point = -step * self._gradient(mix)
-            point[mix.support] += mix.weights
+        def project(step: float) -> Solution:
+            point = -step * self._gradient(solution)
+            point[solution.support] += solution.weights
             support = (
                 largest(point, size) if self.is_nonnegative else hyperplane_support(point, size, 1)
             )
             return self._fit(support, np.full(size, 1 / size))
 
-        mix = project(0)
+        solution = project(0)
         for _ in range(self.max_iter):
-            trial = min(map(project, (8, 2, 0.5)), key=lambda each: each.value)
-            if trial.value >= mix.value - 1e-13:
+            trial = min(map(project, STEP_LENGTHS), key=lambda each: each.value)
+            if trial.value >= solution.value - LEAST_GAIN:
                 break
-            mix = trial
-        return mix
+            solution = trial
+        return solution
 
-    def _vertex(self) -> Mix:
+    def _vertex(self) -> Solution:
         return self._fit(np.array([np.argmin(self.Q.diagonal() / 2 - self.c)]), np.ones(1))
 
-    def _with(self, mix: Mix, entering: Array) -> Mix:
-        return self._fit(np.append(mix.support, entering), np.append(mix.weights, 0 * entering))
+    def _with(self, solution: Solution, entering: Array) -> Solution:
+        weights = np.append(solution.weights, 0 * entering)
+        return self._fit(np.append(solution.support, entering), weights)
+
+    def _with_best(self, solution: Solution) -> Solution | None:
+        """Add the entry that promises most; None if none promises anything."""
+        gains = self._gains(solution)
+        if not gains.max() > LEAST_PREDICTED_GAIN:
+            return None
+        return self._with(solution, np.array([gains.argmax()]))
 
     def _bordered(self, support: Array) -> Array:
         system = np.ones((len(support) + 1,) * 2)
         system[:-1, :-1], system[-1, -1] = self.Q[np.ix_(support, support)], 0
         return system
 
-    def _fit(self, support: Array, weights: Array) -> Mix:
+    def _fit(self, support: Array, weights: Array) -> Solution:
         """Go from feasible weights towards the support's minimum, dropping what reaches zero."""
         while True:
             self.watch()
@@ -139,29 +151,29 @@ class Budget:
             goal = linalg.solve(system, np.append(self.c[support], 1))[:-1]
             if not self.is_nonnegative or goal.min() > 0:
                 value = goal @ system[:-1, :-1] @ goal / 2 - self.c[support] @ goal
-                return Mix(support, goal, float(value))
+                return Solution(support, goal, float(value))
             fractions = np.where(goal <= 0, weights / np.maximum(weights - goal, 1e-300), np.inf)
             stays = fractions > fractions.min()
             support, weights = support[stays], (weights + fractions.min() * (goal - weights))[stays]
 
-    def _gradient(self, mix: Mix) -> Array:
-        return mix.weights @ self.Q[mix.support] - self.c
+    def _gradient(self, solution: Solution) -> Array:
+        return solution.weights @ self.Q[solution.support] - self.c
 
-    def _scale(self, mix: Mix) -> float:
-        curvature = 2 * (mix.value + self.c[mix.support] @ mix.weights)
-        return float(max(curvature, 1e-6 * max(abs(self.c).max(), abs(mix.weights).sum())))
+    def _scale(self, solution: Solution) -> float:
+        curvature = 2 * (solution.value + self.c[solution.support] @ solution.weights)
+        return float(max(curvature, 1e-6 * max(abs(self.c).max(), abs(solution.weights).sum())))
 
-    def _pulls(self, mix: Mix) -> Array:
+    def _descent_slopes(self, solution: Solution) -> Array:
         """How fast the value falls as weight moves to each entry outside the support."""
-        gradient = self._gradient(mix)
-        pulls = gradient[mix.support].mean() - gradient
-        pulls[mix.support] = 0
-        return np.maximum(pulls, 0) if self.is_nonnegative else abs(pulls)
+        gradient = self._gradient(solution)
+        slopes = gradient[solution.support].mean() - gradient
+        slopes[solution.support] = 0
+        return np.maximum(slopes, 0) if self.is_nonnegative else abs(slopes)
 
-    def _gains(self, mix: Mix) -> Array:
+    def _gains(self, solution: Solution) -> Array:
         """What adding each entry would gain if the support's weights could change sign."""
-        borders = np.vstack([self.Q[mix.support], np.ones(len(self.c))])
-        explained = np.einsum(
-            "ij,ij->j", borders, linalg.product(linalg.inv(self._bordered(mix.support)), borders)
-        )
-        return self._pulls(mix) ** 2 / (2 * np.maximum(self.Q.diagonal() - explained, 1e-11))
+        borders = np.vstack([self.Q[solution.support], np.ones(len(self.c))])
+        inverse = linalg.inv(self._bordered(solution.support))
+        explained = np.einsum("ij,ij->j", borders, linalg.product(inverse, borders))
+        curvatures = np.maximum(self.Q.diagonal() - explained, JITTER)
+        return self._descent_slopes(solution) ** 2 / (2 * curvatures)

@@ -12,16 +12,19 @@ from ..core.problem import Array, Data, SupportProjection
 from ..core.scaled_problem import Point, ScaledProblem
 from ..core.solutions import Solutions
 from ..penalized.automatic import ExtendedBIC
-from .pursuit import Solver, Subsets, alps, cosamp, iht, pursue, subspace_pursuit
+from .pursuit import LEAST_GAIN, Solver, Subsets, alps, cosamp, iht, pursue, subspace_pursuit
 from .svrg import svrg
 from .swaps import Swaps
 
 PURSUITS: dict[str, Solver] = {"sp": subspace_pursuit, "cosamp": cosamp, "iht": iht, "alps": alps}
 SOLVERS = ("auto", *PURSUITS, "svrg")
 SWAPS_UP_TO = 128  # a swap costs the cube of the size
+RIDGE_SHARES = (1.0, 0.01)  # of a column's variance: a prior worth one row, and a nearly flat one
+GRID_MARGIN = 20  # sizes past twice the criterion's, which is stricter than cross-validation
+MOST_UNUSED = 10  # a model this far below its size limit has stopped growing
 
 
-def size_ladder(last: int) -> Iterator[int]:
+def size_schedule(last: int) -> Iterator[int]:
     """Every size up to `SWAPS_UP_TO`, then steps of a tenth."""
     size = 0
     while size < last:
@@ -49,9 +52,9 @@ class HardThresholding(Method):
         # Unpenalised fits on few rows are so overconfident that the log loss prefers no features.
         norms = ScaledProblem(data, self.model, sketch=False).design.norms[:-1]
         variances = norms[norms > 0] ** 2 if norms.any() else np.ones(1)
-        ridges = [float(np.median(np.sqrt(variances))) ** 2 * share for share in (1.0, 0.01)]
+        ridges = [float(np.median(np.sqrt(variances))) ** 2 * share for share in RIDGE_SHARES]
         if variances.min() < ridges[-1]:  # even the weaker ridge would hold small columns back
-            ridges += [float(variances.min()) * share for share in (1.0, 0.01)]
+            ridges += [float(variances.min()) * share for share in RIDGE_SHARES]
         return [replace(self, ridge_alpha=ridge / data.size) for ridge in ridges]
 
     def unresisted(self, coef: Array, value: float) -> Array:
@@ -70,27 +73,29 @@ class HardThresholding(Method):
             yield space.point(size, *pursue(space, solver, space.null, min(size, space.n_features)))
 
     def _grow(self, space: Subsets, sizes: Iterable[int]) -> Iterator[Point]:
-        """Each size of the ladder starts from the one before; others from the rung below."""
+        """Each size of the schedule starts from the one before; others from the nearest below."""
         growth = Growth(space, can_swap=self.structure is None and self.model.n_outputs == 1)
-        rungs = size_ladder(space.n_features)
-        rung, effort = next(rungs), (0, 0.0)
+        schedule = size_schedule(space.n_features)
+        upcoming, effort = next(schedule), (0, 0.0)
         for size in sizes:
-            while rung <= min(size, space.n_features):
-                effort = growth.advance(rung) if rung else effort
-                reached, rung = rung, next(rungs, space.n_features + 1)
+            while upcoming <= min(size, space.n_features):
+                effort = growth.advance(upcoming) if upcoming else effort
+                reached, upcoming = upcoming, next(schedule, space.n_features + 1)
             best = growth.best
             if reached == min(size, space.n_features):
                 yield best.point(size, *effort)
             else:
-                trunk = best.current()
+                scheduled = best.current()
                 yield best.point(size, *_pursue_or_stay(best, size))
-                best.move(trunk.support, trunk.coef)
+                best.move(scheduled.support, scheduled.coef)
 
     def grid(self, data: Data, length: int, eps: float | None) -> Array:
         """From no features to well beyond the size that the criterion prefers."""
         preferred = int(replace(self, solver="auto").choose(data, unwatched).alphas[0])
-        last = min(2 * preferred + 20, data.X.shape[1], max(int(data.size / 2), preferred, 1))
-        return np.array(list(size_ladder(last)))
+        last = min(
+            2 * preferred + GRID_MARGIN, data.X.shape[1], max(int(data.size / 2), preferred, 1)
+        )
+        return np.array(list(size_schedule(last)))
 
     def path(self, data: Data, grid: Array, watch: Watch, *, is_fold: bool = False) -> Solutions:
         space, points = self._space(data, watch), []
@@ -105,10 +110,10 @@ class HardThresholding(Method):
             return self.path(data, replace(self, solver="auto").choose(data, watch).alphas, watch)
         space = self._space(data, watch)
         criterion = ExtendedBIC(data, self.model, space.kernel.loss)
-        for point in self._walk(space, size_ladder(space.n_features)):
+        for point in self._walk(space, size_schedule(space.n_features)):
             criterion.consider(point)
             # A structure, or an exact fit, can keep the models from growing with the limit.
-            is_full = point.alpha > point.unshrunk + 10
+            is_full = point.alpha > point.unshrunk + MOST_UNUSED
             if criterion.has_seen_enough(point) or is_full:
                 break
         return space.problem.collect([criterion.best])
@@ -126,11 +131,11 @@ class Growth:
         self.swaps = Swaps(space.twin()) if can_swap else None
 
     def advance(self, size: int) -> tuple[int, float]:
-        """Go to the next size of the ladder. Returns the iterations and the shortfall."""
+        """Go to the next size of the schedule. Returns the iterations and the shortfall."""
         effort = self._step(self.quick, size)
         if self.best is not self.quick:
             own = self._step(self.best, size)
-            if self.best.kernel.objective < self.quick.kernel.objective * (1 - 1e-9):
+            if self.best.kernel.objective < self.quick.kernel.objective * (1 - LEAST_GAIN):
                 effort = own
             else:
                 self.best = self.quick

@@ -14,6 +14,11 @@ from ..penalized.homotopy import Homotopy
 
 NORMS = ("l1", "l2", "linf", "tv")
 STIFFNESS = 1e4  # the weight of the rows that tie a run's differences together
+# The search for the multiplier ends at this relative error of the norm. Its fits are far tighter
+# than a user's, or the norm would not be monotone in the multiplier.
+NORM_TOL, INNER_TOL = 1e-10, 1e-8
+# The bracket widens gently at first, as the last multiplier is near; the factor then squares.
+FIRST_WIDENING, MOST_WIDENING = 1.3, 30
 
 
 def norm_of(coef: Array, norm: str) -> float:
@@ -22,12 +27,12 @@ def norm_of(coef: Array, norm: str) -> float:
     return float(np.linalg.norm(coef, {"l1": 1, "l2": 2, "linf": np.inf}[norm]))
 
 
-class BallSolver:
+class NormConstrainedSolver:
     """Remembers its last Lagrange multiplier, which is a good guess at the next."""
 
     def __init__(self, norm: str, model: Model):
         self.norm = norm
-        self.model = replace(model, tol=min(model.tol, 1e-8), max_iter=1000)
+        self.model = replace(model, tol=min(model.tol, INNER_TOL), max_iter=1000)
         self.multiplier = 0.0
         self.optimality = 0.0
 
@@ -75,17 +80,17 @@ class BallSolver:
             if alpha not in solutions:
                 solutions[alpha] = self._solve_at(homotopy, alpha)
             size = np.linalg.norm(solutions[alpha] * model.penalty_weights, order) / radius
-            return 0.0 if abs(size - 1) < 1e-10 else float(size - 1)
+            return 0.0 if abs(size - 1) < NORM_TOL else float(size - 1)
 
         low = high = self.multiplier if floor < self.multiplier < ceiling else ceiling / 10
-        factor = 1.3
+        factor = FIRST_WIDENING
         while excess(high) > 0:
-            low, high, factor = high, high * factor, min(factor**2, 30)
+            low, high, factor = high, high * factor, min(factor**2, MOST_WIDENING)
         while excess(low) < 0 and low > floor > 0:
-            high, low, factor = low, low / factor, min(factor**2, 30)
+            high, low, factor = low, low / factor, min(factor**2, MOST_WIDENING)
         alpha = low
         if excess(low) > 0:
-            alpha = brentq(excess, low, high, xtol=1e-300, rtol=1e-10, disp=False)
+            alpha = brentq(excess, low, high, xtol=1e-300, rtol=NORM_TOL, disp=False)
         self.multiplier = alpha
         excess(alpha)
         return solutions[alpha]

@@ -14,6 +14,11 @@ from ..core.method import Watch
 from ..core.problem import Array, Data, Model, SupportProjection
 from ..core.scaled_problem import Point, ScaledProblem
 
+LEAST_GAIN = 1e-9  # a model must win by this share of the objective, or rounding would choose
+PATIENCE = 10  # iterations without a gain; a pursuit may rise for a few before it falls again
+STABLE_STEPS = 5  # after so many gradient steps on one support, it is unlikely to change
+MOST_HALVINGS = 30  # by then a step is a billionth of its length, and changes nothing
+
 
 class SubsetModel(NamedTuple):
     """`coef` is (n_outputs, n_features + 1), for columns of unit norm and the intercept."""
@@ -128,9 +133,9 @@ Solver = Callable[[Subsets, SubsetModel, int], Iterator[SubsetModel]]
 
 
 def pursue(
-    space: Subsets, solver: Solver, start: SubsetModel, size: int, patience: int = 10
+    space: Subsets, solver: Solver, start: SubsetModel, size: int, patience: int = PATIENCE
 ) -> tuple[int, float]:
-    """SubsetModel, then fit the best support seen; return the iterations and the shortfall.
+    """Iterate, then fit the best support seen; return the iterations and the shortfall.
 
     The objective may rise on the way, so the search ends only after `patience` iterations without
     a gain, or at a cycle. The shortfall is the last relative gain if `max_iter` ended it instead.
@@ -161,7 +166,7 @@ def pursue(
     return n_iter, max(gain, 0.0)
 
 
-class Shortcut:
+class RefitWhenStable:
     """Gradient steps that keep one support only crawl towards its exact fit, so go there."""
 
     def __init__(self, space: Subsets):
@@ -170,7 +175,9 @@ class Shortcut:
     def __call__(self, iterate: SubsetModel) -> SubsetModel:
         self.streak = self.streak + 1 if np.array_equal(iterate.support, self.support) else 0
         self.support = iterate.support
-        return self.space.fit(iterate.support, iterate.coef) if self.streak >= 5 else iterate
+        if self.streak < STABLE_STEPS:
+            return iterate
+        return self.space.fit(iterate.support, iterate.coef)
 
 
 def subspace_pursuit(
@@ -195,18 +202,18 @@ def cosamp(space: Subsets, iterate: SubsetModel, size: int) -> Iterator[SubsetMo
 
 def iht(space: Subsets, iterate: SubsetModel, size: int) -> Iterator[SubsetModel]:
     """Normalised iterative hard thresholding (Blumensath and Davies, 2010)."""
-    shortcut = Shortcut(space)
+    refit = RefitWhenStable(space)
     while True:
-        iterate = shortcut(_threshold_step(space, iterate, size, iterate.objective))
+        iterate = refit(_threshold_step(space, iterate, size, iterate.objective))
         yield iterate
 
 
 def alps(space: Subsets, iterate: SubsetModel, size: int) -> Iterator[SubsetModel]:
     """Hard thresholding with line-searched momentum: 1-ALPS (Kyrillidis, 2014)."""
-    ahead, shortcut = iterate, Shortcut(space)
+    ahead, refit = iterate, RefitWhenStable(space)
     while True:
         previous = iterate
-        iterate = shortcut(_threshold_step(space, ahead, size, space.null.objective))
+        iterate = refit(_threshold_step(space, ahead, size, space.null.objective))
         yield iterate
         both, change = np.union1d(iterate.support, previous.support), iterate.coef - previous.coef
         momentum = space.step_length(both, space.kernel.gradient(), change)
@@ -223,7 +230,7 @@ def _threshold_step(space: Subsets, iterate: SubsetModel, size: int, ceiling: fl
     features = space.with_intercept(merged)
     direction[:, features] = -gradient[:, features]
     length = space.step_length(merged, gradient, direction)
-    for _ in range(30):
+    for _ in range(MOST_HALVINGS):
         target = iterate.coef + length * direction
         moved = space.move(space.select(target, size), target)
         if moved.objective <= ceiling:

@@ -7,7 +7,12 @@ from scipy import sparse
 
 from ..core.problem import Array
 from ..core.rows import materialize, take_rows
-from .pursuit import Shortcut, SubsetModel, Subsets
+from .pursuit import RefitWhenStable, SubsetModel, Subsets
+
+# Smaller batches than these allow need steps too short to change the support.
+MOST_BATCHES, ROWS_PER_FEATURE = 20, 16
+FEWEST_BATCHES = 3  # in an epoch, to make use of its full gradient
+STEP_GROWTH = 1.2  # after a good epoch, so that a halved step can recover
 
 
 def svrg(space: Subsets, snapshot: SubsetModel, size: int, *, seed: int) -> Iterator[SubsetModel]:
@@ -15,9 +20,8 @@ def svrg(space: Subsets, snapshot: SubsetModel, size: int, *, seed: int) -> Iter
     problem, rng = space.problem, np.random.default_rng(seed)
     X = problem.data.X.tocsr() if sparse.issparse(problem.data.X) else problem.data.X
     shares = problem.data.weight / problem.data.weight.sum()
-    # Smaller batches need steps too short to change the support.
-    batch_size = max(len(shares) // 20, min(16 * size, len(shares)), 1)
-    n_batches = max(len(shares) // batch_size, 3)
+    batch_size = max(len(shares) // MOST_BATCHES, min(ROWS_PER_FEATURE * size, len(shares)), 1)
+    n_batches = max(len(shares) // batch_size, FEWEST_BATCHES)
     centers, multipliers = problem.design.centers[:-1], problem.design.multipliers[:-1]
 
     def predictor(batch: Array, coef: Array) -> Array:
@@ -25,7 +29,7 @@ def svrg(space: Subsets, snapshot: SubsetModel, size: int, *, seed: int) -> Iter
         return (batch @ scaled.T).T + (coef[:, -1] - scaled @ centers)[:, None]
 
     mean_response = problem.model.loss.inverse_link
-    length, shortcut = 0.0, Shortcut(space)
+    length, refit = 0.0, RefitWhenStable(space)
     while True:
         full = space.kernel.gradient()
         if not length:  # a batch's curvature on 2 * size features exceeds the mean by this factor
@@ -45,9 +49,9 @@ def svrg(space: Subsets, snapshot: SubsetModel, size: int, *, seed: int) -> Iter
             support, coef = space.select(target, size), np.zeros_like(coef)
             features = space.with_intercept(support)
             coef[:, features] = target[:, features]
-        moved = shortcut(space.move(support, coef))
+        moved = refit(space.move(support, coef))
         if moved.objective <= snapshot.objective:
-            snapshot, length = moved, 1.2 * length
+            snapshot, length = moved, STEP_GROWTH * length
         else:
             snapshot, length = space.move(snapshot.support, snapshot.coef), length / 2
         yield moved

@@ -10,16 +10,16 @@ from functools import cached_property
 import numpy as np
 
 from ..._kernels.design import operators
-from ..._kernels.linalg import lapack
 from ..._kernels.subsets.pricing import price_swaps
 from ..core.problem import Array
-from .pursuit import SubsetModel, Subsets
+from ..linalg import dense as linalg
+from .pursuit import LEAST_GAIN, SubsetModel, Subsets
 
 MOST_PAIRS = 250_000  # the size times the features; each pair is a number to keep and to price
 # The log loss has a new Hessian at each step, so its pairs times the rows are limited too.
 MOST_PRODUCTS = 1e7
 # Its prices are only estimates, so a round refits several swaps, even some that fall short by this
-# share of the leaver's worth.
+# share of the loss that dropping the outgoing feature adds.
 MOST_TRIALS, SLACK = 8, 0.5
 
 
@@ -29,12 +29,10 @@ class Swaps:
     def __init__(self, space: Subsets) -> None:
         self.space, self.design = space, space.problem.design
         self.is_quadratic = space.model.loss.is_quadratic
-        self.everything = np.arange(space.n_features + 1, dtype=np.intp)
+        self.all_features = np.arange(space.n_features + 1, dtype=np.intp)
         # Rows of the squared loss's Hessian, and where each feature's is.
-        self.rows, self.places = (
-            np.empty((0, len(self.everything))),
-            np.full_like(self.everything, -1),
-        )
+        self.rows = np.empty((0, len(self.all_features)))
+        self.places = np.full_like(self.all_features, -1)
         self.n_rows = 0
 
     def is_affordable(self, size: int) -> bool:
@@ -48,7 +46,8 @@ class Swaps:
         while n_swaps < space.model.max_iter and best.objective > 1e-13 * space.null.objective:
             space.watch()
             trials = (space.fit(support, best.coef) for support in self._candidates(best))
-            better = next((x for x in trials if x.objective < best.objective * (1 - 1e-9)), None)
+            goal = best.objective * (1 - LEAST_GAIN)
+            better = next((trial for trial in trials if trial.objective < goal), None)
             if better is None:
                 break
             best, n_swaps = better, n_swaps + 1
@@ -64,28 +63,20 @@ class Swaps:
         rows, places, diagonal, at_zero = self._derivatives(features, coef)
         block = rows[places[:, None], features]
         block.flat[:: len(block) + 1] += space.ridges[features] + 1e-14
-        if not lapack.factor(block.T):
+        if (found := linalg.invert_definite(block)) is None:
             return
-        lapack.invert(block.T)
-        inverse = np.where(np.tri(len(block), dtype=bool), block.T, block)
+        inverse, _ = found
         slack = 0.0 if self.is_quadratic else SLACK
-        falls, leavers = price_swaps(
-            rows,
-            places,
-            np.ascontiguousarray(inverse),
-            coef,
-            diagonal + space.ridges,
-            at_zero,
-            size,
-            slack,
+        gains, outgoing = price_swaps(
+            rows, places, inverse, coef, diagonal + space.ridges, at_zero, size, slack
         )
-        falls[features] = falls[-1] = falls[:-1][~space.can_vary] = -np.inf
-        entrants = np.flatnonzero(
-            falls > (1e-9 * iterate.objective if self.is_quadratic else -np.inf)
+        gains[features] = gains[-1] = gains[:-1][~space.can_vary] = -np.inf
+        incoming = np.flatnonzero(
+            gains > (LEAST_GAIN * iterate.objective if self.is_quadratic else -np.inf)
         )
-        for j in entrants[np.argsort(-falls[entrants], kind="stable")[:MOST_TRIALS]]:
+        for j in incoming[np.argsort(-gains[incoming], kind="stable")[:MOST_TRIALS]]:
             support = iterate.support.copy()
-            support[leavers[j]] = j
+            support[outgoing[j]] = j
             yield np.sort(support)
 
     def _derivatives(self, features: Array, coef: Array) -> tuple[Array, Array, Array, Array]:
@@ -98,22 +89,23 @@ class Swaps:
         curvature = operators.curvature(loss, eta, 1e-12)[0][0]
         rows, diagonal = columns[features] * curvature @ columns.T, columns**2 @ curvature
         gradient = columns @ operators.evaluate(loss, eta)[1][0]
-        return rows, self.everything[: len(features)], diagonal, gradient - coef @ rows
+        return rows, self.all_features[: len(features)], diagonal, gradient - coef @ rows
 
     def _store_rows(self, features: Array) -> None:
         weight, new = self.space.problem.data.weight, features[self.places[features] < 0]
         if self.n_rows + len(new) > len(self.rows):
             kept = features[self.places[features] >= 0]  # those of former members make room
-            stored, self.rows = self.rows, np.empty((4 * len(features) + 16, len(self.everything)))
+            stored = self.rows
+            self.rows = np.empty((4 * len(features) + 16, len(self.all_features)))
             self.rows[: len(kept)], self.n_rows = stored[self.places[kept]], len(kept)
             self.places[:], self.places[kept] = -1, np.arange(len(kept))
         for j in new.tolist():
-            column = operators.columns(self.design, self.everything[j : j + 1])
+            column = operators.columns(self.design, self.all_features[j : j + 1])
             self.rows[self.n_rows] = self._correlate(column * (weight / weight.sum()))
             self.places[j], self.n_rows = self.n_rows, self.n_rows + 1
 
     def _correlate(self, vector: Array) -> Array:
-        return operators.correlate(self.design, self.everything, vector)[0]
+        return operators.correlate(self.design, self.all_features, vector)[0]
 
     @cached_property
     def _gradient_at_zero(self) -> Array:
@@ -122,4 +114,4 @@ class Swaps:
 
     @cached_property
     def _columns(self) -> Array:
-        return operators.columns(self.design, self.everything)
+        return operators.columns(self.design, self.all_features)
