@@ -120,10 +120,12 @@ class LowRankRegressor(SparseRegressor):
                 raise ValueError(
                     f"rank={rank} is too high for samples of shape {shape}; see shape."
                 )
+            self.alpha_ = check_real(self.alpha, "alpha")
+            self.weight_type_ = "relative" if sample.weight_type == "relative" else "frequency"
             make_problem = partial(
                 Sensing,
                 shape=shape,
-                alpha=check_real(self.alpha, "alpha"),
+                alpha=self.alpha_,
                 fit_intercept=check_flag(self.fit_intercept, "fit_intercept"),
                 max_iter=check_count(self.max_iter, "max_iter"),
             )

@@ -134,6 +134,7 @@ class SparsePrecision(SparseGaussian):
                 path = GraphPath(moments.covariance, settings, advance)
                 graph = path.choose(X.shape[0]) if alpha is None else next(path.walk([alpha]))
             self._store(graph, moments, X.dtype, is_precision=True)
+            self.n_trimmed_ = settings.n_trimmed
         if alpha is None:
             self._warn_if_units_differ(X, moments)
         self._warn_unless_converged(self.optimality_)
@@ -292,10 +293,8 @@ class SparsePrecisionCV(SparseGaussian, Router):
                     [choice] = search([[replace(each, alphas=deeper) for each in candidates]])
             moments, graphs = choice.path
             self._store(graphs[choice.position], moments, X.dtype, is_precision=True)
-            self.n_trimmed_, self.alphas_ = (
-                choice.candidate.settings.n_trimmed,
-                choice.candidate.alphas,
-            )
+            self.n_trimmed_ = choice.candidate.settings.n_trimmed
+            self.alphas_ = choice.candidate.alphas
             precisions = [sparse.csr_array(g.matrix / moments.units, dtype=X.dtype) for g in graphs]
             self.path_ = Bunch(alphas=self.alphas_, precisions=precisions)
             self.cv_results_, self.best_index_ = choice.results, choice.index

@@ -258,6 +258,7 @@ class RobustPCA(Decomposition):
         self.noise_ = units * fit.column_noise
         self.threshold_, self.scale_ = units * thresholds, fit.scales
         self.column_weights_ = fit.column_weights / fit.scales**2
+        self.solver_, self.standardize_ = fit.solver, bool(settings.standardize)
         self.n_components_, self.n_iter_, self.optimality_ = rank, fit.n_iter, float(fit.optimality)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

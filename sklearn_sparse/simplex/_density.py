@@ -215,7 +215,7 @@ class SparseKernelDensity(DensityMixin, Estimator):
     def _set_widths(self, X: Array, standardize: bool) -> None:
         bandwidth = check_real_or_auto(self.bandwidth, "bandwidth", "()")
         deviations = _deviations(X)
-        self.scale_ = np.ones(X.shape[1])
+        self.standardize_, self.scale_ = standardize, np.ones(X.shape[1])
         if standardize:
             self.scale_ = np.where(deviations > 0, deviations, 1)
         spread = float(np.hypot.reduce(deviations / self.scale_)) / np.sqrt(X.shape[1]) or 1.0

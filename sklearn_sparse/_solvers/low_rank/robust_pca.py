@@ -109,6 +109,13 @@ class RobustFit:
             self._settle(settings.loss, FINAL_LOSS_STEPS)
         return self
 
+    @property
+    def solver(self) -> str:
+        """The one that suits the present rank, unless the settings name one."""
+        if self.settings.solver != "auto":
+            return self.settings.solver
+        return "alps" if self.factors.rank >= ALPS_FROM_RANK else "als"
+
     def thresholds(self, loss: Loss | None) -> Array:
         """None is the first phase, whose low thresholds keep a column from settling on outliers."""
         if loss is None:
@@ -210,8 +217,8 @@ class RobustFit:
 
     def _stepper(self, loss: Loss | None, momentum: Momentum | None = None) -> Callable[[], float]:
         """A function that takes a step, and returns the root mean square change of the cells."""
-        solver, rank, alps = self.settings.solver, self.factors.rank, None
-        if rank and (solver == "alps" or (solver == "auto" and rank >= ALPS_FROM_RANK)):
+        rank, alps = self.factors.rank, None
+        if rank and self.solver == "alps":
             alps = Alps(_EveryCell(self.X.shape), self.factors, rank, self.rng)
 
         def step() -> float:
