@@ -35,17 +35,37 @@ def make_equicorrelated_regression(
     Parameters
     ----------
     n_samples : int, default=300
+        The number of rows.
     n_features : int, default=18000
-        At least 18.
+        The number of columns, at least 18.
     correlation : float in [0, 1), default=0.75
+        The correlation of any two columns.
     noise : float, default=2.0
         The standard deviation of the noise.
     random_state : int or numpy.random.Generator, default=None
+        Decides the draws.
 
     Returns
     -------
     Bunch
         ``X``, ``y``, the true ``coef``, and ``y_validation``: the same signal with new noise.
+
+    See Also
+    --------
+    make_compressed_sensing : Sparse regression on independent columns.
+    sklearn_sparse.picasso_path : The method of that experiment.
+
+    References
+    ----------
+    T. Zhao (2016). Compute Faster and Learn Better: Model-based Nonconvex Optimization for Machine
+    Learning. Doctoral thesis, Johns Hopkins University. Chapter 2.
+
+    Examples
+    --------
+    >>> from sklearn_sparse.datasets import make_equicorrelated_regression
+    >>> data = make_equicorrelated_regression(50, 180, random_state=0)
+    >>> data.X.shape, int((data.coef != 0).sum())
+    ((50, 180), 18)
     """
     n_samples = check_count(n_samples, "n_samples")
     n_features = check_count(n_features, "n_features", least=18)
@@ -79,16 +99,38 @@ def make_compressed_sensing(
     Parameters
     ----------
     n_samples : int, default=250
+        The number of measurements.
     n_features : int, default=800
+        The length of the vector.
     n_nonzero_coefs : int, default=93
+        How many of its entries are not zero.
     noise : float, default=0.0
         The Euclidean norm of the whole noise vector.
     random_state : int or numpy.random.Generator, default=None
+        Decides the draws.
 
     Returns
     -------
     Bunch
         ``X``, ``y`` and the true ``coef``.
+
+    See Also
+    --------
+    make_equicorrelated_regression : Sparse regression on correlated columns.
+    sklearn_sparse.ClashRegressor : The method of that experiment.
+
+    References
+    ----------
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL. Chapter 2.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_sparse.datasets import make_compressed_sensing
+    >>> data = make_compressed_sensing(40, 100, 5, random_state=0)
+    >>> data.X.shape, np.allclose(data.X @ data.coef, data.y)
+    ((40, 100), True)
     """
     n_samples = check_count(n_samples, "n_samples")
     size = check_count(n_nonzero_coefs, "n_nonzero_coefs")
@@ -121,18 +163,35 @@ def make_sparse_components(
     Parameters
     ----------
     n_samples : int, default=2000
+        The number of rows.
     n_features : int, default=1344
+        The number of columns, at least ``n_components * n_nonzero_coefs``.
     n_components : int, default=10
+        The number of components.
     n_nonzero_coefs : int, default=40
         The size of each block.
     noise : float, default=0.3
         The standard deviation of the noise.
     random_state : int or numpy.random.Generator, default=None
+        Decides the draws.
 
     Returns
     -------
     Bunch
         ``X`` and the true ``components``, in unit rows.
+
+    See Also
+    --------
+    make_low_rank : A matrix with dense factors.
+    sklearn_sparse.SparsePCA : Recovers the components.
+
+    Examples
+    --------
+    >>> from sklearn_sparse.datasets import make_sparse_components
+    >>> data = make_sparse_components(100, 6, 2, n_nonzero_coefs=2, random_state=0)
+    >>> data.components.round(1)
+    array([[0.7, 0.7, 0. , 0. , 0. , 0. ],
+           [0. , 0. , 0.7, 0.7, 0. , 0. ]])
     """
     n_samples = check_count(n_samples, "n_samples")
     rank = check_count(n_components, "n_components")
@@ -164,8 +223,11 @@ def make_low_rank(
     Parameters
     ----------
     n_samples : int, default=300
+        The number of rows.
     n_features : int, default=600
+        The number of columns.
     rank : int, default=10
+        The width of the factors.
     observed : float in [0, 1], default=1.0
         The chance that an entry is not NaN.
     outliers : float in [0, 1], default=0.0
@@ -173,11 +235,30 @@ def make_low_rank(
     noise : float, default=0.0
         The standard deviation of the noise.
     random_state : int or numpy.random.Generator, default=None
+        Decides the draws.
 
     Returns
     -------
     Bunch
         ``X`` and its true parts, ``low_rank`` and ``sparse``.
+
+    See Also
+    --------
+    sklearn_sparse.MatrixCompletion : Fills the gaps.
+    sklearn_sparse.RobustPCA : Separates the outliers.
+
+    References
+    ----------
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL. Chapter 4.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_sparse.datasets import make_low_rank
+    >>> data = make_low_rank(30, 20, 3, outliers=0.1, random_state=0)
+    >>> int(np.linalg.matrix_rank(data.low_rank)), np.allclose(data.X, data.low_rank + data.sparse)
+    (3, True)
     """
     shape = check_count(n_samples, "n_samples"), check_count(n_features, "n_features")
     rank = check_count(rank, "rank")

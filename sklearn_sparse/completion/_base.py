@@ -40,54 +40,6 @@ NEAR = 0.05  # the unscaled one stays if it is this near the other, and this far
 CLEARLY_WORSE = 1.5  # a column's error over its spread, beyond which the units are to blame
 HIDDEN_ONE_IN = 5  # `score` hides few enough entries for the rest to place each row
 
-PASSAGES = {
-    "options": """
-        solver : {"auto", "als", "alps", "soft_impute"}, default="auto"
-            Alternating ridge regressions, which is what "auto" takes; Matrix ALPS II, which has
-            no penalty and needs ``alpha`` 0 or "auto"; or accelerated soft-impute.
-        fit_bias : bool, default=True
-            Fit the intercept and the row and column biases.
-        bias_alpha : float, (float, float) or "auto", default="auto"
-            The shrinkage of the row and of the column biases. "auto" is the variance of the noise
-            over that of the biases, divided by N; or less, if alpha is small.
-        standardize : bool or "auto", default="auto"
-            Fit columns scaled to unit variance (to unit mean square without biases). Predictions
-            are in the units of X. "auto" does so if alpha is automatic, the columns' spreads differ
-            over threefold, and held-out entries do not favour the unscaled model.
-        duplicates : {"auto", "sum", "mean"}, default="auto"
-            For a cell that sparse X stores more than once. "auto" adds the values, as SciPy does,
-            and warns.
-        tol : float, default=1e-4
-            Stop when an iteration changes the cells by this share of the spread within the
-            columns, in root mean square.
-        max_iter : int, default=500
-        random_state : int, RandomState, Generator or None, default=0
-            Decides the held-out entries and the start of the truncated SVDs.
-        """,
-    "fitted": """
-        rank_, alpha_, bias_alpha_, solver_ : int, float, (float, float) or None, str
-            The values used. ``rank_`` is below ``rank`` if alpha or the data leave it no use.
-        row_factors_ : ndarray of shape (n_samples, rank_)
-        components_ : ndarray of shape (rank_, n_features)
-            L is ``row_factors_ @ components_``. They are U sqrt(s) and sqrt(s) V' of its SVD.
-        singular_values_ : ndarray of shape (rank_,)
-        intercept_ : float
-        row_bias_ : ndarray of shape (n_samples,)
-        column_bias_ : ndarray of shape (n_features,)
-        mean_, scale_ : ndarray of shape (n_features,)
-            The model is of ``(X - mean_) / scale_``. Zeros and ones unless ``standardize_``.
-        standardize_ : bool
-        objective_ : float
-        optimality_ : float
-            The measure that ``tol`` bounds.
-        n_iter_ : int
-        n_observed_ : int
-        n_features_in_ : int
-        feature_names_in_ : ndarray of shape (n_features,)
-            Present when X has column names.
-        """,
-}
-
 
 @dataclass(frozen=True)
 class Problem:
@@ -132,9 +84,19 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
     n_jobs: int | None
 
     def transform(self, X: Any) -> Array:
-        """X as a dense array, with its gaps filled and its observed values as they were.
+        """Fill the gaps of X, and leave its observed values as they were.
 
         Each row, new or not, is regressed on the learned components.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            In dense X, NaN marks a gap. In sparse X, every entry that is not stored is one.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            The completed rows, dense even if X is sparse.
         """
         check_is_fitted(self)
         observed = read_observed(self, X, self.duplicates, reset=False)
@@ -144,12 +106,36 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
         return filled
 
     def predict(self, X: Any) -> Array:
-        """The model's estimate of every cell in the rows of X, the observed ones too."""
+        """Estimate every cell in the rows of X, the observed ones too.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            In dense X, NaN marks a gap. In sparse X, every entry that is not stored is one.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            The model's values, dense even if X is sparse.
+        """
         check_is_fitted(self)
         return self._estimate_rows(read_observed(self, X, self.duplicates, reset=False))
 
     def predict_entries(self, rows: ArrayLike, cols: ArrayLike) -> Array:
-        """Cells of the fitted matrix, which is never formed. The positions are broadcast."""
+        """Estimate single cells of the fitted matrix, which is never formed.
+
+        Parameters
+        ----------
+        rows : int or array-like of int
+            The cells' rows in the X that was fitted.
+        cols : int or array-like of int
+            Their columns, broadcast against ``rows``.
+
+        Returns
+        -------
+        ndarray
+            The model's values, in the broadcast shape.
+        """
         check_is_fitted(self)
         i = check_positions(rows, "rows", len(self.row_factors_))
         j = check_positions(cols, "cols", self.n_features_in_)
@@ -161,7 +147,20 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
         return self._cells(self.row_factors_, self.row_bias_, i, j)
 
     def score(self, X: Any, y: None = None) -> float:
-        """Minus the mean squared error on a fifth of X's entries, predicted from the others."""
+        """Hide a fifth of X's entries, and score their prediction from the others.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            In dense X, NaN marks a gap. In sparse X, every entry that is not stored is one.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            Minus the mean squared error on the hidden entries.
+        """
         check_is_fitted(self)
         entries = Entries(read_observed(self, X, self.duplicates, reset=False))
         if not len(entries):

@@ -2,13 +2,11 @@
 
 from typing import Any, Self
 
-from .._utils.docstrings import with_passages
 from .._utils.estimator import fitting
 from .._utils.parallel import progress
-from ._base import PASSAGES, BaseCompletion
+from ._base import BaseCompletion
 
 
-@with_passages(PASSAGES)
 class MatrixCompletion(BaseCompletion):
     """Fill in a matrix from some of its entries, by a low-rank model with biases.
 
@@ -23,11 +21,33 @@ class MatrixCompletion(BaseCompletion):
     Parameters
     ----------
     rank : int, None or "auto", default="auto"
-        None sets no limit, which makes the problem convex. "auto" chooses a rank up to 100 by the
-        error on a held-out tenth of the entries; the final fit uses them all.
+        The highest rank of L. None sets no limit, which makes the problem convex. "auto" chooses a
+        rank up to 100 by the error on a held-out tenth of the entries; the final fit uses them all.
     alpha : float or "auto", default="auto"
-        "auto" is chosen in the same way. A ridge of lambda on each factor is ``lambda / N``.
-    {options}
+        The strength of the nuclear-norm penalty. "auto" is chosen in the same way as the rank. A
+        ridge of lambda on each factor is ``lambda / N``.
+    solver : {"auto", "als", "alps", "soft_impute"}, default="auto"
+        Alternating ridge regressions, which is what "auto" takes; Matrix ALPS II, which has
+        no penalty and needs ``alpha`` 0 or "auto"; or accelerated soft-impute.
+    fit_bias : bool, default=True
+        Fit the intercept and the row and column biases.
+    bias_alpha : float, (float, float) or "auto", default="auto"
+        The shrinkage of the row and of the column biases. "auto" is the variance of the noise
+        over that of the biases, divided by N; or less, if alpha is small.
+    standardize : bool or "auto", default="auto"
+        Fit columns scaled to unit variance (to unit mean square without biases). Predictions
+        are in the units of X. "auto" does so if alpha is automatic, the columns' spreads differ
+        over threefold, and held-out entries do not favour the unscaled model.
+    duplicates : {"auto", "sum", "mean"}, default="auto"
+        For a cell that sparse X stores more than once. "auto" adds the values, as SciPy does,
+        and warns.
+    tol : float, default=1e-4
+        Stop when an iteration changes the cells by this share of the spread within the
+        columns, in root mean square.
+    max_iter : int, default=500
+        The most iterations.
+    random_state : int, RandomState, Generator or None, default=0
+        Decides the held-out entries and the start of the truncated SVDs.
     n_jobs : int, default=None
         Threads for the rows and columns.
     verbose : int, default=0
@@ -35,12 +55,54 @@ class MatrixCompletion(BaseCompletion):
 
     Attributes
     ----------
-    {fitted}
+    rank_ : int
+        The rank used. It is below ``rank`` if alpha or the data leave that no use.
+    alpha_ : float
+        The alpha used.
+    bias_alpha_ : (float, float) or None
+        The shrinkage of the row and of the column biases; None without biases.
+    solver_ : str
+        The solver used.
+    row_factors_ : ndarray of shape (n_samples, rank_)
+        U sqrt(s), for the SVD of L. L is ``row_factors_ @ components_``.
+    components_ : ndarray of shape (rank_, n_features)
+        The other factor of L, sqrt(s) V'.
+    singular_values_ : ndarray of shape (rank_,)
+        Those of L, largest first.
+    intercept_ : float
+        The level that all cells share.
+    row_bias_ : ndarray of shape (n_samples,)
+        What each row adds to it: a in the objective.
+    column_bias_ : ndarray of shape (n_features,)
+        What each column adds to it: b in the objective.
+    mean_ : ndarray of shape (n_features,)
+        The model is of ``(X - mean_) / scale_``. Zeros unless ``standardize_``.
+    scale_ : ndarray of shape (n_features,)
+        What the columns were divided by. Ones unless ``standardize_``.
+    standardize_ : bool
+        Whether the columns were scaled.
+    objective_ : float
+        The objective at the solution.
+    optimality_ : float
+        The measure that ``tol`` bounds.
+    n_iter_ : int
+        The iterations of the final fit.
+    n_observed_ : int
+        The number of observed entries, N.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Present when X has column names.
+
+    See Also
+    --------
+    MatrixCompletionCV : Chooses the rank and alpha by cross-validation.
+    RobustPCA : For a dense matrix with outliers as well as gaps.
 
     References
     ----------
-    A. Kyrillidis, "Rigorous optimization recipes for sparse and low rank inverse problems with
-    applications in data sciences", EPFL thesis 6350, 2014, chapter 4.
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL. Chapter 4.
 
     Examples
     --------
@@ -89,11 +151,14 @@ class MatrixCompletion(BaseCompletion):
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
-        y : ignored
+            In dense X, NaN marks a gap. In sparse X, every entry that is not stored is one.
+        y : None
+            Ignored.
 
         Returns
         -------
         self
+            The fitted estimator.
         """
         with fitting(self, X), progress(None, "step", self.verbose) as advance:
             problem, choice = self._prepare(X, self.rank, self.alpha, advance)

@@ -25,12 +25,10 @@ from .._utils.validation import (
 from .._utils.warnings import warn
 from ..linear_model._core.base import SparseRegressor
 from ..linear_model._core.diagnostics import warn_of_weights
-from ..linear_model._core.docs import documented
 from ..linear_model._core.fitting import per_target
 from ..linear_model._core.settings import Sample, read_regression
 
 
-@documented()
 class LowRankRegressor(SparseRegressor):
     """Least squares on samples that are matrices, with a coefficient matrix of low rank.
 
@@ -43,16 +41,24 @@ class LowRankRegressor(SparseRegressor):
     Parameters
     ----------
     rank : int or "auto", default="auto"
-        "auto" minimises ``log(loss) - 3 log(1 - k / n)``, for the k parameters of each rank.
+        The highest rank of W. "auto" minimises ``log(loss) - 3 log(1 - k / n)``, for the k
+        parameters of each rank.
     shape : (int, int), default=None
         The height and width, if X is flattened (row by row). None makes such a sample one column.
     alpha : float, default=0.0
+        The strength of the penalty on the sum of W's singular values.
     fit_intercept : bool, default=True
+        Fit b, which is not penalised.
     tol : float, default=1e-4
         Stop when a sweep changes the fitted values by this share of the residuals. For this the
         residuals count as at least 1e-4 of y's spread.
     max_iter : int, default=1000
-    {weight_type}
+        The most sweeps over the two factors of W.
+    weight_type : {"auto", "frequency", "relative"}, default="auto"
+        Whether ``sample_weight`` counts repeated rows, or holds survey weights, exposures or
+        precisions, whose scale means nothing. It sets the number of observations behind an
+        automatic choice. "auto" takes whole numbers for frequencies, with a
+        :class:`WeightsWarning` if that changes the choice, and any others for relative.
     n_jobs : int, default=None
         How many targets are fitted at once.
     verbose : int, default=0
@@ -61,13 +67,37 @@ class LowRankRegressor(SparseRegressor):
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        W, flattened row by row.
     coef_matrix_ : ndarray of shape (height, width) or (n_targets, height, width)
+        W as a matrix.
     intercept_ : float or ndarray of shape (n_targets,)
+        The b of the objective.
     rank_ : int or ndarray of shape (n_targets,)
-    objective_, optimality_ : float
-    n_iter_, n_features_in_ : int
+        The rank of W. It is below ``rank`` if alpha or the data leave that no use.
+    alpha_ : float
+        The alpha used.
+    weight_type_ : {"frequency", "relative"}
+        How ``sample_weight`` was read.
+    objective_ : float
+        The objective at the solution, summed over targets.
+    optimality_ : float
+        The measure that ``tol`` bounds.
+    n_iter_ : int
+        The most sweeps that a target's last solve took.
+    n_features_in_ : int
+        The height times the width.
     feature_names_in_ : ndarray of shape (n_features,)
         Present when X has column names.
+
+    See Also
+    --------
+    MatrixCompletion : For measurements that are single entries of the matrix.
+    PicassoRegressor : For coefficients that are sparse, and not of low rank.
+
+    References
+    ----------
+    T. Zhao (2016). Compute Faster and Learn Better: Model-based Nonconvex Optimization for Machine
+    Learning. Doctoral thesis, Johns Hopkins University. Chapter 4.
 
     Examples
     --------
@@ -104,7 +134,22 @@ class LowRankRegressor(SparseRegressor):
         self.verbose = verbose
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit the model. y may have a column for each of several targets."""
+        """Fit the coefficient matrix.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            A flattened matrix in each row; or an array of shape (n_samples, height, width).
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            Several targets are fitted independently.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weight of each sample in the mean loss; see ``weight_type``.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         refuse_lazy(X, "X", type(self).__name__)
         with fitting(self, X):
             X, shape = _flattened(X, self._given_shape())

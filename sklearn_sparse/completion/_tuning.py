@@ -28,11 +28,10 @@ from .._solvers.low_rank.completion import Completer, Estimate
 from .._solvers.low_rank.entries import Entries
 from .._solvers.low_rank.tuning import Tuned, scoring_options, tune
 from .._utils.cluster import one_fit
-from .._utils.docstrings import with_passages
 from .._utils.estimator import fitting
 from .._utils.parallel import progress, run_tasks
 from .._utils.validation import check_count, check_option
-from ._base import PASSAGES, BaseCompletion, Problem
+from ._base import BaseCompletion, Problem
 
 
 class _Predictions(RegressorMixin, BaseEstimator):
@@ -93,7 +92,6 @@ class _RankCandidate:
         }
 
 
-@with_passages(PASSAGES)
 class MatrixCompletionCV(BaseCompletion, Router):
     """:class:`MatrixCompletion` with the rank and alpha chosen by cross-validation on entries.
 
@@ -108,7 +106,28 @@ class MatrixCompletionCV(BaseCompletion, Router):
     alphas : int or array-like, default=5
         The alphas; or how many, a factor of 1.4 apart, around the choice of
         :class:`MatrixCompletion` at each rank.
-    {options}
+    solver : {"auto", "als", "alps", "soft_impute"}, default="auto"
+        Alternating ridge regressions, which is what "auto" takes; Matrix ALPS II, which has
+        no penalty and needs ``alpha`` 0 or "auto"; or accelerated soft-impute.
+    fit_bias : bool, default=True
+        Fit the intercept and the row and column biases.
+    bias_alpha : float, (float, float) or "auto", default="auto"
+        The shrinkage of the row and of the column biases. "auto" is the variance of the noise
+        over that of the biases, divided by N; or less, if alpha is small.
+    standardize : bool or "auto", default="auto"
+        Fit columns scaled to unit variance (to unit mean square without biases). Predictions
+        are in the units of X. "auto" does so if alpha is automatic, the columns' spreads differ
+        over threefold, and held-out entries do not favour the unscaled model.
+    duplicates : {"auto", "sum", "mean"}, default="auto"
+        For a cell that sparse X stores more than once. "auto" adds the values, as SciPy does,
+        and warns.
+    tol : float, default=1e-4
+        Stop when an iteration changes the cells by this share of the spread within the
+        columns, in root mean square.
+    max_iter : int, default=500
+        The most iterations.
+    random_state : int, RandomState, Generator or None, default=0
+        Decides the held-out entries and the start of the truncated SVDs.
     cv : int, splitter or iterable of splits, default=None
         It splits the observed entries, which are numbered row by row. A number, or None for five,
         makes shuffled folds. Give a splitter of your own ``shuffle=True``.
@@ -124,7 +143,44 @@ class MatrixCompletionCV(BaseCompletion, Router):
 
     Attributes
     ----------
-    {fitted}
+    rank_ : int
+        The rank used. It is below ``rank`` if alpha or the data leave that no use.
+    alpha_ : float
+        The alpha used.
+    bias_alpha_ : (float, float) or None
+        The shrinkage of the row and of the column biases; None without biases.
+    solver_ : str
+        The solver used.
+    row_factors_ : ndarray of shape (n_samples, rank_)
+        U sqrt(s), for the SVD of L. L is ``row_factors_ @ components_``.
+    components_ : ndarray of shape (rank_, n_features)
+        The other factor of L, sqrt(s) V'.
+    singular_values_ : ndarray of shape (rank_,)
+        Those of L, largest first.
+    intercept_ : float
+        The level that all cells share.
+    row_bias_ : ndarray of shape (n_samples,)
+        What each row adds to it: a in the objective.
+    column_bias_ : ndarray of shape (n_features,)
+        What each column adds to it: b in the objective.
+    mean_ : ndarray of shape (n_features,)
+        The model is of ``(X - mean_) / scale_``. Zeros unless ``standardize_``.
+    scale_ : ndarray of shape (n_features,)
+        What the columns were divided by. Ones unless ``standardize_``.
+    standardize_ : bool
+        Whether the columns were scaled.
+    objective_ : float
+        The objective at the solution.
+    optimality_ : float
+        The measure that ``tol`` bounds.
+    n_iter_ : int
+        The iterations of the final fit.
+    n_observed_ : int
+        The number of observed entries, N.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Present when X has column names.
     path_ : Bunch
         ``alphas`` and ``singular_values`` (rank, n_alphas) on all entries, at the chosen rank.
     cv_results_ : dict
@@ -134,6 +190,27 @@ class MatrixCompletionCV(BaseCompletion, Router):
         The chosen row.
     best_score_ : float
         Its mean score.
+
+    See Also
+    --------
+    MatrixCompletion : The same model, tuned on one held-out sample or not at all.
+    sklearn_sparse.plotting.CrossValidationDisplay : Plots the scores.
+
+    References
+    ----------
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL. Chapter 4.
+
+    Examples
+    --------
+    >>> from sklearn_sparse import MatrixCompletionCV
+    >>> from sklearn_sparse.datasets import make_low_rank
+    >>> data = make_low_rank(40, 30, 2, observed=0.6, noise=0.1, random_state=0)
+    >>> model = MatrixCompletionCV(rank=[1, 2], alphas=3, cv=3).fit(data.X)
+    >>> model.rank_
+    2
+    >>> bool(abs(model.predict(data.X) - data.low_rank).mean() < 0.1)
+    True
     """
 
     def __init__(
@@ -179,7 +256,9 @@ class MatrixCompletionCV(BaseCompletion, Router):
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
-        y : ignored
+            In dense X, NaN marks a gap. In sparse X, every entry that is not stored is one.
+        y : None
+            Ignored.
         groups : array-like of shape (n_observed,), default=None
             Group labels for ``cv``.
         **params : dict
@@ -188,6 +267,7 @@ class MatrixCompletionCV(BaseCompletion, Router):
         Returns
         -------
         self
+            The fitted estimator.
         """
         with fitting(self, X), one_fit():
             rule = check_option(self.rule, "rule", RULES)

@@ -25,43 +25,6 @@ from .._utils.validation import (
     warn_unless_converged,
 )
 
-PASSAGES = {
-    "weights": """
-        penalty_weights : array-like of shape (n_features, n_features), default=None
-            Symmetric multipliers of alpha. Zero leaves an entry free, and infinity forbids it.
-        penalize_diagonal : bool, default=False
-            If False, the diagonal of ``penalty_weights`` is taken as zero.
-        """,
-    "precomputed": """
-        covariance : "precomputed" or None, default=None
-            With "precomputed", :meth:`fit` takes the covariance matrix itself, and needs an alpha.
-        """,
-    "options": """
-        assume_centered : bool, default=False
-        standardize : bool, default=False
-            Solve for the correlation matrix. The results are in the units of X.
-        """,
-    "accuracy": """
-        tol : float, default=1e-4
-            The largest violation of the optimality conditions, as a fraction of alpha.
-        max_iter : int, default=200
-            The most sweeps, and then Newton iterations, at one alpha.
-        """,
-    "fitted": """
-        covariance_, precision_ : ndarray of shape (n_features, n_features)
-            Symmetric, positive definite, and each other's inverse.
-        location_ : ndarray of shape (n_features,)
-        alpha_ : float
-        objective_ : float
-        optimality_ : float
-            The measure that ``tol`` bounds.
-        n_iter_ : int
-        n_features_in_ : int
-        feature_names_in_ : ndarray of shape (n_features,)
-            Present when X has column names.
-        """,
-}
-
 
 @dataclass(frozen=True)
 class Moments:
@@ -106,14 +69,38 @@ class SparseGaussian(EmpiricalCovariance, Estimator):
     max_iter: int
 
     def score(self, X_test: Any, y: None = None) -> float:
-        """The mean log-likelihood of these rows under the fitted Gaussian."""
+        """Score rows by their likelihood under the fitted Gaussian.
+
+        Parameters
+        ----------
+        X_test : array-like or sparse matrix of shape (n_samples, n_features)
+            The observations.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            The mean log-likelihood.
+        """
         check_is_fitted(self)
         moments = moments_about(self._read(X_test, reset=False), self.location_)[1]
         precision = self.precision_.astype(float)
         return log_likelihood(moments, precision, np.linalg.slogdet(precision)[1])
 
     def mahalanobis(self, X: Any) -> Array:
-        """The squared Mahalanobis distance of each row of X from ``location_``."""
+        """Measure how far each row of X lies from ``location_``.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The observations.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The squared Mahalanobis distances.
+        """
         check_is_fitted(self)
         X = self._read(X, reset=False)
         distances = np.empty(X.shape[0], X.dtype)

@@ -9,17 +9,15 @@ from numpy.typing import ArrayLike
 from .._solvers.core.problem import Array
 from .._solvers.graphs.covariance import solve_covariance
 from .._solvers.graphs.path import Graph, Settings, edge_penalties
-from .._utils.docstrings import with_passages
 from .._utils.estimator import fitting
 from .._utils.parallel import progress
 from .._utils.validation import check_real_or_auto
-from ._base import PASSAGES, SparseGaussian
+from ._base import SparseGaussian
 from ._threshold import choose_alpha
 
 BARRIER_SHARE = 1e-4  # the automatic barrier raises the smallest variance by this share
 
 
-@with_passages(PASSAGES)
 class SparseCovariance(SparseGaussian):
     """A covariance matrix with exact zeros that is still positive definite.
 
@@ -32,30 +30,69 @@ class SparseCovariance(SparseGaussian):
     Parameters
     ----------
     alpha : float or "auto", default="auto"
-        "auto" is ``sqrt(2 log(p) / n)`` times the median variance, which few sample covariances of
-        independent features exceed. If the diagonal model has a higher likelihood than that in
-        five-fold cross-validation, it is the alpha with the highest.
+        The strength of the penalty. "auto" is ``sqrt(2 log(p) / n)`` times the median variance,
+        which few sample covariances of independent features exceed. If the diagonal model has a
+        higher likelihood than that in five-fold cross-validation, it is the alpha with the highest.
     barrier : float or "auto", default="auto"
         Keeps the eigenvalues from zero. "auto" is 1e-4 times the smallest variance squared, and
         so raises that variance by a ten-thousandth.
-    {weights}
-    {precomputed}
-    {options}
+    penalty_weights : array-like of shape (n_features, n_features), default=None
+        Symmetric multipliers of alpha. Zero leaves an entry free, and infinity forbids it.
+    penalize_diagonal : bool, default=False
+        If False, the diagonal of ``penalty_weights`` is taken as zero.
+    covariance : "precomputed" or None, default=None
+        With "precomputed", :meth:`fit` takes the covariance matrix itself, and needs an alpha.
+    assume_centered : bool, default=False
+        Take the mean of X as zero, and do not estimate it.
+    standardize : bool, default=False
+        Solve for the correlation matrix. The results are in the units of X.
     tol : float, default=1e-4
         The largest gap between the primal and the dual estimate of an entry, over alpha.
     max_iter : int, default=5000
+        The most steps on the dual problem.
     verbose : int, default=0
         Show a progress bar.
 
     Attributes
     ----------
     barrier_ : float
-    {fitted}
+        The barrier used.
+    covariance_ : ndarray of shape (n_features, n_features)
+        The estimated covariance, symmetric and positive definite. It has exact zeros.
+    precision_ : ndarray of shape (n_features, n_features)
+        Its inverse.
+    location_ : ndarray of shape (n_features,)
+        The mean of X; zeros if it was not estimated.
+    alpha_ : float
+        The alpha used.
+    objective_ : float
+        The objective at the solution.
+    optimality_ : float
+        The measure that ``tol`` bounds.
+    n_iter_ : int
+        The number of iterations.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Present when X has column names.
+
+    See Also
+    --------
+    SparsePrecision : Puts the zeros in the inverse of the covariance.
 
     References
     ----------
-    A. Kyrillidis, "Rigorous optimization recipes for sparse and low rank inverse problems with
-    applications in data sciences", EPFL thesis 6350, 2014, chapter 5.
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL. Chapter 5.
+
+    Examples
+    --------
+    >>> from sklearn_sparse import SparseCovariance
+    >>> S = [[1, 0.6, 0.1], [0.6, 1, 0.5], [0.1, 0.5, 1]]
+    >>> SparseCovariance(0.2, covariance="precomputed").fit(S).covariance_.round(2)
+    array([[1. , 0.4, 0. ],
+           [0.4, 1. , 0.3],
+           [0. , 0.3, 1. ]])
     """
 
     def __init__(
@@ -84,7 +121,20 @@ class SparseCovariance(SparseGaussian):
         self.verbose = verbose
 
     def fit(self, X: Any, y: None = None) -> Self:
-        """Estimate the covariance of the rows of X, an array-like or a sparse matrix."""
+        """Estimate the covariance of the rows of X.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The observations; with ``covariance="precomputed"``, their covariance matrix.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         with fitting(self, X), progress(None, "step", self.verbose) as advance:
             alpha = check_real_or_auto(self.alpha, "alpha")
             barrier = check_real_or_auto(self.barrier, "barrier", "()")

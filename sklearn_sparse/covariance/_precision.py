@@ -28,11 +28,10 @@ from .._solvers.core.method import unwatched
 from .._solvers.core.problem import Array
 from .._solvers.graphs.path import DEPTH, STEP, Graph, GraphPath, Settings, depth_for_edges
 from .._solvers.graphs.precision import NoMinimumError
-from .._utils.docstrings import with_passages
 from .._utils.estimator import fitting
 from .._utils.parallel import progress
 from .._utils.validation import check_option, check_real_or_auto
-from ._base import PASSAGES, Moments, SparseGaussian, log_likelihood
+from ._base import Moments, SparseGaussian, log_likelihood
 
 # Where a default grid ends. With fewer rows than features, dense graphs are slow and overfit.
 WIDE_EPS, TALL_EPS = 0.05, 0.01
@@ -58,7 +57,6 @@ def _explained_failure(S: Array, settings: Settings, alpha: float | None) -> Ite
         ) from None
 
 
-@with_passages(PASSAGES)
 class SparsePrecision(SparseGaussian):
     """The graphical Lasso: an inverse covariance matrix with exact zeros.
 
@@ -72,20 +70,63 @@ class SparsePrecision(SparseGaussian):
     Parameters
     ----------
     alpha : float or "auto", default="auto"
-        "auto" takes the point of the path with the lowest extended BIC. Graphs so dense for
-        the number of rows that the diagonal model would be expected to beat them are left out.
+        The strength of the penalty. "auto" takes the point of the path with the lowest extended BIC
+        (Foygel and Drton, 2010). Graphs so dense for the number of rows that the diagonal model
+        would be expected to beat them are left out.
     n_trimmed : int, default=0
         This many edges, those with the largest penalties, go free. The problem is then not convex.
-    {weights}
-    {precomputed}
-    {options}
-    {accuracy}
+    penalty_weights : array-like of shape (n_features, n_features), default=None
+        Symmetric multipliers of alpha. Zero leaves an entry free, and infinity forbids it.
+    penalize_diagonal : bool, default=False
+        If False, the diagonal of ``penalty_weights`` is taken as zero.
+    covariance : "precomputed" or None, default=None
+        With "precomputed", :meth:`fit` takes the covariance matrix itself, and needs an alpha.
+    assume_centered : bool, default=False
+        Take the mean of X as zero, and do not estimate it.
+    standardize : bool, default=False
+        Solve for the correlation matrix. The results are in the units of X.
+    tol : float, default=1e-4
+        The largest violation of the optimality conditions, as a fraction of alpha.
+    max_iter : int, default=200
+        The most sweeps, and then Newton iterations, at one alpha.
     verbose : int, default=0
         Show a progress bar.
 
     Attributes
     ----------
-    {fitted}
+    covariance_ : ndarray of shape (n_features, n_features)
+        The estimated covariance, symmetric and positive definite.
+    precision_ : ndarray of shape (n_features, n_features)
+        Its inverse. It has exact zeros.
+    location_ : ndarray of shape (n_features,)
+        The mean of X; zeros if it was not estimated.
+    alpha_ : float
+        The alpha used.
+    n_trimmed_ : int
+        The ``n_trimmed`` used.
+    objective_ : float
+        The objective at the solution.
+    optimality_ : float
+        The measure that ``tol`` bounds.
+    n_iter_ : int
+        The number of iterations.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Present when X has column names.
+
+    See Also
+    --------
+    SparsePrecisionCV : Chooses alpha by cross-validation.
+    SparseCovariance : Puts the zeros in the covariance itself.
+
+    References
+    ----------
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL. Chapter 5.
+
+    P. Zheng (2019). Robust Modeling and Algorithm Design for Science and Engineering. Doctoral
+    thesis, University of Washington. Chapter 7.
 
     Examples
     --------
@@ -123,7 +164,20 @@ class SparsePrecision(SparseGaussian):
         self.verbose = verbose
 
     def fit(self, X: Any, y: None = None) -> Self:
-        """Estimate the precision of the rows of X, an array-like or a sparse matrix."""
+        """Estimate the precision of the rows of X.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The observations; with ``covariance="precomputed"``, their covariance matrix.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         with fitting(self, X), progress(None, "step", self.verbose) as advance:
             alpha = check_real_or_auto(self.alpha, "alpha")
             X = self._read(X, reset=True)
@@ -190,7 +244,6 @@ class _GraphCandidate:
         }
 
 
-@with_passages(PASSAGES)
 class SparsePrecisionCV(SparseGaussian, Router):
     """:class:`SparsePrecision` with alpha chosen by cross-validation along the path.
 
@@ -204,9 +257,19 @@ class SparsePrecisionCV(SparseGaussian, Router):
         The last alpha of such a grid over its first. None is 0.05 with fewer samples than
         features, and 0.01 otherwise; or less, where the data need it.
     n_trimmed : int or list of int, default=0
-    {weights}
-    {options}
-    {accuracy}
+        How many edges, those with the largest penalties, go free; or the counts to try.
+    penalty_weights : array-like of shape (n_features, n_features), default=None
+        Symmetric multipliers of alpha. Zero leaves an entry free, and infinity forbids it.
+    penalize_diagonal : bool, default=False
+        If False, the diagonal of ``penalty_weights`` is taken as zero.
+    assume_centered : bool, default=False
+        Take the mean of X as zero, and do not estimate it.
+    standardize : bool, default=False
+        Solve for the correlation matrix. The results are in the units of X.
+    tol : float, default=1e-4
+        The largest violation of the optimality conditions, as a fraction of alpha.
+    max_iter : int, default=200
+        The most sweeps, and then Newton iterations, at one alpha.
     cv : int, splitter or iterable of splits, default=None
         As in scikit-learn; None is five folds. Pass ``groups`` to :meth:`fit`.
     scoring : callable, default=None
@@ -220,16 +283,60 @@ class SparsePrecisionCV(SparseGaussian, Router):
 
     Attributes
     ----------
-    {fitted}
+    covariance_ : ndarray of shape (n_features, n_features)
+        The estimated covariance, symmetric and positive definite.
+    precision_ : ndarray of shape (n_features, n_features)
+        Its inverse. It has exact zeros.
+    location_ : ndarray of shape (n_features,)
+        The mean of X; zeros if it was not estimated.
+    alpha_ : float
+        The chosen alpha.
+    objective_ : float
+        The objective at the solution.
+    optimality_ : float
+        The measure that ``tol`` bounds.
+    n_iter_ : int
+        The number of iterations.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Present when X has column names.
     n_trimmed_ : int
+        The chosen ``n_trimmed``.
     alphas_ : ndarray of shape (n_alphas,)
+        The alphas tried, largest first.
     path_ : Bunch
         ``alphas`` and ``precisions``, a list of sparse arrays, on all rows.
     cv_results_ : dict
         A row for each model, with the columns of ``GridSearchCV`` and also ``sem_test_score``,
         ``optimality`` and ``n_nonzero``, the number of edges.
     best_index_ : int
+        The chosen row of ``cv_results_``.
     best_score_ : float
+        Its mean score.
+
+    See Also
+    --------
+    SparsePrecision : The same model at one alpha.
+    sklearn_sparse.plotting.CrossValidationDisplay : Plots the scores.
+
+    References
+    ----------
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL. Chapter 5.
+
+    P. Zheng (2019). Robust Modeling and Algorithm Design for Science and Engineering. Doctoral
+    thesis, University of Washington. Chapter 7.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_sparse import SparsePrecisionCV
+    >>> X = np.random.default_rng(0).normal(size=(200, 4))
+    >>> X[:, 1] += X[:, 0]
+    >>> model = SparsePrecisionCV(rule="1se").fit(X)
+    >>> np.argwhere(np.triu(model.precision_, 1)).tolist()
+    [[0, 1]]
     """
 
     def __init__(
@@ -268,7 +375,24 @@ class SparsePrecisionCV(SparseGaussian, Router):
         self.verbose = verbose
 
     def fit(self, X: Any, y: None = None, groups: ArrayLike | None = None, **params: Any) -> Self:
-        """Choose the parameters by cross-validation, and fit on all rows of X."""
+        """Choose the parameters by cross-validation, and fit on all rows of X.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The observations.
+        y : None
+            Ignored.
+        groups : array-like of shape (n_samples,), default=None
+            Group labels for ``cv``.
+        **params : dict
+            With metadata routing, whatever else ``cv`` requests.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         with fitting(self, X):
             rule = check_option(self.rule, "rule", RULES)
             if self.scoring is not None and not callable(self.scoring):

@@ -60,6 +60,7 @@ class RobustPCA(Decomposition):
         matrix, whichever are larger. A column over three times noisier than the whole then gets a
         weight in inverse proportion to its variance. Otherwise the weights are one.
     tiber_kappa : float, default=3.0
+        The threshold over the scale s of the Tiber loss. The other losses ignore it.
     center : bool, default=False
         Fit a mean for each column. Without it, an offset takes up a component.
     standardize : bool or "auto", default="auto"
@@ -70,7 +71,9 @@ class RobustPCA(Decomposition):
         Stop when an iteration changes the cells, in root mean square, by this share of the noise.
         For this the noise counts as at least 1e-4 of the spread within the columns.
     max_iter : int, default=1000
+        The most iterations.
     random_state : int, RandomState, Generator or None, default=0
+        Decides the rows that the noise is measured on, and the start of the truncated SVDs.
     verbose : int, default=0
         Show a progress bar.
 
@@ -84,27 +87,46 @@ class RobustPCA(Decomposition):
     components_ : ndarray of shape (n_components_, n_features)
         The right singular vectors of L, each with its largest entry positive.
     singular_values_ : ndarray of shape (n_components_,)
-    mean_, threshold_, column_weights_ : ndarray of shape (n_features,)
+        Those of L, largest first.
+    mean_ : ndarray of shape (n_features,)
+        The fitted mean of each column. Zeros unless ``center``.
+    threshold_ : ndarray of shape (n_features,)
+        Each column's threshold, in the units of X: t in the objective.
+    column_weights_ : ndarray of shape (n_features,)
+        Each column's weight: w in the objective.
     noise_ : ndarray of shape (n_features,)
         The robust deviation of each column's residuals.
     scale_ : ndarray of shape (n_features,)
         What ``standardize`` divided the columns by, with a median of one.
     n_components_ : int
+        The number of components used.
+    solver_ : str
+        The solver of the last iterations.
+    standardize_ : bool
+        Whether the columns were scaled.
     objective_ : float
+        The objective at the solution.
     optimality_ : float
         The measure that ``tol`` bounds.
     n_iter_ : int
+        The number of iterations.
     n_features_in_ : int
+        The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)
         Present when X has column names.
 
+    See Also
+    --------
+    SparsePCA : Components that use few features; ``robust=True`` resists outliers too.
+    MatrixCompletion : For a matrix with gaps but no outliers, which may be sparse.
+
     References
     ----------
-    A. Kyrillidis, "Rigorous optimization recipes for sparse and low rank inverse problems with
-    applications in data sciences", EPFL thesis 6350, 2014, chapter 4.
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL. Chapter 4.
 
-    P. Zheng, "Robust modeling and algorithm design for science and engineering", University of
-    Washington, 2019.
+    P. Zheng (2019). Robust Modeling and Algorithm Design for Science and Engineering. Doctoral
+    thesis, University of Washington. Chapter 6.
 
     Examples
     --------
@@ -146,16 +168,19 @@ class RobustPCA(Decomposition):
         self.verbose = verbose
 
     def fit(self, X: Any, y: None = None) -> Self:
-        """Split X.
+        """Split X into ``low_rank_``, ``sparse_`` and noise.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-        y : ignored
+            NaN marks a missing entry.
+        y : None
+            Ignored.
 
         Returns
         -------
         self
+            The fitted estimator.
         """
         with fitting(self, X), progress(None, "step", self.verbose) as advance:
             X = self._read(X, reset=True)
@@ -191,18 +216,53 @@ class RobustPCA(Decomposition):
         return self
 
     def transform(self, X: Any) -> Array:
-        """The scores of the rows of X, by a robust regression of each on the components."""
+        """Regress each row of X on the components, with the robust loss.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            NaN marks a missing entry.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+            The scores.
+        """
         check_is_fitted(self)
         X = self._read(X, reset=False)
         return self._scores(X).astype(X.dtype)
 
     def inverse_transform(self, X: Any) -> Array:
-        """The rows of the low-rank part that have these scores."""
+        """Map scores back to the features.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_components_)
+            The scores.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            The rows of the low-rank part that have these scores.
+        """
         X = self._read_scores(X)
         return (X @ self.components_ + self.mean_).astype(X.dtype)
 
     def decompose(self, X: Any) -> tuple[Array, Array]:
-        """The low-rank part and the outliers of any rows, like ``low_rank_`` and ``sparse_``."""
+        """Split any rows, new or not, into their low-rank part and their outliers.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            NaN marks a missing entry.
+
+        Returns
+        -------
+        low_rank : ndarray of shape (n_samples, n_features)
+            As ``low_rank_``, for these rows.
+        outliers : ndarray of shape (n_samples, n_features)
+            As ``sparse_``, for these rows.
+        """
         check_is_fitted(self)
         X = self._read(X, reset=False)
         low_rank = self._scores(X) @ self.components_ + self.mean_

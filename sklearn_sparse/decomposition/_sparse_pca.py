@@ -57,7 +57,8 @@ class SparsePCA(Decomposition):
         is just above the covariance that noise would have with each component, but between a tenth
         and a half of the alpha that would erase it.
     ridge_alpha : float or "auto", default="auto"
-        "auto" is half the variance of the tier's last principal component.
+        The strength of the ridge on B. "auto" is half the variance of the tier's last principal
+        component.
     penalty : {"l1", "l0", "group", "row"}, default="l1"
         The sum of the loadings' sizes; their number; the sum over components and ``groups`` of the
         norm times the root of the group's size; or the sum of the norms of B's rows, with which
@@ -77,8 +78,9 @@ class SparsePCA(Decomposition):
     tol : float, default=1e-4
         The largest proximal gradient of a component, as a share of its gradient at zero.
     max_iter : int, default=1000
-        For each tier.
+        The most iterations for each tier.
     random_state : int, RandomState, Generator or None, default=0
+        Decides the sketch of X, and is the seed of the robust fit.
     verbose : int, default=0
         Show a progress bar.
 
@@ -87,29 +89,51 @@ class SparsePCA(Decomposition):
     components_ : ndarray of shape (n_components_, n_features)
         Unit rows, each with its largest entry positive. They come in order of explained variance,
         unless ``alpha`` or ``n_nonzero_coefs`` is a list.
-    explained_variance_, explained_variance_ratio_ : ndarray of shape (n_components_,)
-        The variance of each score that the earlier scores do not explain, and its share of X's.
+    explained_variance_ : ndarray of shape (n_components_,)
+        The variance of each score that the earlier scores do not explain.
+    explained_variance_ratio_ : ndarray of shape (n_components_,)
+        That as a share of the variance of X.
     mixing_ : ndarray of shape (n_components_, n_features)
         The least-squares map from the scores back to the features.
-    mean_, scale_ : ndarray of shape (n_features,)
+    mean_ : ndarray of shape (n_features,)
+        The mean of each column.
+    scale_ : ndarray of shape (n_features,)
+        What the columns were divided by. Ones unless ``standardize``.
     n_components_ : int
-    alpha_, ridge_alpha_ : ndarray of shape (n_components_,)
-    loading_norms_, tiers_ : ndarray of shape (n_components_,)
-        The length of each column of B, and its tier, counted from zero.
+        The number of components used.
+    alpha_ : ndarray of shape (n_components_,)
+        The alpha of each component.
+    ridge_alpha_ : ndarray of shape (n_components_,)
+        The ``ridge_alpha`` of each component.
+    loading_norms_ : ndarray of shape (n_components_,)
+        The length of each column of B.
+    tiers_ : ndarray of shape (n_components_,)
+        The tier of each component, counted from zero.
     robust_pca_ : RobustPCA or None
         With ``robust``; its ``sparse_`` holds the outliers.
     objective_ : float
+        The objective at the solution.
     optimality_ : float
         The measure that ``tol`` bounds; on the sketch if "randomized".
     n_iter_ : int
+        The most iterations that a tier took.
     n_features_in_ : int
+        The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)
         Present when X has column names.
 
+    See Also
+    --------
+    RobustPCA : Dense components that resist outliers.
+    sklearn_sparse.plotting.LoadingsDisplay : Plots the components.
+
     References
     ----------
-    P. Zheng, "Robust modeling and algorithm design for science and engineering", University of
-    Washington, 2019.
+    P. Zheng (2019). Robust Modeling and Algorithm Design for Science and Engineering. Doctoral
+    thesis, University of Washington. Chapter 5.
+
+    H. Zou, T. Hastie and R. Tibshirani (2006). Sparse principal component analysis. Journal of
+    Computational and Graphical Statistics 15.
 
     Examples
     --------
@@ -157,11 +181,14 @@ class SparsePCA(Decomposition):
         Parameters
         ----------
         X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
-        y : ignored
+            With ``robust`` it must be dense, and NaN marks a missing entry.
+        y : None
+            Ignored.
 
         Returns
         -------
         self
+            The fitted estimator.
         """
         with fitting(self, X), progress(None, "step", self.verbose) as advance:
             is_robust = check_flag(self.robust, "robust")
@@ -195,7 +222,18 @@ class SparsePCA(Decomposition):
 
     @lazily
     def transform(self, X: Any) -> Array:
-        """The scores: the centred rows of X times the components."""
+        """Multiply the centred rows of X by the components.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
+            With ``robust`` it must be dense, and NaN marks a missing entry.
+
+        Returns
+        -------
+        ndarray or Dask array of shape (n_samples, n_components)
+            The scores.
+        """
         X = self._read_new(X)
         loadings = (self.components_ / self.scale_).T
         if sparse.issparse(X):
@@ -207,12 +245,36 @@ class SparsePCA(Decomposition):
 
     @lazily
     def inverse_transform(self, X: Any) -> Array:
-        """The best linear reconstruction of the features from these scores."""
+        """Map scores back to the features.
+
+        Parameters
+        ----------
+        X : array-like or Dask array of shape (n_samples, n_components_)
+            The scores.
+
+        Returns
+        -------
+        ndarray or Dask array of shape (n_samples, n_features)
+            The best linear reconstruction of the features from these scores.
+        """
         X = self._read_scores(X)
         return (X @ (self.mixing_ * self.scale_) + self.mean_).astype(X.dtype, copy=False)
 
     def score(self, X: Any, y: None = None) -> float:
-        """The share of X's squared distance from ``mean_`` that its reconstruction explains."""
+        """Score how well the components reconstruct X.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or Dask array of shape (n_samples, n_features)
+            With ``robust`` it must be dense, and NaN marks a missing entry.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            The share of X's squared distance from ``mean_`` that its reconstruction explains.
+        """
         data = Centered(self._read_new(X), standardize=False)
         shift, scale = data.mean - self.mean_, self.scale_.astype(float)
         loadings, mixing = self.components_.T / scale[:, None], self.mixing_.astype(float)

@@ -9,27 +9,10 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._solvers.core.problem import Array
-from .._utils.docstrings import with_passages
 from .._utils.validation import check_count
 
 LITERAL = {"parse_math": False, "usetex": False}  # a name with dollar signs is not a formula
 LONGEST_NAME = 40
-documented = with_passages(
-    {
-        "names": """
-            feature_names : array-like of shape (n_features,), default=None
-                None takes those that the estimator, or the pipeline before it, has seen.
-            """,
-        "ax": """
-            ax : matplotlib Axes, default=None
-                None makes a new figure.
-            """,
-        "drawn": """
-            ax_ : matplotlib Axes
-            figure_ : matplotlib Figure
-            """,
-    }
-)
 
 
 class Display:

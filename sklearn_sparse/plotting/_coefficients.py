@@ -7,7 +7,6 @@ import numpy as np
 from ._base import (
     LITERAL,
     Display,
-    documented,
     first_given,
     labels_of,
     largest,
@@ -30,7 +29,6 @@ def _heat_map(ax: Any, table: Any, columns: list[str], label: str) -> Any:
     return image
 
 
-@documented
 class CoefficientDisplay(Display):
     """The selected coefficients, largest first: as bars, or with several outputs as a heat map.
 
@@ -39,22 +37,43 @@ class CoefficientDisplay(Display):
     Parameters
     ----------
     coef : ndarray of shape (n_features,) or (n_outputs, n_features)
+        The coefficients.
     feature_names : array-like of shape (n_features,), default=None
+        None names them "x0", "x1" and so on.
     output_names : array-like of shape (n_outputs,), default=None
+        The names of the classes or targets. None numbers them.
 
     Attributes
     ----------
     features_ : ndarray
         The indices of those shown, from the top.
     artist_ : matplotlib BarContainer or AxesImage
-    {drawn}
+        The bars, or the heat map.
+    ax_ : matplotlib Axes
+        The axes drawn on.
+    figure_ : matplotlib Figure
+        Their figure.
+
+    See Also
+    --------
+    PathDisplay : The coefficients along a whole path.
+    LoadingsDisplay : The components of a decomposition.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_sparse import PicassoRegressor
+    >>> from sklearn_sparse.plotting import CoefficientDisplay
+    >>> model = PicassoRegressor().fit(*load_diabetes(return_X_y=True))
+    >>> display = CoefficientDisplay.from_estimator(model, max_features=2)
+    >>> display.features_
+    array([2, 8])
     """
 
     def __init__(self, coef: Any, *, feature_names: Any = None, output_names: Any = None) -> None:
         self.coef, self.feature_names, self.output_names = coef, feature_names, output_names
 
     @classmethod
-    @documented
     def from_estimator(
         cls, estimator: Any, *, feature_names: Any = None, max_features: int = 30, ax: Any = None
     ) -> Self:
@@ -63,9 +82,18 @@ class CoefficientDisplay(Display):
         Parameters
         ----------
         estimator : fitted estimator, pipeline or search
-        {names}
+            A linear model, or a pipeline or search that holds one.
+        feature_names : array-like of shape (n_features,), default=None
+            None takes those that the estimator, or the pipeline before it, has seen.
         max_features : int, default=30
-        {ax}
+            The most features to show.
+        ax : matplotlib Axes, default=None
+            None makes a new figure.
+
+        Returns
+        -------
+        CoefficientDisplay
+            The display, already drawn.
         """
         model, names = unwrap(estimator, "coef_", "a linear model")
         return cls(
@@ -75,7 +103,20 @@ class CoefficientDisplay(Display):
         ).plot(ax, max_features=max_features)
 
     def plot(self, ax: Any = None, *, max_features: int = 30) -> Self:
-        """Draw on ``ax``, or on a new figure."""
+        """Draw on ``ax``, or on a new figure.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            None makes a new figure.
+        max_features : int, default=30
+            The most features to show.
+
+        Returns
+        -------
+        self
+            The display, with what it drew in its attributes.
+        """
         coef = np.atleast_2d(self.coef)
         sizes = abs(coef).max(axis=0)
         self.features_ = shown = largest(sizes, max_features, "max_features")
@@ -93,22 +134,43 @@ class CoefficientDisplay(Display):
         return self
 
 
-@documented
 class LoadingsDisplay(Display):
     """The loadings as a heat map, with each feature beside the others of its main component.
 
     Parameters
     ----------
     components : ndarray of shape (n_components, n_features)
+        The loadings, with a row for each component.
     feature_names : array-like of shape (n_features,), default=None
+        None names them "x0", "x1" and so on.
     explained_variance_ratio : ndarray of shape (n_components,), default=None
+        The share of the variance to print under each component.
 
     Attributes
     ----------
     features_ : ndarray
         The indices of those shown, from the top.
     artist_ : matplotlib AxesImage
-    {drawn}
+        The heat map.
+    ax_ : matplotlib Axes
+        The axes drawn on.
+    figure_ : matplotlib Figure
+        Their figure.
+
+    See Also
+    --------
+    sklearn_sparse.SparsePCA : Finds sparse loadings.
+    CoefficientDisplay : The coefficients of a linear model.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from sklearn_sparse import SparsePCA
+    >>> from sklearn_sparse.plotting import LoadingsDisplay
+    >>> model = SparsePCA(3, n_nonzero_coefs=8).fit(load_digits().data)
+    >>> display = LoadingsDisplay.from_estimator(model, max_features=12)
+    >>> len(display.features_)
+    12
     """
 
     def __init__(
@@ -118,7 +180,6 @@ class LoadingsDisplay(Display):
         self.explained_variance_ratio = explained_variance_ratio
 
     @classmethod
-    @documented
     def from_estimator(
         cls, estimator: Any, *, feature_names: Any = None, max_features: int = 40, ax: Any = None
     ) -> Self:
@@ -127,10 +188,18 @@ class LoadingsDisplay(Display):
         Parameters
         ----------
         estimator : fitted estimator, pipeline or search
-        {names}
+            A model with ``components_``, or a pipeline or search that holds one.
+        feature_names : array-like of shape (n_features,), default=None
+            None takes those that the estimator, or the pipeline before it, has seen.
         max_features : int, default=40
-            The components take turns to show their largest loadings.
-        {ax}
+            The most features to show. The components take turns to show their largest loadings.
+        ax : matplotlib Axes, default=None
+            None makes a new figure.
+
+        Returns
+        -------
+        LoadingsDisplay
+            The display, already drawn.
         """
         model, names = unwrap(estimator, "components_", "a decomposition")
         return cls(
@@ -140,7 +209,20 @@ class LoadingsDisplay(Display):
         ).plot(ax, max_features=max_features)
 
     def plot(self, ax: Any = None, *, max_features: int = 40) -> Self:
-        """Draw on ``ax``, or on a new figure."""
+        """Draw on ``ax``, or on a new figure.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            None makes a new figure.
+        max_features : int, default=40
+            The most features to show. The components take turns to show their largest loadings.
+
+        Returns
+        -------
+        self
+            The display, with what it drew in its attributes.
+        """
         components = np.asarray(self.components)
         if not len(components):
             raise ValueError("The model has no components to show.")

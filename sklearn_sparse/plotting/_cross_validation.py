@@ -5,12 +5,11 @@ from typing import Any, Self
 import numpy as np
 
 from .._model_selection.cross_validation import apply_rule
-from ._base import Display, documented, for_target, grid_axis, legend, unwrap
+from ._base import Display, for_target, grid_axis, legend, unwrap
 
 RULE_STYLES = {"best": ("best", "-"), "1se": ("one standard error", "--")}
 
 
-@documented
 class CrossValidationDisplay(Display):
     """Mean held-out scores with their standard errors, and the choices of both rules.
 
@@ -23,13 +22,32 @@ class CrossValidationDisplay(Display):
     parameter : str, default="alpha"
         The one that its paths run along.
     score_name : str, default="Held-out score"
+        The label of the vertical axis.
 
     Attributes
     ----------
     lines_ : list of matplotlib Line2D
+        The curves of the mean scores.
     rows_ : dict
         The rows of ``cv_results`` that the rules ``"best"`` and ``"1se"`` choose.
-    {drawn}
+    ax_ : matplotlib Axes
+        The axes drawn on.
+    figure_ : matplotlib Figure
+        Their figure.
+
+    See Also
+    --------
+    PathDisplay : The coefficients along the same path.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_sparse import PicassoRegressorCV
+    >>> from sklearn_sparse.plotting import CrossValidationDisplay
+    >>> model = PicassoRegressorCV(alphas=20).fit(*load_diabetes(return_X_y=True))
+    >>> display = CrossValidationDisplay.from_estimator(model)
+    >>> display.rows_["best"] == model.best_index_
+    True
     """
 
     def __init__(
@@ -42,16 +60,22 @@ class CrossValidationDisplay(Display):
         self.cv_results, self.parameter, self.score_name = cv_results, parameter, score_name
 
     @classmethod
-    @documented
     def from_estimator(cls, estimator: Any, *, target: int = 0, ax: Any = None) -> Self:
         """Plot the search of any ``CV`` class.
 
         Parameters
         ----------
         estimator : fitted estimator, pipeline or search
+            A ``CV`` class of this package, or a pipeline or search that holds one.
         target : int, default=0
             Which of several targets.
-        {ax}
+        ax : matplotlib Axes, default=None
+            None makes a new figure.
+
+        Returns
+        -------
+        CrossValidationDisplay
+            The display, already drawn.
         """
         model, _ = unwrap(estimator, "path_", "a cross-validated class of sklearn_sparse")
         return cls(
@@ -61,7 +85,18 @@ class CrossValidationDisplay(Display):
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw on ``ax``, or on a new figure."""
+        """Draw on ``ax``, or on a new figure.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            None makes a new figure.
+
+        Returns
+        -------
+        self
+            The display, with what it drew in its attributes.
+        """
         results = self.cv_results
         means, errors = results["mean_test_score"], results["sem_test_score"]
         means = np.where(np.isfinite(means), means, np.nan)

@@ -7,7 +7,6 @@ import numpy as np
 from ..linear_model import RegularizationPath
 from ._base import (
     Display,
-    documented,
     first_given,
     for_target,
     grid_axis,
@@ -18,7 +17,6 @@ from ._base import (
 )
 
 
-@documented
 class PathDisplay(Display):
     """Each coefficient along a path, with the largest ones named.
 
@@ -27,7 +25,9 @@ class PathDisplay(Display):
     Parameters
     ----------
     path : RegularizationPath
+        The result of a path function, or the ``path_`` of a cross-validated linear model.
     feature_names : array-like of shape (n_features,), default=None
+        None names them "x0", "x1" and so on.
     chosen : int, default=None
         The place on the path of a model to mark. Its largest coefficients are the named ones;
         otherwise the first to enter are.
@@ -36,7 +36,25 @@ class PathDisplay(Display):
     ----------
     lines_ : list of matplotlib Line2D
         Those of the named features.
-    {drawn}
+    ax_ : matplotlib Axes
+        The axes drawn on.
+    figure_ : matplotlib Figure
+        Their figure.
+
+    See Also
+    --------
+    CrossValidationDisplay : The held-out scores along the path.
+    CoefficientDisplay : The coefficients of one model.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_sparse import PicassoRegressorCV
+    >>> from sklearn_sparse.plotting import PathDisplay
+    >>> model = PicassoRegressorCV(alphas=20).fit(*load_diabetes(return_X_y=True))
+    >>> display = PathDisplay.from_estimator(model, max_labels=3)
+    >>> len(display.lines_)
+    3
     """
 
     def __init__(
@@ -45,7 +63,6 @@ class PathDisplay(Display):
         self.path, self.feature_names, self.chosen = path, feature_names, chosen
 
     @classmethod
-    @documented
     def from_estimator(
         cls,
         estimator: Any,
@@ -60,11 +77,20 @@ class PathDisplay(Display):
         Parameters
         ----------
         estimator : fitted estimator, pipeline or search
-        {names}
+            A cross-validated linear model, or a pipeline or search that holds one.
+        feature_names : array-like of shape (n_features,), default=None
+            None takes those that the estimator, or the pipeline before it, has seen.
         target : int, default=0
             Which of several targets.
         max_labels : int, default=10
-        {ax}
+            The most features to name in the legend.
+        ax : matplotlib Axes, default=None
+            None makes a new figure.
+
+        Returns
+        -------
+        PathDisplay
+            The display, already drawn.
         """
         kind = "a cross-validated linear model (for a path function's result, use from_path)"
         model, names = unwrap(estimator, "path_", kind)
@@ -77,7 +103,6 @@ class PathDisplay(Display):
         return display.plot(ax, max_labels=max_labels)
 
     @classmethod
-    @documented
     def from_path(
         cls,
         path: RegularizationPath,
@@ -91,14 +116,36 @@ class PathDisplay(Display):
         Parameters
         ----------
         path : RegularizationPath
+            The result of a path function, or the ``path_`` of a cross-validated linear model.
         feature_names : array-like of shape (n_features,), default=None
+            None names them "x0", "x1" and so on.
         max_labels : int, default=10
-        {ax}
+            The most features to name in the legend.
+        ax : matplotlib Axes, default=None
+            None makes a new figure.
+
+        Returns
+        -------
+        PathDisplay
+            The display, already drawn.
         """
         return cls(path, feature_names=feature_names).plot(ax, max_labels=max_labels)
 
     def plot(self, ax: Any = None, *, max_labels: int = 10) -> Self:
-        """Draw on ``ax``, or on a new figure."""
+        """Draw on ``ax``, or on a new figure.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            None makes a new figure.
+        max_labels : int, default=10
+            The most features to name in the legend.
+
+        Returns
+        -------
+        self
+            The display, with what it drew in its attributes.
+        """
         path = self.path
         if not isinstance(path, RegularizationPath):
             raise TypeError(f"path must be a RegularizationPath; got {type(path).__name__}.")

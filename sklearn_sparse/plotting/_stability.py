@@ -4,26 +4,49 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._base import Display, documented, first_given, labels_of, largest, name_rows, unwrap
+from ._base import Display, first_given, labels_of, largest, name_rows, unwrap
 
 
-@documented
 class StabilityDisplay(Display):
     """How often each feature was picked, with the threshold and the bound that goes with it.
 
     Parameters
     ----------
     frequencies : ndarray of shape (n_features,)
+        The share of the subsamples that picked each feature.
     threshold : float
+        The share from which a feature is selected.
     expected_false : float, default=None
+        The bound on the expected number of false selections, for the title.
     feature_names : array-like of shape (n_features,), default=None
+        None names them "x0", "x1" and so on.
 
     Attributes
     ----------
     features_ : ndarray
         The indices of those shown, from the top.
     artist_ : matplotlib BarContainer
-    {drawn}
+        The bars.
+    ax_ : matplotlib Axes
+        The axes drawn on.
+    figure_ : matplotlib Figure
+        Their figure.
+
+    See Also
+    --------
+    sklearn_sparse.StabilitySelection : Finds the frequencies.
+
+    References
+    ----------
+    N. Meinshausen and P. Bühlmann (2010). Stability selection. Journal of the Royal Statistical
+    Society B 72.
+
+    Examples
+    --------
+    >>> from sklearn_sparse.plotting import StabilityDisplay
+    >>> display = StabilityDisplay([0.2, 0.95, 0.0, 0.7], threshold=0.6).plot()
+    >>> display.features_, display.ax_.get_title()
+    (array([1, 3, 0]), '2 selected')
     """
 
     def __init__(
@@ -38,7 +61,6 @@ class StabilityDisplay(Display):
         self.expected_false, self.feature_names = expected_false, feature_names
 
     @classmethod
-    @documented
     def from_estimator(
         cls, estimator: Any, *, feature_names: Any = None, max_features: int = 20, ax: Any = None
     ) -> Self:
@@ -47,9 +69,18 @@ class StabilityDisplay(Display):
         Parameters
         ----------
         estimator : fitted estimator, pipeline or search
-        {names}
+            A ``StabilitySelection``, or a pipeline or search that holds one.
+        feature_names : array-like of shape (n_features,), default=None
+            None takes those that the estimator, or the pipeline before it, has seen.
         max_features : int, default=20
-        {ax}
+            The most features to show.
+        ax : matplotlib Axes, default=None
+            None makes a new figure.
+
+        Returns
+        -------
+        StabilityDisplay
+            The display, already drawn.
         """
         model, names = unwrap(estimator, "frequencies_", "a StabilitySelection")
         return cls(
@@ -60,7 +91,20 @@ class StabilityDisplay(Display):
         ).plot(ax, max_features=max_features)
 
     def plot(self, ax: Any = None, *, max_features: int = 20) -> Self:
-        """Draw on ``ax``, or on a new figure."""
+        """Draw on ``ax``, or on a new figure.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            None makes a new figure.
+        max_features : int, default=20
+            The most features to show.
+
+        Returns
+        -------
+        self
+            The display, with what it drew in its attributes.
+        """
         frequencies = np.asarray(self.frequencies)
         self.features_ = shown = largest(frequencies, max_features, "max_features")
         labels = labels_of(self.feature_names, shown, len(frequencies))

@@ -18,6 +18,33 @@ def project_sparse(
 
     Without a structure this takes linear time, and ties go to the lower index.
 
+    Parameters
+    ----------
+    w : array-like of shape (n_features,)
+        The point to project. It is not changed.
+    n_nonzero_coefs : int
+        The most nonzero entries; with :class:`Groups`, the most nonzero groups.
+    structure : Structure, default=None
+        Which entries may be nonzero together. None admits any.
+
+    Returns
+    -------
+    ndarray of shape (n_features,)
+        The nearest point of the set; float32 if w is.
+
+    See Also
+    --------
+    project_ball : Limits the norm too.
+    Structure : The base of the structures.
+
+    References
+    ----------
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL. Chapters 1 and 3.
+
+    Examples
+    --------
+    >>> from sklearn_sparse.projections import project_sparse
     >>> project_sparse([3, -4, 1], 1)
     array([ 0., -4.,  0.])
     """
@@ -34,6 +61,35 @@ def project_ball(
 ) -> Array:
     """Project on to the "l1", "l2" or "linf" ball, with at most ``n_nonzero_coefs`` nonzeros.
 
+    Parameters
+    ----------
+    w : array-like of shape (n_features,)
+        The point to project. It is not changed.
+    radius : float
+        The largest norm.
+    norm : {"l1", "l2", "linf"}, default="l1"
+        The sum of the entries' sizes, the Euclidean length, or the largest size.
+    n_nonzero_coefs : int, default=None
+        The most nonzero entries. None sets no limit.
+
+    Returns
+    -------
+    ndarray of shape (n_features,)
+        The nearest point of the set; float32 if w is.
+
+    See Also
+    --------
+    project_sparse : Limits only the number of nonzeros.
+    sklearn_sparse.ClashRegressor : Least squares over the same set.
+
+    References
+    ----------
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL. Chapter 1.
+
+    Examples
+    --------
+    >>> from sklearn_sparse.projections import project_ball
     >>> project_ball([3, -4, 1], 3)
     array([ 1., -2.,  0.])
     """
@@ -56,8 +112,34 @@ def project_simplex(
 ) -> Array:
     """Project on to the nonnegative vectors that sum to ``total``.
 
-    With ``n_nonzero_coefs`` this is GSSP (Kyrillidis, Becker, Cevher and Koch, ICML 2013).
+    With ``n_nonzero_coefs`` this is the algorithm GSSP, which is exact.
 
+    Parameters
+    ----------
+    w : array-like of shape (n_features,)
+        The point to project. It is not changed.
+    total : float, default=1.0
+        The sum of the result, zero or more.
+    n_nonzero_coefs : int, default=None
+        The most nonzero entries. None sets no limit.
+
+    Returns
+    -------
+    ndarray of shape (n_features,)
+        The nearest point of the set; float32 if w is.
+
+    See Also
+    --------
+    project_hyperplane : Allows negative entries.
+
+    References
+    ----------
+    A. Kyrillidis, S. Becker, V. Cevher and C. Koch (2013). Sparse projections onto the simplex.
+    International Conference on Machine Learning 30.
+
+    Examples
+    --------
+    >>> from sklearn_sparse.projections import project_simplex
     >>> project_simplex([0.5, -4, 1, 0.4], n_nonzero_coefs=2)
     array([0.25, 0.  , 0.75, 0.  ])
     """
@@ -72,8 +154,34 @@ def project_hyperplane(
 ) -> Array:
     """Project on to the vectors that sum to ``total``.
 
-    With ``n_nonzero_coefs`` this is GSHP (Kyrillidis, Becker, Cevher and Koch, ICML 2013).
+    With ``n_nonzero_coefs`` this is the algorithm GSHP, which is exact.
 
+    Parameters
+    ----------
+    w : array-like of shape (n_features,)
+        The point to project. It is not changed.
+    total : float, default=1.0
+        The sum of the result.
+    n_nonzero_coefs : int, default=None
+        The most nonzero entries. None sets no limit.
+
+    Returns
+    -------
+    ndarray of shape (n_features,)
+        The nearest point of the set; float32 if w is.
+
+    See Also
+    --------
+    project_simplex : Keeps the entries nonnegative.
+
+    References
+    ----------
+    A. Kyrillidis, S. Becker, V. Cevher and C. Koch (2013). Sparse projections onto the simplex.
+    International Conference on Machine Learning 30.
+
+    Examples
+    --------
+    >>> from sklearn_sparse.projections import project_hyperplane
     >>> project_hyperplane([0.5, -4, 1, 0.4], 0, n_nonzero_coefs=2)
     array([ 0. , -2.5,  2.5,  0. ])
     """

@@ -14,13 +14,50 @@ from .._utils.validation import check_count, check_integers, check_partition, is
 
 
 class Structure:
-    """The base of all structures. A new one implements :meth:`selector`."""
+    """The base of all structures. A new one implements :meth:`selector`.
+
+    See Also
+    --------
+    Groups : Whole groups of features.
+    BlockQuotas : A limit for each block.
+    MinimumSpacing : Nonzeros that keep their distance.
+    RootedTree : Features that need their parents.
+
+    References
+    ----------
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL. Chapter 3.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_sparse.projections import Structure, project_sparse
+    >>> class Consecutive(Structure):
+    ...     def selector(self, n_features):
+    ...         return self.best_window
+    ...
+    ...     def best_window(self, energy, k):
+    ...         k = min(k, len(energy))
+    ...         totals = np.cumsum([0, *energy])
+    ...         return np.argmax(totals[k:] - totals[: len(totals) - k]) + np.arange(k)
+    >>> project_sparse([4, 0, 3, 3], 2, structure=Consecutive())
+    array([0., 0., 3., 3.])
+    """
 
     def selector(self, n_features: int) -> SupportProjection:
-        """Check the structure against `n_features`, and return ``select(energy, k)``.
+        """Check the structure against the number of features, and return its projection.
 
-        That gives the ascending indices of the admissible support of size at most k with the
-        greatest total of the nonnegative float64 vector ``energy``. It must pickle.
+        Parameters
+        ----------
+        n_features : int
+            The length of the vectors.
+
+        Returns
+        -------
+        callable
+            ``select(energy, k)`` gives the ascending indices of the admissible support of size at
+            most k with the greatest total of the nonnegative float64 vector ``energy``. It must
+            pickle.
         """
         raise NotImplementedError
 
@@ -44,11 +81,40 @@ class Groups(Structure):
     groups : array-like of shape (n_features,), or list of lists of indices
         A label for each feature, or the members of each group. Groups may not overlap. A feature
         that no list names is a group by itself.
+
+    See Also
+    --------
+    project_sparse : Projects a vector on to a structure.
+    sklearn_sparse.HardThresholdingRegressor : Fits coefficients that have one.
+
+    References
+    ----------
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL. Chapter 3.
+
+    Examples
+    --------
+    >>> from sklearn_sparse.projections import Groups, project_sparse
+    >>> project_sparse([3, 0, 2, 2.5], 1, structure=Groups(["a", "a", "b", "b"]))
+    array([0. , 0. , 2. , 2.5])
     """
 
     groups: Any
 
     def selector(self, n_features: int) -> SupportProjection:
+        """Check the groups, and return the projection on to this structure.
+
+        Parameters
+        ----------
+        n_features : int
+            The length of the vectors.
+
+        Returns
+        -------
+        callable
+            ``select(energy, k)`` gives the ascending indices of the members of the k groups with
+            the most energy.
+        """
         return partial(
             _select_groups, check_partition(self.groups, "structure: groups", n_features)
         )
@@ -64,12 +130,36 @@ class BlockQuotas(Structure):
         As the groups of :class:`Groups`.
     quotas : int or array-like of int, default=1
         One for all blocks, or one for each, in the order of the sorted labels or of the lists.
+
+    See Also
+    --------
+    project_sparse : Projects a vector on to a structure.
+    sklearn_sparse.HardThresholdingRegressor : Fits coefficients that have one.
+
+    Examples
+    --------
+    >>> from sklearn_sparse.projections import BlockQuotas, project_sparse
+    >>> project_sparse([4, 3, 1, 2], 2, structure=BlockQuotas([0, 0, 1, 1]))
+    array([4., 0., 0., 2.])
     """
 
     blocks: Any
     quotas: ArrayLike = 1
 
     def selector(self, n_features: int) -> SupportProjection:
+        """Check the blocks and quotas, and return the projection on to this structure.
+
+        Parameters
+        ----------
+        n_features : int
+            The length of the vectors.
+
+        Returns
+        -------
+        callable
+            ``select(energy, k)`` gives the ascending indices of the best k features or fewer within
+            the quotas.
+        """
         labels = check_partition(self.blocks, "structure: blocks", n_features)
         given = check_integers(self.quotas, "structure: quotas")
         quotas = np.ones(labels.max() + 1, np.intp)
@@ -82,11 +172,46 @@ class BlockQuotas(Structure):
 
 @dataclass(frozen=True)
 class MinimumSpacing(Structure):
-    """The indices of any two nonzeros differ by at least ``spacing``."""
+    """The indices of any two nonzeros differ by at least ``spacing``.
+
+    Parameters
+    ----------
+    spacing : int
+        The least distance. One admits every support.
+
+    See Also
+    --------
+    project_sparse : Projects a vector on to a structure.
+    sklearn_sparse.HardThresholdingRegressor : Fits coefficients that have one.
+
+    References
+    ----------
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL. Chapter 3.
+
+    Examples
+    --------
+    >>> from sklearn_sparse.projections import MinimumSpacing, project_sparse
+    >>> project_sparse([1, 4, 3, 2], 2, structure=MinimumSpacing(2))
+    array([0., 4., 0., 2.])
+    """
 
     spacing: int
 
     def selector(self, n_features: int) -> SupportProjection:
+        """Check the spacing, and return the projection on to this structure.
+
+        Parameters
+        ----------
+        n_features : int
+            The length of the vectors.
+
+        Returns
+        -------
+        callable
+            ``select(energy, k)`` gives the ascending indices of the best k features or fewer that
+            keep their distance.
+        """
         spacing = min(check_count(self.spacing, "structure: spacing"), n_features)
         positions = np.arange(n_features)
         if_taken = np.minimum(positions + spacing, n_features)
@@ -101,11 +226,40 @@ class RootedTree(Structure):
     ----------
     parents : array-like of int, of shape (n_features,)
         The parent of each feature, or -1 for a root. There may be several roots.
+
+    See Also
+    --------
+    project_sparse : Projects a vector on to a structure.
+    sklearn_sparse.HardThresholdingRegressor : Fits coefficients that have one.
+
+    References
+    ----------
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL. Chapter 3.
+
+    Examples
+    --------
+    >>> from sklearn_sparse.projections import RootedTree, project_sparse
+    >>> project_sparse([1, 2, 5, 3], 2, structure=RootedTree([-1, 0, 1, 0]))
+    array([1., 0., 0., 3.])
     """
 
     parents: ArrayLike
 
     def selector(self, n_features: int) -> SupportProjection:
+        """Check the parents, and return the projection on to this structure.
+
+        Parameters
+        ----------
+        n_features : int
+            The length of the vectors.
+
+        Returns
+        -------
+        callable
+            ``select(energy, k)`` gives the ascending indices of the best k features or fewer that
+            include their parents.
+        """
         parents = check_integers(self.parents, "structure: parents")
         if parents.shape != (n_features,) or parents.min() < -1 or parents.max() >= n_features:
             raise ValueError(f"structure: parents must be {n_features} feature indices or -1.")

@@ -60,27 +60,61 @@ class SparseKernelDensity(DensityMixin, Estimator):
     tol : float, default=1e-4
         The largest reduced gradient, as a share of w'Gw.
     max_iter : int, default=1000
+        The most iterations of each stage of the search.
     random_state : int, RandomState, Generator or None, default=0
+        Decides the candidates, if there are more rows than ``max_centers``.
     verbose : int, default=0
         Show a progress bar.
 
     Attributes
     ----------
     centers_ : ndarray of shape (n_nonzero_coefs_, n_features)
+        The centres of the kernels.
     weights_ : ndarray of shape (n_nonzero_coefs_,)
+        Their weights, which are positive and sum to one.
     support_ : ndarray of shape (n_nonzero_coefs_,)
         The rows of X that the centres are.
     scale_ : ndarray of shape (n_features,)
         Along column j, the kernels' standard deviation is ``bandwidth_ * scale_[j]``.
-    bandwidth_, objective_, optimality_ : float
-    n_nonzero_coefs_, n_iter_, n_features_in_ : int
+    standardize_ : bool
+        Whether the bandwidth is measured in each column's standard deviation.
+    bandwidth_ : float
+        The bandwidth used.
+    objective_ : float
+        The objective at the solution.
+    optimality_ : float
+        The measure that ``tol`` bounds.
+    n_nonzero_coefs_ : int
+        The number of kernels.
+    n_iter_ : int
+        The number of iterations.
+    n_features_in_ : int
+        The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)
         Present when X has column names.
 
+    See Also
+    --------
+    sklearn.neighbors.KernelDensity : A kernel of equal weight on every row.
+    sklearn_sparse.projections.project_simplex : The projection on to sparse weights that sum to
+        one.
+
     References
     ----------
-    A. Kyrillidis, "Rigorous optimization recipes for sparse and low rank inverse problems with
-    applications in data sciences", EPFL thesis 6350, 2014, chapter 1.
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL. Chapter 1.
+
+    A. Kyrillidis, S. Becker, V. Cevher and C. Koch (2013). Sparse projections onto the simplex.
+    International Conference on Machine Learning 30.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_sparse import SparseKernelDensity
+    >>> X = np.random.default_rng(0).normal(np.repeat([-4, 4], 200))[:, None]
+    >>> model = SparseKernelDensity(2, bandwidth=1.0).fit(X)
+    >>> model.centers_.round().ravel(), model.weights_.round(1)
+    (array([-4.,  4.]), array([0.5, 0.5]))
     """
 
     def __init__(
@@ -105,7 +139,20 @@ class SparseKernelDensity(DensityMixin, Estimator):
         self.verbose = verbose
 
     def fit(self, X: Any, y: None = None) -> Self:
-        """Choose the kernels and their weights."""
+        """Choose the kernels and their weights.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The observations.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         with fitting(self, X), progress(None, "step", self.verbose) as advance:
             size = check_size(self.n_nonzero_coefs, "n_nonzero_coefs", 1)
             tol, max_iter = (
@@ -185,7 +232,18 @@ class SparseKernelDensity(DensityMixin, Estimator):
         return float((self._log_densities(others).mean() - trivial) / varies.sum())
 
     def score_samples(self, X: Any) -> Array:
-        """The logarithm of the density at each row of X."""
+        """Evaluate the density at each row of X.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The points.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The logarithm of the density.
+        """
         check_is_fitted(self)
         X = read_matrix(self, X, reset=False)
         return self._log_densities(X).astype(X.dtype)
@@ -197,11 +255,37 @@ class SparseKernelDensity(DensityMixin, Estimator):
         return logs - np.log(np.sqrt(2 * np.pi) * widths).sum()
 
     def score(self, X: Any, y: None = None) -> float:
-        """The total log-likelihood of the rows of X, as in scikit-learn's ``KernelDensity``."""
+        """Score the rows of X by their likelihood.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The observations.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            The total log-likelihood, as in scikit-learn's ``KernelDensity``.
+        """
         return float(self.score_samples(X).sum())
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> Array:
-        """Draw rows from the density."""
+        """Draw rows from the density.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            How many rows to draw.
+        random_state : int, RandomState, Generator or None, default=None
+            Decides the draws.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            The rows.
+        """
         check_is_fitted(self)
         rng = np.random.default_rng(draw_seed(random_state, is_needed=True))
         probabilities = self.weights_.astype(float)

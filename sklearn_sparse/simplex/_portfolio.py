@@ -42,29 +42,57 @@ class SparsePortfolio(FeatureSelector):
     long_only : bool, default=True
         If False, weights may be negative.
     risk_tolerance : float, default=0.0
-        Zero gives the minimum variance.
+        The weight of the mean return. Zero gives the minimum variance.
     shrinkage : float in [0, 1] or "auto", default="auto"
         C is the sample covariance, moved this far towards the mean variance times the identity.
         "auto" is the rule of Ledoit and Wolf.
     tol : float, default=1e-4
         The largest reduced gradient, as a share of the variance.
     max_iter : int, default=1000
+        The most iterations of each stage of the search.
     verbose : int, default=0
         Show a progress bar.
 
     Attributes
     ----------
     weights_ : ndarray of shape (n_features,)
+        The share of each asset. They sum to one.
     n_nonzero_coefs_ : int
-    shrinkage_, objective_, optimality_ : float
-    n_iter_, n_features_in_ : int
+        The number of assets held.
+    shrinkage_ : float
+        The shrinkage used.
+    objective_ : float
+        The objective at the solution.
+    optimality_ : float
+        The measure that ``tol`` bounds.
+    n_iter_ : int
+        The number of iterations.
+    n_features_in_ : int
+        The number of assets in X.
     feature_names_in_ : ndarray of shape (n_features,)
         Present when X has column names.
 
+    See Also
+    --------
+    sklearn_sparse.projections.project_simplex : The projection on to long-only sparse weights.
+    sklearn_sparse.projections.project_hyperplane : The same with short positions.
+
     References
     ----------
-    A. Kyrillidis, "Rigorous optimization recipes for sparse and low rank inverse problems with
-    applications in data sciences", EPFL thesis 6350, 2014, chapter 1.
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL. Chapter 1.
+
+    A. Kyrillidis, S. Becker, V. Cevher and C. Koch (2013). Sparse projections onto the simplex.
+    International Conference on Machine Learning 30.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_sparse import SparsePortfolio
+    >>> risks = [0.05, 0.01, 0.04, 0.01, 0.03]
+    >>> returns = np.random.default_rng(0).normal(0, risks, size=(1000, 5))
+    >>> SparsePortfolio(2).fit(returns).weights_.round(1)
+    array([0. , 0.5, 0. , 0.5, 0. ])
     """
 
     def __init__(
@@ -87,7 +115,20 @@ class SparsePortfolio(FeatureSelector):
         self.verbose = verbose
 
     def fit(self, X: Any, y: None = None) -> Self:
-        """Choose the weights from X, an array-like or sparse matrix of returns."""
+        """Choose the assets and their weights.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The returns, with a row for each period and a column for each asset.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         with fitting(self, X), progress(None, "step", self.verbose) as advance:
             X = self._read(X, reset=True)
             n_periods, n_assets = X.shape
@@ -118,12 +159,36 @@ class SparsePortfolio(FeatureSelector):
         return self
 
     def predict(self, X: Any) -> Array:
-        """The portfolio's return in each period of X."""
+        """Compute the portfolio's return in each period of X.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The returns, with a row for each period and a column for each asset.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The weighted sums of the assets' returns.
+        """
         check_is_fitted(self)
         return self._read(X, reset=False) @ self.weights_
 
     def score(self, X: Any, y: None = None) -> float:
-        """Minus the objective on the periods of X, without shrinkage."""
+        """Score the portfolio on the periods of X.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The returns, with a row for each period and a column for each asset.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            Minus the objective on those periods, without shrinkage.
+        """
         returns = self.predict(X)
         return float(self.risk_tolerance * returns.mean() - returns.var())
 
