@@ -186,7 +186,7 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
         columns = observed.indices
         values = observed.data.astype(float) - self.mean_[columns]
         values /= np.where(self.scale_ > 0, self.scale_, np.inf)[columns]
-        entries = Entries(Entries(observed).spread(values), count_workers(self.n_jobs))
+        entries = Entries(Entries(observed).scatter(values), count_workers(self.n_jobs))
         return entries.regress(
             self.components_.T.astype(float),
             self.column_bias_.astype(float) + self.intercept_,

@@ -27,6 +27,9 @@ UNBOUNDED, STALLING = 1e11, 1e8
 SPARSE_COST, SPARSE_FROM = 25, 100
 ARMIJO, MOST_HALVINGS = 1e-3, 30  # a step must gain this share of what its slope promises
 MOST_CG_STEPS = 300  # a truncated solve still gives a direction of descent
+# The relative residual at which a Newton system counts as solved. It tightens with the optimality,
+# between the first two; the third is enough for a step that nearly meets tol, or a later round.
+LEAST_FORCING, MOST_FORCING, LOOSE_FORCING = 0.01, 0.1, 0.3
 ENOUGH_GAIN = 0.8  # of the model's promise; a new Newton step then does more than another round
 
 
@@ -73,7 +76,7 @@ class _Pattern:
         if SPARSE_COST * len(values) > self.mask.size or len(self.mask) < SPARSE_FROM:
             return linalg.product(linalg.product(outer, self.matrix(values)), outer)[self.mask]
         return self.entries.sample(
-            Factors(outer, linalg.product(self.entries.spread(values), outer).T)
+            Factors(outer, linalg.product(self.entries.scatter(values), outer).T)
         )
 
 
@@ -129,7 +132,8 @@ class _Block:
             if optimality <= self.tol or n_iter == self.max_iter:
                 break
             pattern = _Pattern((T != 0) | (violations >= self.tol / 10) | (penalties == 0))
-            share = np.clip(0.3 * self.tol / optimality, min(0.1, max(optimality, 0.01)), 0.3)
+            forcing = np.clip(optimality, LEAST_FORCING, MOST_FORCING)
+            share = np.clip(LOOSE_FORCING * self.tol / optimality, forcing, LOOSE_FORCING)
             step = pattern.matrix(self._step(pattern, point, steepest, share))
             slope, rounding = np.vdot(steepest, step), 1e-15 * np.vdot(abs(self.S), abs(T))
             for length in 0.5 ** np.arange(MOST_HALVINGS):
@@ -185,7 +189,7 @@ class _Block:
 
         step, residual, gain = np.zeros(len(current)), downhill, 0.0
         for n_rounds in range(MAX_ROUNDS):
-            direction = solve(residual * is_free, 0.3 if n_rounds else share)
+            direction = solve(residual * is_free, LOOSE_FORCING if n_rounds else share)
             inward = np.maximum(-direction * signs, 1e-300)
             with np.errstate(over="ignore"):
                 kinks = np.where(direction * signs < 0, abs(current + step) / inward, np.inf)

@@ -23,7 +23,7 @@ class Measurements(Protocol):
     def sample(self, estimate: Factors) -> Array:
         """A linear map of the matrix."""
 
-    def spread(self, values: Array) -> Any:
+    def scatter(self, values: Array) -> Any:
         """Its adjoint."""
 
 
@@ -68,7 +68,7 @@ class Alps:
 
         residuals = target - self.fitted_ahead
         weighted_residuals = weighted(residuals)
-        gradient = self._oriented(self.measurements.spread(weighted_residuals))
+        gradient = self._oriented(self.measurements.scatter(weighted_residuals))
         known = orth(self.ahead.left, 1e-10) if self.ahead.rank else self.ahead.left
         outside = Sum(gradient, Factors(known, -(gradient.T @ known)))
         last_loss, self.loss = self.loss, float(np.vdot(residuals, weighted_residuals))
@@ -85,7 +85,7 @@ class Alps:
 
         fitted = self._sample(Factors(basis, right))
         correction, samples = descend(
-            basis, self._oriented(self.measurements.spread(weighted(target - fitted)))
+            basis, self._oriented(self.measurements.scatter(weighted(target - fitted)))
         )
         fitted += samples
         new = Factors(basis, right + correction)

@@ -55,10 +55,10 @@ class Biases:
         if ridges is None:
             return self
         n_rows, n_columns = entries.shape
-        sums = entries.spread(target - self.sample(entries)).T @ np.ones(n_rows)
+        sums = entries.scatter(target - self.sample(entries)).T @ np.ones(n_rows)
         columns = _shrunken(sums, self.columns, entries.T.counts, ridges[1])
         half = Biases(self.intercept, self.rows, columns)
-        sums = entries.spread(target - half.sample(entries)) @ np.ones(n_columns)
+        sums = entries.scatter(target - half.sample(entries)) @ np.ones(n_columns)
         rows = _shrunken(sums, self.rows, entries.counts, ridges[0])
         return Biases(self.intercept, rows, columns).centered(entries)
 

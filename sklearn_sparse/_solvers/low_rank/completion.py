@@ -22,6 +22,9 @@ from .svd import truncated_svd
 
 # Stages on the way to the ridge only give the next its start, so they are far apart and rough.
 STAGE_RATIO, STAGE_NOISE_SHARE, STAGE_ITERATIONS = 4, 0.1, 30
+# They end once the ridge shrinks the weakest component by less than this share, and a stage takes
+# so few iterations.
+SLIGHT_SHRINKAGE, FEW_ITERATIONS = 0.1, 3
 GROWTH_BLOCK = 50  # the rank grows by this many at most, or doubles, which keeps each SVD thin
 CLOSE_CALL = 1.1  # a rough SVD errs low, so a value within this factor of the ridge is refined
 RIDGE_DECAY = 0.6  # soft-impute's ridge falls by this factor, so that few components enter at once
@@ -81,7 +84,7 @@ class Completer:
 
     def largest_alpha(self) -> float:
         """Where the low-rank part vanishes."""
-        gradient = self.entries.spread(self.residuals(self.null))
+        gradient = self.entries.scatter(self.residuals(self.null))
         top = truncated_svd(gradient, 1, self.rng, n_passes=4, extra=3, watch=self.watch)[1][0]
         return float(top) / len(self.entries)
 
@@ -145,7 +148,8 @@ class Completer:
             rough = replace(self.options, noise_share=STAGE_NOISE_SHARE, max_iter=max_iter)
             estimate = self._alternate(begun, rough)
             weakest = estimate.factors.singular_values()[rank - 1 :].sum()
-            if stage < 0.1 * self.density * weakest and estimate.n_iter <= begun.n_iter + 3:
+            is_slight = stage < SLIGHT_SHRINKAGE * self.density * weakest
+            if is_slight and estimate.n_iter <= begun.n_iter + FEW_ITERATIONS:
                 break
         return estimate
 
@@ -205,7 +209,7 @@ class Completer:
         room = min(rank - factors.rank, max(factors.rank, GROWTH_BLOCK))
         if room <= 0:
             return estimate
-        gradient = entries.spread(self.residuals(estimate))
+        gradient = entries.scatter(self.residuals(estimate))
         outside = factors.complement(gradient)
         u, values, v = truncated_svd(outside, room, self.rng, extra=5, watch=self.watch)
         if values[0] < CLOSE_CALL * estimate.ridge:
@@ -244,7 +248,7 @@ class Completer:
         The ridge comes down gradually, since a small one removes surplus rank very slowly.
         """
         entries, goal = self.entries, estimate.ridge
-        gradient = entries.spread(self.residuals(estimate))
+        gradient = entries.scatter(self.residuals(estimate))
         spectral_norm = truncated_svd(gradient, 1, self.rng, watch=self.watch)[1][0]
         ridge = max(goal, RIDGE_DECAY * spectral_norm)
         step, n_steps, best = 1 / self.density, 0, np.inf
@@ -258,7 +262,7 @@ class Completer:
             residuals = entries.values - biases.sample(entries) - fitted
             width = min(rank + 5, current.rank + 10 + current.rank // 4, *entries.shape)
             u, values, basis = truncated_svd(
-                Sum(ahead, entries.spread(step * residuals)),
+                Sum(ahead, entries.scatter(step * residuals)),
                 width,
                 self.rng,
                 n_passes=2 if basis is None else 0,

@@ -41,7 +41,7 @@ class Entries:
         kept = sparse.csr_array((self.values[positions], columns[positions], starts), self.shape)
         return Entries(kept, self.n_threads)
 
-    def spread(self, values: Array) -> Any:
+    def scatter(self, values: Array) -> Any:
         """The sparse matrix with these values at the observed positions."""
         return sparse.csr_array((values, self.matrix.indices, self.matrix.indptr), self.shape)
 

@@ -13,7 +13,7 @@ from ..core.problem import Array
 
 
 class Huber:
-    multiple: ClassVar[float] = 2.0
+    multiple: ClassVar[float] = 2.0  # the automatic threshold, in robust deviations of the noise
 
     def values(self, sizes: Array, t: Array) -> Array:
         inside = np.minimum(sizes, t)

@@ -54,7 +54,7 @@ class _EveryCell:
     def sample(self, estimate: Factors) -> Array:
         return estimate.dense()
 
-    def spread(self, values: Array) -> Array:
+    def scatter(self, values: Array) -> Array:
         return values
 
 

@@ -10,6 +10,9 @@ from .robust_rows import deviations
 
 # More cells than this off a column's usual value are what it measures, and not its outliers.
 MOST_OUTLIERS = 0.1
+# A distance that this share of such cells repeat is the step of a count. The spread of a count is
+# taken as so many steps at most, in case its other cells are outliers after all.
+REPEATED_SHARE, MOST_STEPS = 1 / 8, 3
 
 
 @dataclass(frozen=True)
@@ -42,10 +45,10 @@ class ColumnUnits:
             typical = np.where(n_off > 0, distances[np.arange(len(tied)), (n_off - 1) // 2], 0)
             sizes, repeats = np.unique(distances[np.isfinite(distances)], return_counts=True)
             # Counts are mostly one step from their usual value. Rescaled ones still start at zero.
-            is_repeated = repeats.max() > max(n_off.sum() / 8, np.count_nonzero(n_off))
+            is_repeated = repeats.max() > max(REPEATED_SHARE * n_off.sum(), np.count_nonzero(n_off))
             step = sizes[repeats.argmax()] if is_repeated else 0
             is_count = (distances[:, 0] <= step) & ((medians[tied] == 0) | (step == 1))
-            steps[tied] = is_count * np.clip(typical, step, 3 * step)
+            steps[tied] = is_count * np.clip(typical, step, MOST_STEPS * step)
             tied_spreads[tied] = np.where(
                 is_count, steps[tied], typical * (n_off > MOST_OUTLIERS * counts[tied])
             )

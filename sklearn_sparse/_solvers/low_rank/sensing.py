@@ -20,6 +20,8 @@ MOST_PARAMETERS = 0.85  # for each observation; nearer to one, any y is fitted
 # Fits on the way to a rank are rough. With a penalty the gradient decides whether a component
 # enters, so it must be accurate.
 ROUGH_TOL, PENALIZED_TOL, ROUGH_SWEEPS = 0.02, 1e-4, 100
+PARAMETER_PRICE = 3  # above two, since a needless component takes twice its share of the noise
+RANK_MARGIN = 5  # ranks tried past twice the best, since the criterion can rise before it falls
 
 
 @dataclass(frozen=True)
@@ -69,17 +71,16 @@ class Sensing:
             if criterion < lowest or rank == 1:
                 lowest, best = criterion, estimate
             is_full = (rank + 1) * (sum(self.shape) - rank - 1) > MOST_PARAMETERS * self.size
-            if rank and (is_full or loss <= self.floor or rank > 2 * best.factors.rank + 5):
+            is_exact = loss <= self.floor
+            if rank and (is_full or is_exact or rank > 2 * best.factors.rank + RANK_MARGIN):
                 break
         return self._alternate(best, tol)
 
     def criterion(self, rank: int, residual_norm: float) -> float:
-        """log(loss) - 3 log(1 - k / n), for k parameters.
-
-        A needless component takes about twice its share of the noise, so the price is above two.
-        """
+        """log(loss) - price log(1 - k / n), for k parameters."""
         share = min(rank * (sum(self.shape) - rank) / self.size, 1 - 1e-9)
-        return float(2 * np.log(max(residual_norm, self.floor)) - 3 * np.log1p(-share))
+        log_loss = 2 * np.log(max(residual_norm, self.floor))
+        return float(log_loss - PARAMETER_PRICE * np.log1p(-share))
 
     def is_overfitted(self, estimate: Estimate) -> bool:
         """Whether the criterion clearly prefers the mean, with no penalty to hold the fit back."""
