@@ -37,58 +37,12 @@ from ._input import Units, check_positions, normalize, read_observed, spread_bou
 # Ratios of the columns' spreads. Between them, models with and without scaling are both tried.
 ONE_UNIT, SEVERAL_UNITS = 3, 100
 NEAR = 0.05  # the unscaled one stays if it is this near the other, and this far ahead of the means
-
-PASSAGES = {
-    "options": """
-        solver : {"auto", "als", "alps", "soft_impute"}, default="auto"
-            Alternating ridge regressions, which is what "auto" takes; Matrix ALPS II, which has
-            no penalty and needs ``alpha`` 0 or "auto"; or accelerated soft-impute.
-        fit_bias : bool, default=True
-            Fit the intercept and the row and column biases.
-        bias_alpha : float, (float, float) or "auto", default="auto"
-            The shrinkage of the row and of the column biases. "auto" is the variance of the noise
-            over that of the biases, divided by N; or less, if alpha is small.
-        standardize : bool or "auto", default="auto"
-            Fit columns scaled to unit variance (to unit mean square without biases). Predictions
-            are in the units of X. "auto" does so if alpha is automatic, the columns' spreads differ
-            over threefold, and held-out entries do not favour the unscaled model.
-        duplicates : {"auto", "sum", "mean"}, default="auto"
-            For a cell that sparse X stores more than once. "auto" adds the values, as SciPy does,
-            and warns.
-        tol : float, default=1e-4
-            Stop when an iteration changes the cells by this share of the spread within the
-            columns, in root mean square.
-        max_iter : int, default=500
-        random_state : int, RandomState, Generator or None, default=0
-            Decides the held-out entries and the start of the truncated SVDs.
-        """,
-    "fitted": """
-        rank_, alpha_, bias_alpha_, solver_ : int, float, (float, float) or None, str
-            The values used. ``rank_`` is below ``rank`` if alpha or the data leave it no use.
-        row_factors_ : ndarray of shape (n_samples, rank_)
-        components_ : ndarray of shape (rank_, n_features)
-            L is ``row_factors_ @ components_``. They are U sqrt(s) and sqrt(s) V' of its SVD.
-        singular_values_ : ndarray of shape (rank_,)
-        intercept_ : float
-        row_bias_ : ndarray of shape (n_samples,)
-        column_bias_ : ndarray of shape (n_features,)
-        mean_, scale_ : ndarray of shape (n_features,)
-            The model is of ``(X - mean_) / scale_``. Zeros and ones unless ``standardize_``.
-        standardize_ : bool
-        objective_ : float
-        optimality_ : float
-            The measure that ``tol`` bounds.
-        n_iter_ : int
-        n_observed_ : int
-        n_features_in_ : int
-        feature_names_in_ : ndarray of shape (n_features,)
-            Present when X has column names.
-        """,
-}
+CLEARLY_WORSE = 1.5  # a column's error over its spread, beyond which the units are to blame
+HIDDEN_ONE_IN = 5  # `score` hides few enough entries for the rest to place each row
 
 
 @dataclass(frozen=True)
-class Job:
+class Problem:
     """Validated input, in the solvers' units."""
 
     entries: Entries
@@ -130,9 +84,19 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
     n_jobs: int | None
 
     def transform(self, X: Any) -> Array:
-        """X as a dense array, with its gaps filled and its observed values as they were.
+        """Fill the gaps of X, and leave its observed values as they were.
 
         Each row, new or not, is regressed on the learned components.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            In dense X, NaN marks a gap. In sparse X, every entry that is not stored is one.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            The completed rows, dense even if X is sparse.
         """
         check_is_fitted(self)
         observed = read_observed(self, X, self.duplicates, reset=False)
@@ -142,12 +106,36 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
         return filled
 
     def predict(self, X: Any) -> Array:
-        """The model's estimate of every cell in the rows of X, the observed ones too."""
+        """Estimate every cell in the rows of X, the observed ones too.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            In dense X, NaN marks a gap. In sparse X, every entry that is not stored is one.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            The model's values, dense even if X is sparse.
+        """
         check_is_fitted(self)
         return self._estimate_rows(read_observed(self, X, self.duplicates, reset=False))
 
     def predict_entries(self, rows: ArrayLike, cols: ArrayLike) -> Array:
-        """Cells of the fitted matrix, which is never formed. The positions are broadcast."""
+        """Estimate single cells of the fitted matrix, which is never formed.
+
+        Parameters
+        ----------
+        rows : int or array-like of int
+            The cells' rows in the X that was fitted.
+        cols : int or array-like of int
+            Their columns, broadcast against ``rows``.
+
+        Returns
+        -------
+        ndarray
+            The model's values, in the broadcast shape.
+        """
         check_is_fitted(self)
         i = check_positions(rows, "rows", len(self.row_factors_))
         j = check_positions(cols, "cols", self.n_features_in_)
@@ -159,12 +147,25 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
         return self._cells(self.row_factors_, self.row_bias_, i, j)
 
     def score(self, X: Any, y: None = None) -> float:
-        """Minus the mean squared error on a fifth of X's entries, predicted from the others."""
+        """Hide a fifth of X's entries, and score their prediction from the others.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            In dense X, NaN marks a gap. In sparse X, every entry that is not stored is one.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            Minus the mean squared error on the hidden entries.
+        """
         check_is_fitted(self)
         entries = Entries(read_observed(self, X, self.duplicates, reset=False))
         if not len(entries):
             raise ValueError("X has no observed entries.")
-        is_hidden = np.random.default_rng(0).permutation(len(entries)) % 5 == 0
+        is_hidden = np.random.default_rng(0).permutation(len(entries)) % HIDDEN_ONE_IN == 0
         scores, bias = self._regress(entries.subset(np.flatnonzero(~is_hidden)).matrix)
         hidden = entries.subset(np.flatnonzero(is_hidden)).matrix.tocoo()
         errors = self._cells(scores, bias, hidden.row, hidden.col) - hidden.data
@@ -185,7 +186,7 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
         columns = observed.indices
         values = observed.data.astype(float) - self.mean_[columns]
         values /= np.where(self.scale_ > 0, self.scale_, np.inf)[columns]
-        entries = Entries(Entries(observed).spread(values), count_workers(self.n_jobs))
+        entries = Entries(Entries(observed).scatter(values), count_workers(self.n_jobs))
         return entries.regress(
             self.components_.T.astype(float),
             self.column_bias_.astype(float) + self.intercept_,
@@ -207,8 +208,8 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
 
     def _prepare(
         self, X: Any, rank: Any, alpha: Any, watch: Callable[[], None]
-    ) -> tuple[Job, Tuned]:
-        """The job, scaled or not, and the choice of whichever of rank and alpha are "auto"."""
+    ) -> tuple[Problem, Tuned]:
+        """The problem, scaled or not, and the choice of whichever of rank and alpha are "auto"."""
         solver = check_option(self.solver, "solver", ("auto", "als", "alps", "soft_impute"))
         fit_bias = check_flag(self.fit_bias, "fit_bias")
         options = Options(
@@ -225,11 +226,12 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
         dtype, observed.data = observed.dtype, observed.data.astype(float, copy=False)
         spreads, solver = spread_bounds(observed), "als" if solver == "auto" else solver
 
-        def tuned(matrix: Any, is_scaled: bool) -> tuple[Job, Tuned]:
+        def tuned(matrix: Any, is_scaled: bool) -> tuple[Problem, Tuned]:
             units = normalize(matrix, standardize=is_scaled, fit_bias=fit_bias)
             entries = Entries(matrix, count_workers(self.n_jobs))
-            job = Job(entries, units, options, solver, dtype, is_scaled, spreads)
-            return job, tune(entries, job.check_rank(rank), job.check_alpha(alpha), options, watch)
+            problem = Problem(entries, units, options, solver, dtype, is_scaled, spreads)
+            given = problem.check_rank(rank), problem.check_alpha(alpha)
+            return problem, tune(entries, *given, options, watch)
 
         ratio = spread_ratio(spreads)
         if standardize is not None or not isinstance(alpha, str) or ratio <= ONE_UNIT:
@@ -258,41 +260,40 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
         rows, columns = (min(check_real(each, "bias_alpha"), 1e100) for each in given)
         return rows, columns
 
-    def _fit_at(self, job: Job, rank: int, alpha: float, watch: Callable[[], None]) -> None:
-        completer = Completer(job.entries, job.options, watch)
-        estimate = completer.solve(rank, alpha, job.solver)
-        factors, biases, unit = estimate.factors, estimate.biases, job.units.unit
+    def _fit_at(self, problem: Problem, rank: int, alpha: float, watch: Callable[[], None]) -> None:
+        completer = Completer(problem.entries, problem.options, watch)
+        estimate = completer.solve(rank, alpha, problem.solver)
+        factors, biases, unit = estimate.factors, estimate.biases, problem.units.unit
         scale = np.sqrt(unit) * peak_signs(factors.right)
 
-        self.standardize_ = job.is_standardized
-        self.n_observed_, self.solver_ = len(job.entries), job.solver
+        self.standardize_ = problem.is_standardized
+        self.n_observed_, self.solver_ = len(problem.entries), problem.solver
         self.rank_, self.alpha_, self.bias_alpha_ = factors.rank, alpha * unit, None
         if (ridges := estimate.bias_ridges) is not None:
             self.bias_alpha_ = ridges[0] / self.n_observed_, ridges[1] / self.n_observed_
-        self.row_factors_ = (factors.left * scale).astype(job.dtype)
-        self.components_ = (factors.right * scale).T.astype(job.dtype, order="C")
-        self.singular_values_ = (unit * factors.singular_values()).astype(job.dtype)
-        self.intercept_ = job.units.level + unit * biases.intercept
-        self.row_bias_ = (unit * biases.rows).astype(job.dtype)
-        self.column_bias_ = (unit * biases.columns).astype(job.dtype)
-        self.mean_, self.scale_ = (
-            job.units.mean.astype(job.dtype),
-            job.units.scale.astype(job.dtype),
-        )
+        self.row_factors_ = (factors.left * scale).astype(problem.dtype)
+        self.components_ = (factors.right * scale).T.astype(problem.dtype, order="C")
+        self.singular_values_ = (unit * factors.singular_values()).astype(problem.dtype)
+        self.intercept_ = problem.units.level + unit * biases.intercept
+        self.row_bias_ = (unit * biases.rows).astype(problem.dtype)
+        self.column_bias_ = (unit * biases.columns).astype(problem.dtype)
+        self.mean_ = problem.units.mean.astype(problem.dtype)
+        self.scale_ = problem.units.scale.astype(problem.dtype)
         self.objective_ = completer.objective(estimate) * unit * unit
         self.optimality_, self.n_iter_ = float(estimate.optimality), estimate.n_iter
 
-    def _warn(self, job: Job) -> None:
-        is_varying = job.spreads[1] > 1e-9 * job.units.unit
-        spreads = np.where(is_varying, job.spreads[1], np.inf)
-        is_mixed = spread_ratio(job.spreads[:, is_varying]) > ONE_UNIT
-        if self.fit_bias and not job.is_standardized and is_mixed:
-            cells = job.entries.matrix.tocoo()
+    def _warn(self, problem: Problem) -> None:
+        is_varying = problem.spreads[1] > 1e-9 * problem.units.unit
+        spreads = np.where(is_varying, problem.spreads[1], np.inf)
+        is_mixed = spread_ratio(problem.spreads[:, is_varying]) > ONE_UNIT
+        if self.fit_bias and not problem.is_standardized and is_mixed:
+            cells = problem.entries.matrix.tocoo()
             fitted = self._cells(self.row_factors_, self.row_bias_, cells.row, cells.col)
-            errors = (fitted - job.units.restore(cells.data, cells.col)) / job.units.unit
-            counts = np.maximum(job.entries.T.counts, 1)
+            errors = (fitted - problem.units.restore(cells.data, cells.col)) / problem.units.unit
+            counts = np.maximum(problem.entries.T.counts, 1)
             errors = np.sqrt(np.bincount(cells.col, errors**2, len(counts)) / counts)
-            worse = np.flatnonzero(errors > 1.5 * spreads / job.units.unit + 10 * self.tol)
+            limits = CLEARLY_WORSE * spreads / problem.units.unit + 10 * self.tol
+            worse = np.flatnonzero(errors > limits)
             if len(worse):
                 names = getattr(self, "feature_names_in_", None)
                 warn(

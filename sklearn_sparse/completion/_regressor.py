@@ -40,15 +40,19 @@ class LowRankRegressor(SparseRegressor):
     Parameters
     ----------
     rank : int or "auto", default="auto"
-        "auto" minimises ``log(loss) - 3 log(1 - k / n)``, for the k parameters of each rank.
+        The highest rank of W. "auto" minimises ``log(loss) - 3 log(1 - k / n)``, for the k
+        parameters of each rank.
     shape : (int, int), default=None
         The height and width, if X is flattened (row by row). None makes such a sample one column.
     alpha : float, default=0.0
+        The strength of the penalty on the sum of W's singular values.
     fit_intercept : bool, default=True
+        Fit b, which is not penalised.
     tol : float, default=1e-4
         Stop when a sweep changes the fitted values by this share of the residuals. For this the
         residuals count as at least 1e-4 of y's spread.
     max_iter : int, default=1000
+        The most sweeps over the two factors of W.
     weight_type : {"auto", "frequency", "relative"}, default="auto"
         Whether ``sample_weight`` counts repeated rows, or holds survey weights, exposures or
         precisions, whose scale means nothing. It sets the number of observations behind an
@@ -62,13 +66,37 @@ class LowRankRegressor(SparseRegressor):
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        W, flattened row by row.
     coef_matrix_ : ndarray of shape (height, width) or (n_targets, height, width)
+        W as a matrix.
     intercept_ : float or ndarray of shape (n_targets,)
+        The b of the objective.
     rank_ : int or ndarray of shape (n_targets,)
-    objective_, optimality_ : float
-    n_iter_, n_features_in_ : int
+        The rank of W. It is below ``rank`` if alpha or the data leave that no use.
+    alpha_ : float
+        The alpha used.
+    weight_type_ : {"frequency", "relative"}
+        How ``sample_weight`` was read.
+    objective_ : float
+        The objective at the solution, summed over targets.
+    optimality_ : float
+        The measure that ``tol`` bounds.
+    n_iter_ : int
+        The most sweeps that a target's last solve took.
+    n_features_in_ : int
+        The height times the width.
     feature_names_in_ : ndarray of shape (n_features,)
         Present when X has column names.
+
+    See Also
+    --------
+    MatrixCompletion : For measurements that are single entries of the matrix.
+    PicassoRegressor : For coefficients that are sparse, and not of low rank.
+
+    References
+    ----------
+    T. Zhao (2016). Compute Faster and Learn Better: Model-based Nonconvex Optimization for Machine
+    Learning. Doctoral thesis, Johns Hopkins University. Chapter 4.
 
     Examples
     --------
@@ -105,7 +133,22 @@ class LowRankRegressor(SparseRegressor):
         self.verbose = verbose
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit the model. y may have a column for each of several targets."""
+        """Fit the coefficient matrix.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            A flattened matrix in each row; or an array of shape (n_samples, height, width).
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            Several targets are fitted independently.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weight of each sample in the mean loss; see ``weight_type``.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         refuse_lazy(X, "X", type(self).__name__)
         with fitting(self, X):
             X, shape = _flattened(X, self._given_shape())
@@ -121,23 +164,25 @@ class LowRankRegressor(SparseRegressor):
                 raise ValueError(
                     f"rank={rank} is too high for samples of shape {shape}; see shape."
                 )
-            pose = partial(
+            self.alpha_ = check_real(self.alpha, "alpha")
+            self.weight_type_ = "relative" if sample.weight_type == "relative" else "frequency"
+            make_problem = partial(
                 Sensing,
                 shape=shape,
-                alpha=check_real(self.alpha, "alpha"),
+                alpha=self.alpha_,
                 fit_intercept=check_flag(self.fit_intercept, "fit_intercept"),
                 max_iter=check_count(self.max_iter, "max_iter"),
             )
 
             def solve(reading: Sample, verbose: int) -> list[tuple[Estimate, float, bool]]:
                 targets = reading.data().targets()
-                tasks = [partial(_fit_target, pose, data, rank, tol) for data in targets]
+                tasks = [partial(_fit_target, make_problem, data, rank, tol) for data in targets]
                 return run_tasks(tasks, self.n_jobs, verbose)
 
             estimates, intercepts, overfitted = zip(*solve(sample, self.verbose), strict=True)
-            ranks = rivals = [each.factors.rank for each in estimates]
+            ranks = other_ranks = [each.factors.rank for each in estimates]
             if rank is None and min(shape) > 1 and (other := sample.relative_alternative()):
-                rivals = [each.factors.rank for each, *_ in solve(other, 0)]
+                other_ranks = [each.factors.rank for each, *_ in solve(other, 0)]
 
             matrices = [each.factors.dense().astype(sample.X.dtype) for each in estimates]
             coef = np.reshape(matrices, (len(matrices), -1))
@@ -160,9 +205,9 @@ class LowRankRegressor(SparseRegressor):
                 f"{sample.data().size:,.0f} observations: the mean may predict better. Check "
                 "shape, give an alpha, or use a sparse model such as PicassoRegressor."
             )
-        if rivals != ranks:
+        if other_ranks != ranks:
             warn_of_weights(
-                sample, *(f"rank {per_target(each, sample)}" for each in (ranks, rivals))
+                sample, *(f"rank {per_target(each, sample)}" for each in (ranks, other_ranks))
             )
         remedy = f"Raise alpha or max_iter (now {self.max_iter}), or lower the rank."
         warn_unless_converged(self.optimality_, tol, remedy)
@@ -192,14 +237,14 @@ def _flattened(X: Any, shape: tuple[int, int] | None) -> tuple[Any, tuple[int, i
 
 
 def _fit_target(
-    pose: Callable[..., Sensing],
+    make_problem: Callable[..., Sensing],
     data: Data,
     rank: int | None,
     tol: float,
     watch: Callable[[], None],
 ) -> tuple[Estimate, float, bool]:
     """The estimate, its intercept, and whether it is overfitted."""
-    problem = pose(data, watch=watch)
+    problem = make_problem(data, watch=watch)
     estimate = problem.solve(rank, tol)
     intercept = problem.y_mean - problem.x_mean @ estimate.factors.dense().ravel()
     return estimate, intercept, problem.is_overfitted(estimate)

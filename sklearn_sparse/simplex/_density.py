@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._solvers.core.memory import check_memory
 from .._solvers.core.method import Watch
 from .._solvers.core.problem import Array
-from .._solvers.subsets.fixed_sum import Budget
+from .._solvers.subsets.fixed_sum import FixedSumProblem
 from .._utils.estimator import Estimator, fitting
 from .._utils.input import read_matrix
 from .._utils.parallel import progress
@@ -29,8 +29,8 @@ from .._utils.validation import (
 from .._utils.warnings import warn
 
 CLEAR_LOSS = 0.05  # of log-likelihood for each cell; on Gaussian data any mixture loses a little
-CHANCE = 5  # on few rows it loses more, by about this over their number
-WIDENING = 1.2
+SMALL_SAMPLE_LOSS = 5  # on few rows it loses more, by about this over their number
+WIDENING = 1.2  # the ratio of successive bandwidths; each one costs a fit
 
 
 class SparseKernelDensity(DensityMixin, Estimator):
@@ -60,27 +60,61 @@ class SparseKernelDensity(DensityMixin, Estimator):
     tol : float, default=1e-4
         The largest reduced gradient, as a share of w'Gw.
     max_iter : int, default=1000
+        The most iterations of each stage of the search.
     random_state : int, RandomState, Generator or None, default=0
+        Decides the candidates, if there are more rows than ``max_centers``.
     verbose : int, default=0
         Show a progress bar.
 
     Attributes
     ----------
     centers_ : ndarray of shape (n_nonzero_coefs_, n_features)
+        The centres of the kernels.
     weights_ : ndarray of shape (n_nonzero_coefs_,)
+        Their weights, which are positive and sum to one.
     support_ : ndarray of shape (n_nonzero_coefs_,)
         The rows of X that the centres are.
     scale_ : ndarray of shape (n_features,)
         Along column j, the kernels' standard deviation is ``bandwidth_ * scale_[j]``.
-    bandwidth_, objective_, optimality_ : float
-    n_nonzero_coefs_, n_iter_, n_features_in_ : int
+    standardize_ : bool
+        Whether the bandwidth is measured in each column's standard deviation.
+    bandwidth_ : float
+        The bandwidth used.
+    objective_ : float
+        The objective at the solution.
+    optimality_ : float
+        The measure that ``tol`` bounds.
+    n_nonzero_coefs_ : int
+        The number of kernels.
+    n_iter_ : int
+        The number of iterations.
+    n_features_in_ : int
+        The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features,)
         Present when X has column names.
 
+    See Also
+    --------
+    sklearn.neighbors.KernelDensity : A kernel of equal weight on every row.
+    sklearn_sparse.projections.project_simplex : The projection on to sparse weights that sum to
+        one.
+
     References
     ----------
-    A. Kyrillidis, "Rigorous optimization recipes for sparse and low rank inverse problems with
-    applications in data sciences", EPFL thesis 6350, 2014, chapter 1.
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL. Chapter 1.
+
+    A. Kyrillidis, S. Becker, V. Cevher and C. Koch (2013). Sparse projections onto the simplex.
+    International Conference on Machine Learning 30.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_sparse import SparseKernelDensity
+    >>> X = np.random.default_rng(0).normal(np.repeat([-4, 4], 200))[:, None]
+    >>> model = SparseKernelDensity(2, bandwidth=1.0).fit(X)
+    >>> model.centers_.round().ravel(), model.weights_.round(1)
+    (array([-4.,  4.]), array([0.5, 0.5]))
     """
 
     def __init__(
@@ -105,7 +139,20 @@ class SparseKernelDensity(DensityMixin, Estimator):
         self.verbose = verbose
 
     def fit(self, X: Any, y: None = None) -> Self:
-        """Choose the kernels and their weights."""
+        """Choose the kernels and their weights.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The observations.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         with fitting(self, X), progress(None, "step", self.verbose) as advance:
             size = check_size(self.n_nonzero_coefs, "n_nonzero_coefs", 1)
             tol, max_iter = (
@@ -134,7 +181,7 @@ class SparseKernelDensity(DensityMixin, Estimator):
                     self.__dict__.update(narrower)
                     break
                 gain = wider_gain
-        if gain < -CLEAR_LOSS - CHANCE / len(X):
+        if gain < -CLEAR_LOSS - SMALL_SAMPLE_LOSS / len(X):
             remedy = "Few kernels suit few columns; try KernelDensity or GaussianMixture."
             warn(
                 "Independent Gaussians give the rows a higher likelihood than this density does. "
@@ -158,16 +205,19 @@ class SparseKernelDensity(DensityMixin, Estimator):
             exponents += X.shape[1] / 2 * np.log(2)
             means[part] = np.exp(np.minimum(exponents, 200)).sum(axis=1) / max(len(X) - 1, 1)
             watch()
-        budget = Budget(overlaps, means, is_nonnegative=True, max_iter=max_iter, watch=watch)
-        mix = budget.best(size, tol)
+        problem = FixedSumProblem(
+            overlaps, means, is_nonnegative=True, max_iter=max_iter, watch=watch
+        )
+        solution = problem.best(size, tol)
 
-        order = np.argsort(mix.support)
-        self.support_, self.weights_ = rows[mix.support[order]], mix.weights[order].astype(X.dtype)
+        order = np.argsort(solution.support)
+        self.support_ = rows[solution.support[order]]
+        self.weights_ = solution.weights[order].astype(X.dtype)
         self.centers_, self.n_nonzero_coefs_ = X[self.support_], len(order)
         with np.errstate(over="ignore"):
             unit = np.exp(-np.log(2 * np.sqrt(np.pi) * widths).sum())
-            self.objective_ = float(2 * mix.value * unit)
-        self.optimality_, self.n_iter_ = budget.optimality(mix, size), max(budget.n_iter, 1)
+            self.objective_ = float(2 * solution.value * unit)
+        self.optimality_, self.n_iter_ = problem.optimality(solution, size), max(problem.n_iter, 1)
 
     def _gain(self, X: Array) -> float:
         """The log-likelihood over independent Gaussians, for each cell of the other rows."""
@@ -182,7 +232,18 @@ class SparseKernelDensity(DensityMixin, Estimator):
         return float((self._log_densities(others).mean() - trivial) / varies.sum())
 
     def score_samples(self, X: Any) -> Array:
-        """The logarithm of the density at each row of X."""
+        """Evaluate the density at each row of X.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The points.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The logarithm of the density.
+        """
         check_is_fitted(self)
         X = read_matrix(self, X, reset=False)
         return self._log_densities(X).astype(X.dtype)
@@ -194,17 +255,43 @@ class SparseKernelDensity(DensityMixin, Estimator):
         return logs - np.log(np.sqrt(2 * np.pi) * widths).sum()
 
     def score(self, X: Any, y: None = None) -> float:
-        """The total log-likelihood of the rows of X, as in scikit-learn's ``KernelDensity``."""
+        """Score the rows of X by their likelihood.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The observations.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            The total log-likelihood, as in scikit-learn's ``KernelDensity``.
+        """
         return float(self.score_samples(X).sum())
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> Array:
-        """Draw rows from the density."""
+        """Draw rows from the density.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            How many rows to draw.
+        random_state : int, RandomState, Generator or None, default=None
+            Decides the draws.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            The rows.
+        """
         check_is_fitted(self)
         rng = np.random.default_rng(draw_seed(random_state, is_needed=True))
-        chances = self.weights_.astype(float)
+        probabilities = self.weights_.astype(float)
         n_samples = check_count(n_samples, "n_samples")
         check_memory(24.0 * n_samples * self.n_features_in_, "The sample", "Lower n_samples.")
-        chosen = rng.choice(len(chances), n_samples, p=chances / chances.sum())
+        chosen = rng.choice(len(probabilities), n_samples, p=probabilities / probabilities.sum())
         return rng.normal(self.centers_[chosen], self.bandwidth_ * self.scale_).astype(
             self.centers_.dtype
         )
@@ -212,7 +299,7 @@ class SparseKernelDensity(DensityMixin, Estimator):
     def _set_widths(self, X: Array, standardize: bool) -> None:
         bandwidth = check_real_or_auto(self.bandwidth, "bandwidth", "()")
         deviations = _deviations(X)
-        self.scale_ = np.ones(X.shape[1])
+        self.standardize_, self.scale_ = standardize, np.ones(X.shape[1])
         if standardize:
             self.scale_ = np.where(deviations > 0, deviations, 1)
         spread = float(np.hypot.reduce(deviations / self.scale_)) / np.sqrt(X.shape[1]) or 1.0

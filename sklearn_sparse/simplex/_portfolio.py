@@ -9,7 +9,7 @@ from .._solvers.core.column_errors import overflow_error
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .._solvers.low_rank.centered import Centered
-from .._solvers.subsets.fixed_sum import Budget, Mix
+from .._solvers.subsets.fixed_sum import FixedSumProblem, Solution
 from .._utils.estimator import fitting
 from .._utils.input import read_matrix
 from .._utils.parallel import progress
@@ -42,29 +42,57 @@ class SparsePortfolio(FeatureSelector):
     long_only : bool, default=True
         If False, weights may be negative.
     risk_tolerance : float, default=0.0
-        Zero gives the minimum variance.
+        The weight of the mean return. Zero gives the minimum variance.
     shrinkage : float in [0, 1] or "auto", default="auto"
         C is the sample covariance, moved this far towards the mean variance times the identity.
         "auto" is the rule of Ledoit and Wolf.
     tol : float, default=1e-4
         The largest reduced gradient, as a share of the variance.
     max_iter : int, default=1000
+        The most iterations of each stage of the search.
     verbose : int, default=0
         Show a progress bar.
 
     Attributes
     ----------
     weights_ : ndarray of shape (n_features,)
+        The share of each asset. They sum to one.
     n_nonzero_coefs_ : int
-    shrinkage_, objective_, optimality_ : float
-    n_iter_, n_features_in_ : int
+        The number of assets held.
+    shrinkage_ : float
+        The shrinkage used.
+    objective_ : float
+        The objective at the solution.
+    optimality_ : float
+        The measure that ``tol`` bounds.
+    n_iter_ : int
+        The number of iterations.
+    n_features_in_ : int
+        The number of assets in X.
     feature_names_in_ : ndarray of shape (n_features,)
         Present when X has column names.
 
+    See Also
+    --------
+    sklearn_sparse.projections.project_simplex : The projection on to long-only sparse weights.
+    sklearn_sparse.projections.project_hyperplane : The same with short positions.
+
     References
     ----------
-    A. Kyrillidis, "Rigorous optimization recipes for sparse and low rank inverse problems with
-    applications in data sciences", EPFL thesis 6350, 2014, chapter 1.
+    A. Kyrillidis (2014). Rigorous optimization recipes for sparse and low rank inverse problems
+    with applications in data sciences. Thesis 6350, EPFL. Chapter 1.
+
+    A. Kyrillidis, S. Becker, V. Cevher and C. Koch (2013). Sparse projections onto the simplex.
+    International Conference on Machine Learning 30.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_sparse import SparsePortfolio
+    >>> risks = [0.05, 0.01, 0.04, 0.01, 0.03]
+    >>> returns = np.random.default_rng(0).normal(0, risks, size=(1000, 5))
+    >>> SparsePortfolio(2).fit(returns).weights_.round(1)
+    array([0. , 0.5, 0. , 0.5, 0. ])
     """
 
     def __init__(
@@ -87,7 +115,20 @@ class SparsePortfolio(FeatureSelector):
         self.verbose = verbose
 
     def fit(self, X: Any, y: None = None) -> Self:
-        """Choose the weights from X, an array-like or sparse matrix of returns."""
+        """Choose the assets and their weights.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The returns, with a row for each period and a column for each asset.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         with fitting(self, X), progress(None, "step", self.verbose) as advance:
             X = self._read(X, reset=True)
             n_periods, n_assets = X.shape
@@ -97,34 +138,57 @@ class SparsePortfolio(FeatureSelector):
                 check_real(self.tol, "tol", ends="()"),
             )
             mean, covariance = self._moments(X)
-            budget = Budget(
+            problem = FixedSumProblem(
                 2 * covariance,
                 check_real(self.risk_tolerance, "risk_tolerance") * mean,
                 is_nonnegative=check_flag(self.long_only, "long_only"),
                 max_iter=check_count(self.max_iter, "max_iter"),
                 watch=advance,
             )
-            size = size or _size_by_bic(budget, n_periods)
-            mix = budget.best(size, tol)
+            size = size or _size_by_bic(problem, n_periods)
+            solution = problem.best(size, tol)
+            support, weights = solution.support, solution.weights
             self.weights_ = np.zeros(n_assets, X.dtype)
-            self.weights_[mix.support] = mix.weights
-            self.n_nonzero_coefs_, self.n_iter_ = len(mix.support), max(budget.n_iter, 1)
-            variance = mix.weights @ covariance[np.ix_(mix.support, mix.support)] @ mix.weights
-            self.objective_ = float(
-                variance - self.risk_tolerance * mean[mix.support] @ mix.weights
-            )
-            self.optimality_ = budget.optimality(mix, size)
+            self.weights_[support] = weights
+            self.n_nonzero_coefs_, self.n_iter_ = len(support), max(problem.n_iter, 1)
+            variance = weights @ covariance[np.ix_(support, support)] @ weights
+            self.objective_ = float(variance - self.risk_tolerance * mean[support] @ weights)
+            self.optimality_ = problem.optimality(solution, size)
         remedy = f"Raise shrinkage or max_iter (now {self.max_iter})."
         warn_unless_converged(self.optimality_, tol, remedy)
         return self
 
     def predict(self, X: Any) -> Array:
-        """The portfolio's return in each period of X."""
+        """Compute the portfolio's return in each period of X.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The returns, with a row for each period and a column for each asset.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The weighted sums of the assets' returns.
+        """
         check_is_fitted(self)
         return self._read(X, reset=False) @ self.weights_
 
     def score(self, X: Any, y: None = None) -> float:
-        """Minus the objective on the periods of X, without shrinkage."""
+        """Score the portfolio on the periods of X.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The returns, with a row for each period and a column for each asset.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            Minus the objective on those periods, without shrinkage.
+        """
         returns = self.predict(X)
         return float(self.risk_tolerance * returns.mean() - returns.var())
 
@@ -154,14 +218,14 @@ class SparsePortfolio(FeatureSelector):
         return data.mean, unit * (covariance - shrinkage * excess)
 
 
-def _size_by_bic(budget: Budget, n_periods: int) -> int:
-    last: Mix | None = None
-    for mix in budget.grow():
-        variance = mix.value + budget.c[mix.support] @ mix.weights
-        if last is not None and len(mix.support) > len(last.support):
-            is_worthless = last.value - mix.value < variance * np.log(n_periods) / n_periods
-            if is_worthless or len(mix.support) > n_periods / 2:
+def _size_by_bic(problem: FixedSumProblem, n_periods: int) -> int:
+    last: Solution | None = None
+    for solution in problem.grow():
+        variance = solution.value + problem.c[solution.support] @ solution.weights
+        if last is not None and len(solution.support) > len(last.support):
+            is_worthless = last.value - solution.value < variance * np.log(n_periods) / n_periods
+            if is_worthless or len(solution.support) > n_periods / 2:
                 break
-        last = mix
+        last = solution
     assert last is not None
     return len(last.support)

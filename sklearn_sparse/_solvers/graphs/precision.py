@@ -18,11 +18,19 @@ from ..low_rank.entries import Entries
 from ..low_rank.factors import Factors
 from .blocks import Solution, by_components, inverted
 
-MAX_ROUNDS = 20
+MAX_ROUNDS = 20  # of holding entries at zero within one Newton step; any round's step descends
 WELL_CONDITIONED = 5  # up to this precision, Newton steps finish faster than sweeps
 # A precision of the first size is lost to rounding. Newton's method may stall from the second on,
 # where the Hessian's condition number passes 1e16.
 UNBOUNDED, STALLING = 1e11, 1e8
+# An entry of a sparse product costs this many of a dense one, and small matrices never repay it.
+SPARSE_COST, SPARSE_FROM = 25, 100
+ARMIJO, MOST_HALVINGS = 1e-3, 30  # a step must gain this share of what its slope promises
+MOST_CG_STEPS = 300  # a truncated solve still gives a direction of descent
+# The relative residual at which a Newton system counts as solved. It tightens with the optimality,
+# between the first two; the third is enough for a step that nearly meets tol, or a later round.
+LEAST_FORCING, MOST_FORCING, LOOSE_FORCING = 0.01, 0.1, 0.3
+ENOUGH_GAIN = 0.8  # of the model's promise; a new Newton step then does more than another round
 
 
 class NoMinimumError(ValueError):
@@ -63,12 +71,12 @@ class _Pattern:
         full[self.mask] = values
         return full
 
-    def sandwich(self, outer: Array, values: Array) -> Array:
+    def congruence(self, outer: Array, values: Array) -> Array:
         """outer D outer, inside the mask."""
-        if 25 * len(values) > self.mask.size or len(self.mask) < 100:
+        if SPARSE_COST * len(values) > self.mask.size or len(self.mask) < SPARSE_FROM:
             return linalg.product(linalg.product(outer, self.matrix(values)), outer)[self.mask]
         return self.entries.sample(
-            Factors(outer, linalg.product(self.entries.spread(values), outer).T)
+            Factors(outer, linalg.product(self.entries.scatter(values), outer).T)
         )
 
 
@@ -124,12 +132,13 @@ class _Block:
             if optimality <= self.tol or n_iter == self.max_iter:
                 break
             pattern = _Pattern((T != 0) | (violations >= self.tol / 10) | (penalties == 0))
-            share = np.clip(0.3 * self.tol / optimality, min(0.1, max(optimality, 0.01)), 0.3)
+            forcing = np.clip(optimality, LEAST_FORCING, MOST_FORCING)
+            share = np.clip(LOOSE_FORCING * self.tol / optimality, forcing, LOOSE_FORCING)
             step = pattern.matrix(self._step(pattern, point, steepest, share))
             slope, rounding = np.vdot(steepest, step), 1e-15 * np.vdot(abs(self.S), abs(T))
-            for length in 0.5 ** np.arange(30):
+            for length in 0.5 ** np.arange(MOST_HALVINGS):
                 trial = inverted(T + length * step)
-                if trial and self._value(trial) <= value + 1e-3 * length * slope + rounding:
+                if trial and self._value(trial) <= value + ARMIJO * length * slope + rounding:
                     point, value = trial, self._value(trial)
                     break
             else:
@@ -166,21 +175,21 @@ class _Block:
 
         def times(step: Array) -> Array:
             self.watch()
-            return pattern.sandwich(point.inverse, step)
+            return pattern.congruence(point.inverse, step)
+
+        def precondition(residual: Array) -> Array:
+            """Without a mask, this is the Hessian's exact inverse."""
+            return pattern.congruence(point.matrix, residual) * is_free
 
         def solve(target: Array, share: float) -> Array:
             found = conjugate_gradient(
-                lambda step: times(step) * is_free,
-                lambda pull: pattern.sandwich(point.matrix, pull) * is_free,  # exact without a mask
-                target,
-                share,
-                300,
+                lambda step: times(step) * is_free, precondition, target, share, MOST_CG_STEPS
             )[0]
             return (found + found[pattern.mirror]) / 2
 
         step, residual, gain = np.zeros(len(current)), downhill, 0.0
         for n_rounds in range(MAX_ROUNDS):
-            direction = solve(residual * is_free, 0.3 if n_rounds else share)
+            direction = solve(residual * is_free, LOOSE_FORCING if n_rounds else share)
             inward = np.maximum(-direction * signs, 1e-300)
             with np.errstate(over="ignore"):
                 kinks = np.where(direction * signs < 0, abs(current + step) / inward, np.inf)
@@ -199,6 +208,6 @@ class _Block:
             if trial_gain > gain:
                 step, residual, gain = trial, trial_residual, trial_gain
             is_free &= (kinks > length) if trial is step else (kinks > 0)
-            if gain > 0.8 * promised:
+            if gain > ENOUGH_GAIN * promised:
                 break
         return step
