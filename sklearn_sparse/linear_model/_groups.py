@@ -13,7 +13,7 @@ from .._solvers.core.column_errors import list_columns
 from .._solvers.core.losses import LOSSES
 from .._solvers.core.method import Method
 from .._solvers.core.problem import GroupSet, Model
-from .._solvers.groups.methods import Grouped, TrimmedGroups
+from .._solvers.penalized.groups import Grouped, TrimmedGroups
 from .._utils.validation import (
     check_count,
     check_groups,

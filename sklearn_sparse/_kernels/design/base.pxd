@@ -37,3 +37,6 @@ cdef class Design:
     cdef int add_columns(
         self, const Index* features, Index count, const double* coefs, double* out
     ) except -1 nogil
+    cdef int estimate_columns(
+        self, const Index* features, Index count, const double* coefs, double* out
+    ) except -1 nogil

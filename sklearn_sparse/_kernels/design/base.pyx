@@ -94,3 +94,9 @@ cdef class Design:
         """out += Z[:, features] coefs"""
         with gil:
             raise NotImplementedError
+
+    cdef int estimate_columns(
+        self, const Index* features, Index count, const double* coefs, double* out
+    ) except -1 nogil:
+        """As `add_columns`, on the matrix that `estimate_products` reads."""
+        return self.add_columns(features, count, coefs, out)

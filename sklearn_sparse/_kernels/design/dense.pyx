@@ -16,7 +16,7 @@ cdef enum:
 cdef class DenseDesign(Design):
     """The `rows` (None: all) of an array. Columns that are not contiguous are copied when needed.
 
-    With `sketch`, a 16-bit copy of the matrix answers `estimate_products`.
+    With `sketch`, a 16-bit copy of the matrix answers `estimate_products` and `estimate_columns`.
     """
 
     def __init__(
@@ -43,9 +43,11 @@ cdef class DenseDesign(Design):
         if sketch:
             self.has_rough_estimates = True
             self.padded_rows = (self.n_samples + 15) // 16 * 16
-            self.sketch_array = np.zeros(self.padded_rows * self.n_features, np.int16)
+            self.sketch_array = np.zeros((self.n_features + 1, self.padded_rows), np.int16)
+            self.sketch_array[self.n_features, :self.n_samples] = 1
             self.sketch = <int16_t*><size_t>self.sketch_array.__array_interface__["data"][0]
             self.sketch_step.resize(self.n_features)
+            self.sketch_step.push_back(1)
             self.sketched_vector.resize(self.padded_rows)
         with nogil:
             survey(self, &weight[0], center, standardize)
@@ -172,6 +174,20 @@ cdef class DenseDesign(Design):
             simd.add_columns[float](self.n_samples, self.selection.data(), count, out)
         else:
             simd.add_columns[double](self.n_samples, self.selection.data(), count, out)
+        return 0
+
+    cdef int estimate_columns(
+        self, const Index* features, Index count, const double* coefs, double* out
+    ) except -1 nogil:
+        cdef Index c
+        if self.sketch == NULL:
+            return self.add_columns(features, count, coefs, out)
+        self.factors.resize(count)
+        for c in range(count):
+            self.factors[c] = coefs[c] * self.sketch_step[features[c]]
+        simd.add_quantized(
+            self.n_samples, self.padded_rows, self.sketch, features, count, self.factors.data(), out
+        )
         return 0
 
 

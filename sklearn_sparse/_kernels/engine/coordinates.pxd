@@ -1,19 +1,38 @@
 from libcpp.vector cimport vector
 
 from ..design.base cimport Design
-from ..objective.penalty cimport Coordinate
+from ..objective.penalty cimport Coordinate, Penalty
 from ..simd cimport Index
 
 
 cdef class CoordinateSet:
     cdef Design design
+    cdef Penalty penalty
     cdef Index n_outputs
     cdef vector[Coordinate] items
     cdef vector[Index] features, slots, slot_of
-    cdef vector[double] values
+    cdef vector[double] values, steps
 
     cdef Index select_output(self, Index output, Index end) except -1 nogil
+    cdef Index correlate(
+        self, Index output, Index end, const double* v, bint roughly
+    ) except -1 nogil
+    cdef int add_columns(
+        self, const double* coefs, Index end, double* eta, bint roughly
+    ) except -1 nogil
     cdef int update_gradients(self, const double* score) except -1 nogil
     cdef int add_steps(self, double* eta) except -1 nogil
+    cdef double penalty_value(self, double length) noexcept nogil
     cdef tuple export(self)
     cdef int copy_values(self, CoordinateSet other) except -1 nogil
+
+
+cdef inline Index key_of(Penalty penalty, Index term, Index output) noexcept nogil:
+    return output * (penalty.n_terms + 1) + term
+
+
+cdef inline double part_way(const Coordinate* c, double length) noexcept nogil:
+    """coef + length (trial - coef), which rounding must not take past a bound."""
+    if length == 1:
+        return c.trial
+    return min(max(c.coef + length * (c.trial - c.coef), c.lower), c.upper)

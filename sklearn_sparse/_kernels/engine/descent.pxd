@@ -1,20 +1,22 @@
-from .conjugate cimport ConjugateGradient
-from .coordinates cimport CoordinateSet
-from .hessian cimport Hessian
-from .newton cimport ActiveSetNewton
 from ..objective.penalty cimport Penalty
 from ..simd cimport Index
+from .coordinates cimport CoordinateSet
+from .hessian cimport Hessian
+
+cdef enum:
+    NEVER_FACTORED = 4000  # a factor this large would take a second, and 200 MB
 
 
-cdef class CoordinateDescent:
+cdef class Descent:
     cdef CoordinateSet active
     cdef Penalty penalty
-    cdef ActiveSetNewton newton
-    cdef ConjugateGradient conjugate
-    cdef double spent, unchecked
+    cdef double forcing, unchecked
+    cdef bint accepts_rough
+    cdef readonly Index n_products, n_factors
 
-    cdef int restart(self, Hessian hessian) except -1 nogil
     cdef int minimize(self, Hessian hessian, double target, Index first_entrant) except -1 nogil
-    cdef bint prefers_newton(self, Hessian hessian, bint is_nearly_done) noexcept nogil
     cdef void forget(self) noexcept nogil
-    cdef double sweep(self, Hessian hessian, Index start, double target) noexcept nogil
+    cdef void remove_slot(self, Index slot, Index last) noexcept nogil
+    cdef bint prefers_gram(self) noexcept nogil
+    cdef double step_cost(self) noexcept nogil
+    cdef double renewal_cost(self, Hessian hessian) noexcept nogil

@@ -2,7 +2,8 @@ from libcpp.vector cimport vector
 
 from .coordinates cimport CoordinateSet
 from ..design.base cimport Design
-from ..objective.losses cimport Loss
+from ..design.dense cimport DenseDesign
+from ..objective.losses cimport Curvature, Loss
 from ..simd cimport Index
 
 
@@ -10,22 +11,23 @@ cdef class Hessian:
     cdef CoordinateSet active
     cdef Design design
     cdef Index n_samples, n_outputs
-    cdef vector[double] row_diagonal, row_coupling
+    cdef Loss loss
+    cdef Curvature curvature
+    cdef bint is_rough
     cdef vector[double] diagonal
     cdef double unchecked
 
-    cdef int measure(self, Loss loss, const double* eta, double damping) except -1 nogil
-    cdef const double* row_weights(
-        self, Index output, Index other, Index first, Index n_rows, double* scratch
-    ) noexcept nogil
+    cdef int measure(self, const double* eta, double damping) except -1 nogil
     cdef int extend(self) except -1 nogil
     cdef void remove(self, Index slot) noexcept nogil
+    cdef void erase(self, Index first, Index count) noexcept nogil
 
     cdef int restart(self) except -1 nogil
     cdef double gradient(self, Index slot) noexcept nogil
     cdef void move(self, Index slot, double step) noexcept nogil
     cdef int multiply(self, const double* steps, double* out) except -1 nogil
     cdef const double* column(self, Index slot) except NULL nogil
+    cdef int block(self, Index first, Index count, double* out) except -1 nogil
 
     cdef double sweep_cost(self) noexcept nogil
     cdef double column_cost(self) noexcept nogil
@@ -33,6 +35,7 @@ cdef class Hessian:
 
 
 cdef class GramHessian(Hessian):
+    cdef DenseDesign dense
     cdef vector[vector[double]] rows
     cdef vector[double] gradients, weighted, products, scratch
 
@@ -41,7 +44,13 @@ cdef class GramHessian(Hessian):
 
 cdef class ImplicitHessian(Hessian):
     cdef vector[double] with_constant, constant_block
-    cdef vector[double] state, other_state, unit_state, product, scratch
+    cdef vector[double] state, eta, unit_state, product, scratch
 
     cdef double read(self, const double* state, Index slot) noexcept nogil
     cdef void write(self, double* state, Index slot, double step) noexcept nogil
+    cdef int read_column(self, Index slot, Index first, Index end, double* out) except -1 nogil
+
+
+cdef inline double gram_cost(double n_samples, double size, double n_outputs) noexcept nogil:
+    """Half the matrix, at about four times the speed of a loop that waits for memory."""
+    return n_samples * size * (size / 8 + n_outputs)

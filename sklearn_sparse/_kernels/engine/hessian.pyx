@@ -1,7 +1,8 @@
 """The loss's quadratic model on the active set: g'd + d'Hd / 2, with d = trial - coef."""
 
+from libc.string cimport memcpy
+
 from .. cimport simd
-from ..design.dense cimport DenseDesign
 from ..interrupt cimport allow_interrupt
 from ..objective.penalty cimport Coordinate
 
@@ -17,35 +18,19 @@ cdef class Hessian:
     Costs are in dense multiply-adds.
     """
 
-    def __init__(self, CoordinateSet active):
+    def __init__(self, CoordinateSet active, Loss loss):
         self.active = active
         self.design = active.design
         self.n_samples = active.design.n_samples
         self.n_outputs = active.n_outputs
-        self.row_diagonal.resize(self.n_outputs * self.n_samples)
-        if self.n_outputs > 1:
-            self.row_coupling.resize(self.n_outputs * self.n_samples)
+        self.loss = loss
+        self.curvature = loss.new_curvature()
 
-    cdef int measure(self, Loss loss, const double* eta, double damping) except -1 nogil:
+    cdef int measure(self, const double* eta, double damping) except -1 nogil:
         """Take W at eta and forget H; `extend` builds it again."""
-        loss.curvature(eta, damping, self.row_diagonal.data(), self.row_coupling.data())
+        self.loss.measure(eta, damping, self.curvature)
         self.diagonal.clear()
         return 0
-
-    cdef const double* row_weights(
-        self, Index output, Index other, Index first, Index n_rows, double* scratch
-    ) noexcept nogil:
-        """The entries of W between two outputs, for a range of rows."""
-        cdef Index at = output * self.n_samples + first
-        if self.n_outputs == 1:
-            return &self.row_diagonal[at]
-        simd.weighted_copy(
-            n_rows, -1, &self.row_coupling[at], 0,
-            &self.row_coupling[other * self.n_samples + first], scratch,
-        )
-        if output == other:
-            simd.axpy(n_rows, 1, &self.row_diagonal[at], scratch)
-        return scratch
 
     cdef int extend(self) except -1 nogil:
         """Cover the slots that were appended to the active set."""
@@ -56,6 +41,10 @@ cdef class Hessian:
         """Drop a slot; the last one takes its place."""
         self.diagonal[slot] = self.diagonal.back()
         self.diagonal.pop_back()
+
+    cdef void erase(self, Index first, Index count) noexcept nogil:
+        """Drop a run of slots; the others keep their order."""
+        erase_run(self.diagonal, first, count)
 
     cdef int restart(self) except -1 nogil:
         """Set d to zero."""
@@ -79,6 +68,11 @@ cdef class Hessian:
         with gil:
             raise NotImplementedError
 
+    cdef int block(self, Index first, Index count, double* out) except -1 nogil:
+        """Write the lower triangle of H on a run of slots, row i at out + i count."""
+        with gil:
+            raise NotImplementedError
+
     cdef double sweep_cost(self) noexcept nogil:
         return 0
 
@@ -91,6 +85,10 @@ cdef class Hessian:
 
 cdef class GramHessian(Hessian):
     """H written out, for a dense design: a move costs one operation per active coordinate."""
+
+    def __init__(self, CoordinateSet active, Loss loss):
+        Hessian.__init__(self, active, loss)
+        self.dense = active.design
 
     cdef int extend(self) except -1 nogil:
         cdef Index slot, start = self.diagonal.size(), size = self.active.items.size()
@@ -119,18 +117,20 @@ cdef class GramHessian(Hessian):
             self.rows[slot].assign(self.rows[slot].size(), 0)
         for output in range(self.n_outputs):
             count = self.active.select_output(output, end)
-            (<DenseDesign>self.design).select(self.active.features.data(), count)
+            self.dense.select(self.active.features.data(), count)
             first = 0
             while count and first < self.n_samples:
                 n_rows = min(<Index>ROW_BLOCK, self.n_samples - first)
                 for slot in range(start, end):
                     item = &self.active.items[slot]
-                    (<DenseDesign>self.design).weighted_rows(
+                    self.dense.weighted_rows(
                         item.feature, first, n_rows,
-                        self.row_weights(output, item.output, first, n_rows, self.scratch.data()),
+                        self.curvature.entries(
+                            output, item.output, first, n_rows, self.scratch.data()
+                        ),
                         &self.weighted[(slot - start) * n_rows],
                     )
-                (<DenseDesign>self.design).selection_products(
+                self.dense.selection_products(
                     first, n_rows, self.weighted.data(), end - start, self.products.data()
                 )
                 for slot in range(start, end):
@@ -152,6 +152,13 @@ cdef class GramHessian(Hessian):
         for other in range(last):
             self.rows[other][slot] = self.rows[other][last]
         Hessian.remove(self, slot)
+
+    cdef void erase(self, Index first, Index count) noexcept nogil:
+        cdef size_t slot
+        self.rows.erase(self.rows.begin() + first, self.rows.begin() + first + count)
+        Hessian.erase(self, first, count)
+        for slot in range(self.diagonal.size()):
+            erase_run(self.rows[slot], first, count)
 
     cdef int restart(self) except -1 nogil:
         cdef size_t slot
@@ -175,6 +182,12 @@ cdef class GramHessian(Hessian):
     cdef const double* column(self, Index slot) except NULL nogil:
         return self.rows[slot].data()
 
+    cdef int block(self, Index first, Index count, double* out) except -1 nogil:
+        cdef Index i
+        for i in range(count):
+            memcpy(out + i * count, &self.rows[first + i][first], (i + 1) * sizeof(double))
+        return 0
+
     cdef double sweep_cost(self) noexcept nogil:
         return self.diagonal.size() * (100.0 + self.diagonal.size())
 
@@ -182,9 +195,7 @@ cdef class GramHessian(Hessian):
         return self.diagonal.size()
 
     cdef double measure_cost(self) noexcept nogil:
-        # Half the matrix, at about four times the speed of a loop that waits for memory.
-        cdef double size = self.diagonal.size()
-        return self.n_samples * size * (size / 8 + self.n_outputs)
+        return gram_cost(self.n_samples, self.diagonal.size(), self.n_outputs)
 
 
 cdef class ImplicitHessian(Hessian):
@@ -193,18 +204,20 @@ cdef class ImplicitHessian(Hessian):
     Zd is split into a stored part u and a constant per output. A state holds, end to end:
     diagonal * u for each output; sum_k coupling_k u_k if there are several; the constants; and
     1'W Zd for each output. `with_constant[slot]` is stored'W 1 and `constant_block` is 1'W 1.
+
+    If `is_rough`, `multiply` reads the design's 16-bit copy.
     """
 
-    cdef int measure(self, Loss loss, const double* eta, double damping) except -1 nogil:
+    cdef int measure(self, const double* eta, double damping) except -1 nogil:
         cdef Index output, other, n = self.n_samples
-        Hessian.measure(self, loss, eta, damping)
+        Hessian.measure(self, eta, damping)
         self.scratch.resize(n)
         self.with_constant.clear()
         self.constant_block.clear()
         for output in range(self.n_outputs):
             for other in range(self.n_outputs):
                 self.constant_block.push_back(
-                    simd.total(n, self.row_weights(output, other, 0, n, self.scratch.data()))
+                    simd.total(n, self.curvature.entries(output, other, 0, n, self.scratch.data()))
                 )
         return 0
 
@@ -212,6 +225,7 @@ cdef class ImplicitHessian(Hessian):
         cdef Index slot, other, j, k, n = self.n_samples, n_outputs = self.n_outputs
         cdef Index start = self.diagonal.size(), size = self.active.items.size()
         cdef const double* weights
+        cdef const double* coupling = self.curvature.coupling.data()
         cdef double* cross
         cdef double offset
         if start == size:
@@ -219,7 +233,7 @@ cdef class ImplicitHessian(Hessian):
         self.diagonal.resize(size)
         self.with_constant.resize(size * n_outputs)
         for k in range(n_outputs):
-            weights = self.row_weights(k, k, 0, n, self.scratch.data())
+            weights = self.curvature.entries(k, k, 0, n, self.scratch.data())
             for slot in range(start, size):
                 if self.active.items[slot].output != k:
                     continue
@@ -231,7 +245,7 @@ cdef class ImplicitHessian(Hessian):
                         cross[k] = self.design.dot(j, weights)
                     else:
                         cross[other] = -self.design.weighted_dot(
-                            j, &self.row_coupling[k * n], &self.row_coupling[other * n]
+                            j, coupling + k * n, coupling + other * n
                         )
                 offset = self.design.offset[j]
                 self.diagonal[slot] = self.design.weighted_square(j, weights) + offset * (
@@ -246,6 +260,10 @@ cdef class ImplicitHessian(Hessian):
             self.with_constant.pop_back()
         Hessian.remove(self, slot)
 
+    cdef void erase(self, Index first, Index count) noexcept nogil:
+        erase_run(self.with_constant, first * self.n_outputs, count * self.n_outputs)
+        Hessian.erase(self, first, count)
+
     cdef double read(self, const double* state, Index slot) noexcept nogil:
         """(Hd)[slot] for the d that `state` describes."""
         cdef Index other, n = self.n_samples, n_outputs = self.n_outputs
@@ -253,7 +271,9 @@ cdef class ImplicitHessian(Hessian):
         cdef const double* constants = state + state_rows(n_outputs) * n
         cdef double value = self.design.dot(j, state + k * n)
         if n_outputs > 1:
-            value -= self.design.weighted_dot(j, &self.row_coupling[k * n], state + n_outputs * n)
+            value -= self.design.weighted_dot(
+                j, &self.curvature.coupling[k * n], state + n_outputs * n
+            )
         for other in range(n_outputs):
             value += self.with_constant[slot * n_outputs + other] * constants[other]
         return value + self.design.offset[j] * constants[n_outputs + k]
@@ -263,9 +283,11 @@ cdef class ImplicitHessian(Hessian):
         cdef Index j = self.active.items[slot].feature, k = self.active.items[slot].output
         cdef double* constants = state + state_rows(n_outputs) * n
         cdef double offset = self.design.offset[j]
-        self.design.weighted_add(j, step, &self.row_diagonal[k * n], state + k * n)
+        self.design.weighted_add(j, step, &self.curvature.diagonal[k * n], state + k * n)
         if n_outputs > 1:
-            self.design.weighted_add(j, step, &self.row_coupling[k * n], state + n_outputs * n)
+            self.design.weighted_add(
+                j, step, &self.curvature.coupling[k * n], state + n_outputs * n
+            )
         constants[k] += step * offset
         for other in range(n_outputs):
             constants[n_outputs + other] += step * (
@@ -284,33 +306,48 @@ cdef class ImplicitHessian(Hessian):
         self.write(self.state.data(), slot, step)
 
     cdef int multiply(self, const double* steps, double* out) except -1 nogil:
-        cdef size_t slot
-        self.other_state.assign(self.state.size(), 0)
-        for slot in range(self.diagonal.size()):
-            if steps[slot] != 0:
-                self.write(self.other_state.data(), slot, steps[slot])
-        for slot in range(self.diagonal.size()):
-            out[slot] = self.read(self.other_state.data(), slot)
+        cdef Index output, c, count, n = self.n_samples
+        self.eta.assign(self.n_outputs * n, 0)
+        cdef double* eta = self.eta.data()
+        self.active.add_columns(steps, self.diagonal.size(), eta, self.is_rough)
+        self.curvature.multiply(eta)
+        for output in range(self.n_outputs):
+            count = self.active.correlate(output, self.diagonal.size(), eta, self.is_rough)
+            for c in range(count):
+                out[self.active.slots[c]] = self.active.values[c]
         return 0
 
-    cdef const double* column(self, Index slot) except NULL nogil:
+    cdef int read_column(self, Index slot, Index first, Index end, double* out) except -1 nogil:
+        """out = H[first:end, slot]"""
         # `unit_state` is zero between calls, and only the rows touched are cleared again.
         cdef Index other, n = self.n_samples, j = self.active.items[slot].feature
         cdef Index constants = state_rows(self.n_outputs) * n
-        self.unit_state.resize(self.state.size())
-        self.product.resize(self.diagonal.size())
+        self.unit_state.resize(constants + 2 * self.n_outputs)
         cdef double* state = self.unit_state.data()
         self.write(state, slot, 1)
-        for other in range(<Index>self.diagonal.size()):
-            self.product[other] = self.read(state, other)
+        for other in range(first, end):
+            out[other - first] = self.read(state, other)
         self.design.clear(j, state + self.active.items[slot].output * n)
         self.design.clear(j, state + constants - n)
         for other in range(2 * self.n_outputs):
             state[constants + other] = 0
+        return 0
+
+    cdef const double* column(self, Index slot) except NULL nogil:
+        self.product.resize(self.diagonal.size())
+        self.read_column(slot, 0, self.diagonal.size(), self.product.data())
         return self.product.data()
+
+    cdef int block(self, Index first, Index count, double* out) except -1 nogil:
+        cdef Index i
+        for i in range(count):
+            self.read_column(first + i, first, first + i + 1, out + i * count)
+        return 0
 
     cdef double sweep_cost(self) noexcept nogil:
         cdef double passes = 2 if self.n_outputs == 1 else 4
+        if self.is_rough:  # a quarter of the bytes
+            passes = 0.5
         return self.diagonal.size() * (100 + passes * self.design.column_cost)
 
     cdef double column_cost(self) noexcept nogil:
@@ -318,6 +355,10 @@ cdef class ImplicitHessian(Hessian):
 
     cdef double measure_cost(self) noexcept nogil:
         return self.diagonal.size() * (1 + self.n_outputs) * self.design.column_cost
+
+
+cdef inline void erase_run(vector[double]& values, Index first, Index count) noexcept nogil:
+    values.erase(values.begin() + first, values.begin() + first + count)
 
 
 cdef inline Index state_rows(Index n_outputs) noexcept nogil:

@@ -3,48 +3,65 @@
 from libc.math cimport fabs, log
 
 from .. cimport simd
+from .coordinates cimport key_of, part_way
 from .hessian cimport GramHessian, ImplicitHessian
-from ..objective.penalty cimport penalty_at
 
 cdef double MOST_DAMPING = 1e8
 cdef Index ALWAYS_RENEWED = 48  # a Hessian this small costs about as much as a step
+cdef double FRESH_CONTRACTION = 0.01  # what a step with a new Hessian leaves of the violation
+cdef double STALL = 0.7  # a step that leaves more has stalled
+cdef Index MOST_STALLS = 3  # in a row, before rough products are given up
+cdef double MOST_WASTED_STEPS = 8  # before a stall renews the Hessian, whatever that costs
+cdef double ROW_COST = 20  # of the loss or its curvature on one row, in multiply-adds
 
 
 cdef class Iterate:
     """An active set with its coefficients; `eta`, `score` and the gradients are kept in step."""
 
-    def __init__(self, Design design, Loss loss, Penalty penalty):
-        self.design = design
+    def __init__(self, Loss loss, Descent descent):
         self.loss = loss
-        self.penalty = penalty
-        self.active = CoordinateSet(design, loss.n_outputs)
-        self.descent = CoordinateDescent(self.active, penalty)
-        self.is_implicit = design.is_sparse
-        self.hessian = (ImplicitHessian if self.is_implicit else GramHessian)(self.active)
-        self.is_active.resize(loss.n_outputs * (design.n_features + 1))
+        self.descent = descent
+        self.active = descent.active
+        self.design = self.active.design
+        self.penalty = self.active.penalty
+        self.is_implicit = self.is_too_large = self.design.is_sparse
+        self.hessian = (ImplicitHessian if self.is_implicit else GramHessian)(self.active, loss)
+        self.is_active.resize(key_of(self.penalty, 0, loss.n_outputs))
         self.eta.resize(loss.n_outputs * loss.n_samples)
         self.score = self.trial_score = self.trial_eta = self.eta
         self.least_damping = 1e-12
         self.damping = 0 if loss.is_quadratic else self.least_damping
         self.must_measure = True
 
-    cdef int add(self, Coordinate c) except -1 nogil:
-        self.active.items.push_back(c)
-        self.is_active[key_of(self, c.feature, c.output)] = True
+    cdef int add(self, const Coordinate* c) except -1 nogil:
+        """Append a copy of a term."""
+        self.active.items.insert(self.active.items.end(), c, c + c.size)
+        self.is_active[key_of(self.penalty, c.term, c.output)] = True
         return 0
 
+    cdef int add_zero(self, Index term, Index output) except -1 nogil:
+        self.is_active[key_of(self.penalty, term, output)] = True
+        return self.penalty.append(self.active.items, term, output)
+
     cdef void remove(self, Index slot) noexcept nogil:
-        """Drop a slot; the last one takes its place."""
-        cdef Coordinate* c = &self.active.items[slot]
-        if self.hessian.diagonal.size() == self.active.items.size():
+        """Drop the term that starts at `slot`. The slots before it stay as they are."""
+        cdef vector[Coordinate]* items = &self.active.items
+        cdef Coordinate* c = &items[0][slot]
+        cdef Index n_covered = self.hessian.diagonal.size()
+        self.is_active[key_of(self.penalty, c.term, c.output)] = False
+        if not self.penalty.is_separable:
+            if slot < n_covered:
+                self.hessian.erase(slot, c.size)
+            items.erase(items.begin() + slot, items.begin() + slot + c.size)
+            return
+        if n_covered == <Index>items.size():
             self.hessian.remove(slot)
-            self.descent.newton.remove_slot(slot, self.active.items.size() - 1)
-        elif slot < <Index>self.hessian.diagonal.size():
+            self.descent.remove_slot(slot, items.size() - 1)
+        elif slot < n_covered:
             self.hessian.diagonal.clear()
             self.descent.forget()
-        self.is_active[key_of(self, c.feature, c.output)] = False
-        c[0] = self.active.items.back()
-        self.active.items.pop_back()
+        c[0] = items.back()
+        items.pop_back()
 
     cdef int evaluate(self) except -1 nogil:
         """Move from zero to the trial values."""
@@ -58,16 +75,17 @@ cdef class Iterate:
 
     cdef int copy_point(self, Iterate other) except -1 nogil:
         """Move to `other`'s coefficients, keeping as much of the Hessian and factor as applies."""
-        cdef Index slot
+        cdef Index slot = self.active.items.size()
         cdef Coordinate* c
-        for slot in reversed(range(<Index>self.active.items.size())):
+        while slot > 0:
+            slot -= self.active.items[slot - 1].size
             c = &self.active.items[slot]
-            if not other.is_active[key_of(self, c.feature, c.output)]:
+            if not other.is_active[key_of(self.penalty, c.term, c.output)]:
                 self.remove(slot)
         for slot in range(<Index>other.active.items.size()):
             c = &other.active.items[slot]
-            if not self.is_active[key_of(self, c.feature, c.output)]:
-                self.add(c[0])
+            if not self.is_active[key_of(self.penalty, c.term, c.output)]:
+                self.add(c)
         self.active.copy_values(other.active)
         self.eta = other.eta
         self.score = other.score
@@ -78,37 +96,37 @@ cdef class Iterate:
             self.must_measure = True
         return 0
 
-    cdef double penalty_value(self, double length) noexcept nogil:
-        """The penalty at coef + length (trial - coef)."""
-        cdef size_t slot
-        cdef Coordinate* c
-        cdef double total = 0
-        for slot in range(self.active.items.size()):
-            c = &self.active.items[slot]
-            total += penalty_at(self.penalty, c, part_way(c, length))
-        return total
-
     cdef int prepare_hessian(self) except -1 nogil:
         # Written out, H must neither dwarf X nor be much wider than its rank, as under a ridge.
         cdef double size = self.active.items.size()
-        if not self.is_implicit and (
+        self.is_too_large = self.is_too_large or (
             size > 256 + 2 * self.eta.size()
             or size * size > 2e7 + self.design.column_cost * self.design.n_features
-        ):
+        )
+        cdef bint is_implicit = self.is_too_large or not self.descent.prefers_gram()
+        if is_implicit != self.is_implicit:
             with gil:
-                self.hessian = ImplicitHessian(self.active)
-            self.is_implicit = self.must_measure = True
+                self.hessian = (ImplicitHessian if is_implicit else GramHessian)(
+                    self.active, self.loss
+                )
+            self.is_implicit, self.must_measure = is_implicit, True
+        self.hessian.is_rough = (
+            is_implicit and self.design.has_rough_estimates and self.descent.accepts_rough
+        )
         if self.must_measure:
-            self.hessian.measure(self.loss, self.eta.data(), self.damping)
+            self.hessian.measure(self.eta.data(), self.damping)
             self.descent.forget()
             self.must_measure = False
             self.is_fresh = True
             self.wasted = 0
         return self.hessian.extend()
 
-    cdef int step(self, double target, Index first_entrant) except -1 nogil:
-        """Solve the quadratic model and move towards its solution; return 0 if that is hopeless."""
-        cdef double length = 0
+    cdef int step(self, double worst, Index first_entrant) except -1 nogil:
+        """Solve the quadratic model and move towards its solution; return 0 if that is hopeless.
+
+        `worst` is the largest violation now, in tolerances.
+        """
+        cdef double length = 0, target = max(0.5, self.descent.forcing * worst)
         cdef bint was_fresh
         while length == 0:
             if self.damping > MOST_DAMPING:
@@ -119,7 +137,9 @@ cdef class Iterate:
             was_fresh = self.is_fresh or self.loss.is_quadratic
             # Towards the minimum of a nonconvex model, the first part of the way may be uphill.
             length = self.search_line(20 if self.penalty.is_convex else 6, 0)
-            if length < 1:
+            if length == 0 and self.hessian.is_rough:
+                self.descent.accepts_rough = False
+            elif length < 1:
                 self.must_measure = True
                 if was_fresh and length < 0.2:
                     self.damping = max(10 * self.damping, 1e-4)
@@ -139,7 +159,7 @@ cdef class Iterate:
         """Halve the step until it is good enough, and take it; return its length, or 0."""
         cdef Index slot, _, size = self.eta.size()
         cdef double loss_value, length = 1
-        cdef double ceiling = self.loss_value + self.penalty_value(0)
+        cdef double ceiling = self.loss_value + self.active.penalty_value(0)
         cdef double rounding = 1e-13 * (fabs(ceiling) + self.loss_scale)
         ceiling += -max(least_gain, rounding) if least_gain > 0 else rounding
         self.eta_step.assign(size, 0)
@@ -148,7 +168,7 @@ cdef class Iterate:
             self.trial_eta = self.eta
             simd.axpy(size, length, self.eta_step.data(), self.trial_eta.data())
             loss_value = self.loss.evaluate(self.trial_eta.data(), self.trial_score.data())
-            if loss_value + self.penalty_value(length) <= ceiling:
+            if loss_value + self.active.penalty_value(length) <= ceiling:
                 self.eta.swap(self.trial_eta)
                 self.score.swap(self.trial_score)
                 self.loss_value = loss_value
@@ -162,26 +182,23 @@ cdef class Iterate:
 
     cdef void record_progress(self, double contraction) noexcept nogil:
         """Ask for a new Hessian once the old one's slow steps have cost as much as it would."""
+        self.n_stalls = self.n_stalls + 1 if contraction > STALL and self.hessian.is_rough else 0
+        if self.n_stalls == MOST_STALLS:
+            self.descent.accepts_rough = False
         if self.loss.is_quadratic and self.damping <= self.least_damping:
             return
-        cdef double size = self.active.items.size(), factored = self.descent.newton.factor.size
+        cdef double size = self.active.items.size(), rows_cost = ROW_COST * self.eta.size()
+        # A step passes twice over the active columns: for eta, and for the gradient.
         cdef double step_cost = (
-            2 * size * self.design.column_cost + 40 * self.eta.size() + 3 * factored * factored
+            2 * (size * self.design.column_cost + rows_cost) + self.descent.step_cost()
         )
-        cdef double renewal_cost = self.hessian.measure_cost() + 20 * self.eta.size() + factored * (
-            self.hessian.column_cost() + factored * factored / 24
+        cdef double renewal_cost = (
+            self.hessian.measure_cost() + rows_cost + self.descent.renewal_cost(self.hessian)
         )
-        # A step with a new Hessian gains about a factor of a hundred.
-        self.wasted += step_cost * min(max(1 - log(contraction) / log(0.01), 0), 1)
+        self.wasted += step_cost * min(max(1 - log(contraction) / log(FRESH_CONTRACTION), 0), 1)
         if (
             size <= ALWAYS_RENEWED
             or renewal_cost < 2 * self.wasted
-            or (contraction > 0.7 and self.wasted > 8 * step_cost)
+            or (contraction > STALL and self.wasted > MOST_WASTED_STEPS * step_cost)
         ):
             self.must_measure = True
-
-
-cdef inline double part_way(const Coordinate* c, double length) noexcept nogil:
-    if length == 1:
-        return c.trial
-    return min(max(c.coef + length * (c.trial - c.coef), c.lower), c.upper)

@@ -1,11 +1,9 @@
-from libcpp.vector cimport vector
-
+from ..objective.penalty cimport Coordinate, Penalty
+from ..screening.base cimport Screen
+from ..simd cimport Index
 from .coordinates cimport CoordinateSet
 from .criterion cimport Criterion
 from .iterate cimport Iterate
-from ..objective.penalty cimport Coordinate
-from ..screening.base cimport Screen
-from ..simd cimport Index
 
 
 cpdef enum Rule:
@@ -14,8 +12,9 @@ cpdef enum Rule:
     ALL_VIOLATORS
 
 
-cdef class Selector:
+cdef class Selection:
     cdef Iterate point
+    cdef Penalty penalty
     cdef Criterion criterion
     cdef Screen screen
     cdef Rule rule
@@ -24,8 +23,9 @@ cdef class Selector:
     cdef double cleared_level
 
     cdef void point_moved(self) noexcept nogil
-    cdef int copy_state(self, Selector other) except -1 nogil
+    cdef int copy_state(self, Selection other) except -1 nogil
     cdef int collect(self, double cut) except -1 nogil
+    cdef Index rank(self, Index first, Index end, bint in_order) noexcept nogil
     cdef Index count_violators(self, double threshold) except -1 nogil
     cdef Index search(self, double level) except -1 nogil
     cdef int admit(self, Index n_violators) except -1 nogil
@@ -33,4 +33,4 @@ cdef class Selector:
     cdef int lend_entrants(self) except -1 nogil
     cdef int promote(self, Index count) except -1 nogil
     cdef int retire_zeros(self) except -1 nogil
-    cdef double largest_pull(self) except -1 nogil
+    cdef double highest_level(self) except -1 nogil

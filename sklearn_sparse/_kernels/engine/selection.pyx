@@ -1,10 +1,12 @@
-"""PICASSO's preselection and its rules for choosing which coordinates become active."""
+"""PICASSO's preselection and its rules for choosing which terms become active."""
 
 from libc.math cimport INFINITY
 from libcpp cimport bool
-from libcpp.algorithm cimport nth_element, partial_sort
+from libcpp.algorithm cimport nth_element, partial_sort, sort
+from libcpp.vector cimport vector
 
-from .iterate cimport key_of
+from ..objective.penalty cimport feasible_gradient, term_norm
+from .coordinates cimport key_of
 
 cdef double PRESELECTION_MARGIN = 0.1
 # Exchanges cost the cube of the model's size, and their entrants come from a wider preselection.
@@ -13,75 +15,103 @@ cdef Index EXCHANGE_ENTRANTS = 8
 cdef double EXCHANGE_MARGIN = 0.5
 
 
-cdef class Selector:
-    """Watches the `candidates`: inactive coordinates with |gradient| > (1 - margin) level.
+cdef class Selection:
+    """Watches the `candidates`: inactive terms that would enter at (1 - margin) times the level.
 
-    No other inactive coordinate violates its condition at any level from `cleared_level` up.
+    No other inactive term violates its condition at any level from `cleared_level` up. Counts are
+    of coordinates.
     """
 
     def __init__(self, Iterate point, Criterion criterion, Screen screen, Rule rule):
         self.point = point
+        self.penalty = point.penalty
         self.criterion = criterion
         self.screen = screen
         self.rule = rule
-        self.candidates = CoordinateSet(point.design, point.loss.n_outputs)
-        self.reserve = CoordinateSet(point.design, point.loss.n_outputs)
+        self.candidates = CoordinateSet(point.design, point.penalty, point.loss.n_outputs)
+        self.reserve = CoordinateSet(point.design, point.penalty, point.loss.n_outputs)
         self.point_moved()
 
     cdef void point_moved(self) noexcept nogil:
         self.is_current = False
         self.cleared_level = INFINITY
 
-    cdef int copy_state(self, Selector other) except -1 nogil:
+    cdef int copy_state(self, Selection other) except -1 nogil:
         self.candidates.items = other.candidates.items
         self.is_current = other.is_current
         self.cleared_level = other.cleared_level
         return 0
 
     cdef int collect(self, double cut) except -1 nogil:
-        """List every inactive coordinate that may pull harder than `cut`, with that bound."""
-        cdef Index output, i
-        cdef Coordinate c
-        cdef double pull, error
-        cdef const double* weight = &self.point.penalty.weight[0]
-        c.coef = c.trial = 0
-        self.candidates.items.clear()
+        """List every inactive term that may enter above `cut`, with that bound as its priority."""
+        cdef vector[Coordinate]* items = &self.candidates.items
+        cdef Index output, i, k, term, size
+        cdef Coordinate* c
+        cdef const double* estimates
+        cdef double error
+        items.clear()
         for output in range(self.point.loss.n_outputs):
-            c.output = output
+            estimates = self.screen.estimates.data()
             for i in range(self.screen.scan(
-                output, &self.point.score[output * self.point.design.n_samples], weight, cut
+                output, &self.point.score[output * self.point.design.n_samples],
+                &self.penalty.weight[0], cut,
             )):
-                c.feature = self.screen.features[i]
-                if self.point.is_active[key_of(self.point, c.feature, output)]:
+                term = self.screen.terms[i]
+                size = self.penalty.size(term)
+                estimates += size
+                if self.point.is_active[key_of(self.penalty, term, output)]:
                     continue
-                c.gradient = self.screen.estimates[i]
-                error = self.point.design.estimate_error[c.feature] * self.screen.amplitude
-                pull = feasible_pull(self.point, &c) + error
-                if pull > cut * weight[c.feature]:
-                    c.urgency = pull / weight[c.feature]
-                    self.candidates.items.push_back(c)
+                self.penalty.append(items[0], term, output)
+                c = &items[0][items.size() - size]
+                for k in range(size):
+                    c[k].gradient = estimates[k - size]
+                    error = self.point.design.estimate_error[c[k].feature] * self.screen.amplitude
+                    if error > 0:
+                        widen(self.penalty, c + k, error)
+                set_priority(c, self.penalty.dual_norm(c) / self.penalty.weight[term])
+                if not c.priority > cut:
+                    items.resize(items.size() - size)
         return 0
 
+    cdef Index rank(self, Index first, Index end, bint in_order) noexcept nogil:
+        """Of the candidates from `first` on, bring the most urgent before `end`.
+
+        Returns `end`, moved on so as not to split a term.
+        """
+        cdef vector[Coordinate]* items = &self.candidates.items
+        if not self.penalty.is_separable:
+            sort(items.begin() + first, items.end(), more_urgent)
+            while first < end:
+                first += items[0][first].size
+            return first
+        if in_order:
+            partial_sort(items.begin() + first, items.begin() + end, items.end(), more_urgent)
+        else:
+            nth_element(items.begin() + first, items.begin() + end, items.end(), more_urgent)
+        return end
+
     cdef Index count_violators(self, double threshold) except -1 nogil:
-        """Move to the front the candidates whose violation exceeds `threshold` tolerances."""
-        cdef Index slot, count = 0
-        cdef Coordinate* items = self.candidates.items.data()
+        """Give a priority to the candidates whose violation exceeds `threshold` tolerances."""
+        cdef Index slot = 0, count = 0
+        cdef Coordinate* c
+        cdef double violation, priority
         if not self.is_current:
             self.candidates.update_gradients(self.point.score.data())
             self.is_current = True
-        for slot in range(<Index>self.candidates.items.size()):
-            items[slot].urgency = self.criterion.assess(items + slot)
-            if items[slot].urgency > threshold:
-                # The square root of the decrease that an update of this coordinate would bring.
-                items[slot].urgency *= (
-                    items[slot].tolerance / self.point.design.norm[items[slot].feature]
-                )
-                items[slot], items[count] = items[count], items[slot]
-                count += 1
+        while slot < <Index>self.candidates.items.size():
+            c = &self.candidates.items[slot]
+            violation, priority = self.criterion.assess(c), 0
+            if violation > threshold:
+                count += c.size
+                priority = 1
+                if self.rule == GREEDY:  # the root of the decrease that an update would bring
+                    priority = violation * (c.tolerance / self.criterion.spread(c))
+            set_priority(c, priority)
+            slot += c.size
         return count
 
     cdef Index search(self, double level) except -1 nogil:
-        """Preselect afresh among all coordinates; return the number of violators found."""
+        """Preselect afresh among all terms; return the number of violators found."""
         cdef double margin = EXCHANGE_MARGIN if self.exchanges() else PRESELECTION_MARGIN
         cdef double cut = (1 - margin) * level
         cdef Index slot, n_violators
@@ -90,10 +120,11 @@ cdef class Selector:
         self.collect(cut)
         self.reserve.items.clear()
         if self.rule == GREEDY and <Index>items.size() > limit:
-            nth_element(items.begin(), items.begin() + limit, items.end(), more_urgent)
-            cut = items[0][limit].urgency
+            limit = self.rank(0, limit, False)
+            if limit < <Index>items.size():
+                cut = items[0][limit].priority
             for slot in range(limit, <Index>items.size()):
-                if items[0][slot].urgency > level:
+                if items[0][slot].priority > level:
                     self.reserve.items.push_back(items[0][slot])
             items.resize(limit)
         self.is_current = not self.point.design.has_rough_estimates
@@ -107,95 +138,105 @@ cdef class Selector:
         return n_violators
 
     cdef int admit(self, Index n_violators) except -1 nogil:
-        """Activate some of the violators at the front of the candidates, by the rule."""
-        cdef vector[Coordinate]* items = &self.candidates.items
+        """Activate some of the violators just counted, by the rule."""
         cdef Index count = n_violators, n_active = self.point.active.items.size()
-        if self.rule != GREEDY:
-            partial_sort(items.begin(), items.begin() + count, items.begin() + count, comes_first)
-        else:
+        if self.rule == GREEDY:
             # One at a time while the model is small, which is where the order decides between
             # local minima. A convex problem has but one minimum, and can take more at once.
-            count = min(count, 8 + n_active if self.point.penalty.is_convex else 1 + n_active // 32)
-            partial_sort(
-                items.begin(), items.begin() + count, items.begin() + n_violators, more_urgent
-            )
+            count = min(count, 8 + n_active if self.penalty.is_convex else 1 + n_active // 32)
         return self.promote(count)
 
     cdef bint exchanges(self) noexcept nogil:
         """Whether the local search applies to the present model."""
         return (
             self.rule == GREEDY
-            and not self.point.penalty.is_convex
+            and self.penalty.is_separable
+            and not self.penalty.is_convex
             and <Index>self.point.active.items.size() <= EXCHANGE_UP_TO
         )
 
     cdef int lend_entrants(self) except -1 nogil:
         """Activate the candidates that come closest to entering."""
-        cdef vector[Coordinate]* items = &self.candidates.items
-        cdef Index slot, count = min(<Index>items.size(), EXCHANGE_ENTRANTS)
+        cdef size_t slot
         cdef Coordinate* c
-        for slot in range(<Index>items.size()):
-            c = &items[0][slot]
-            c.urgency = feasible_pull(self.point, c) / self.point.penalty.weight[c.feature]
-        partial_sort(items.begin(), items.begin() + count, items.end(), more_urgent)
-        return self.promote(count)
+        for slot in range(self.candidates.items.size()):
+            c = &self.candidates.items[slot]
+            c.priority = feasible_gradient(self.penalty, c) / self.penalty.weight[c.term]
+        return self.promote(min(<Index>self.candidates.items.size(), EXCHANGE_ENTRANTS))
 
     cdef int promote(self, Index count) except -1 nogil:
+        """Activate the most urgent candidates."""
         cdef vector[Coordinate]* items = &self.candidates.items
-        cdef Index slot
-        for slot in range(count):
-            self.point.add(items[0][slot])
+        cdef Index slot = 0
+        count = self.rank(0, count, True)
+        while slot < count:
+            self.point.add(&items[0][slot])
+            slot += items[0][slot].size
         items.erase(items.begin(), items.begin() + count)
         return 0
 
     cdef int retire_zeros(self) except -1 nogil:
-        """Turn the active coordinates that have reached zero into candidates."""
-        cdef Index slot
+        """Turn the active terms that have reached zero into candidates.
+
+        Under a convex penalty a group stays while it is near entering: its rows of H are dear.
+        """
+        cdef Index slot = self.point.active.items.size()
         cdef Coordinate* c
-        for slot in reversed(range(<Index>self.point.active.items.size())):
+        cdef double weight, cut = INFINITY
+        if self.penalty.is_convex and not self.penalty.is_separable:
+            cut = (1 - PRESELECTION_MARGIN) * self.criterion.alpha * self.penalty.l1_ratio
+        while slot > 0:
+            slot -= self.point.active.items[slot - 1].size
             c = &self.point.active.items[slot]
-            if c.coef == 0 and self.point.penalty.weight[c.feature] > 0:
-                self.candidates.items.push_back(c[0])
+            weight = self.penalty.weight[c.term]
+            if term_norm(c) == 0 and weight > 0 and not self.penalty.dual_norm(c) > cut * weight:
+                self.candidates.items.insert(self.candidates.items.end(), c, c + c.size)
                 self.point.remove(slot)
         return 0
 
-    cdef double largest_pull(self) except -1 nogil:
-        """The smallest level at which no inactive coordinate would move."""
+    cdef double highest_level(self) except -1 nogil:
+        """The smallest level at which no inactive term would enter."""
         cdef vector[Coordinate]* items = &self.candidates.items
         cdef Index slot, first = 0, end
         cdef Coordinate* c
-        cdef double weight, largest = 0
+        cdef double weight, highest = 0
         self.collect(0)
         # Exact gradients in order of their bounds, until the next bound is too low to matter.
         while first < <Index>items.size():
-            end = min(2 * first + 16, <Index>items.size())
-            partial_sort(items.begin() + first, items.begin() + end, items.end(), more_urgent)
+            end = self.rank(first, min(2 * first + 16, <Index>items.size()), True)
             self.reserve.items.assign(items.begin() + first, items.begin() + end)
             self.reserve.update_gradients(self.point.score.data())
-            for slot in range(end - first):
+            slot = 0
+            while slot < end - first:
                 c = &self.reserve.items[slot]
-                weight = self.point.penalty.weight[c.feature]
+                weight = self.penalty.weight[c.term]
                 if weight > 0:
-                    largest = max(largest, feasible_pull(self.point, c) / weight)
-            if items[0][end - 1].urgency <= largest:
+                    highest = max(highest, self.penalty.dual_norm(c) / weight)
+                slot += c.size
+            if items[0][end - 1].priority <= highest:
                 break
             first = end
         items.clear()
         self.point_moved()
-        return largest
+        return highest
 
 
-cdef inline double feasible_pull(Iterate point, const Coordinate* c) noexcept nogil:
-    """How hard the loss pulls a zero coordinate in a direction that its bounds allow."""
-    return max(
-        -c.gradient if point.penalty.upper[c.feature] > 0 else -INFINITY,
-        c.gradient if point.penalty.lower[c.feature] < 0 else -INFINITY,
-    )
+cdef inline void widen(Penalty penalty, Coordinate* c, double error) noexcept nogil:
+    """Replace an estimated gradient by the one within `error` that is the nearest to entering."""
+    cdef double size = max(feasible_gradient(penalty, c) + error, 0)
+    c.gradient = -size if penalty.upper[c.feature] > 0 else size
 
 
-cdef bool comes_first(const Coordinate& a, const Coordinate& b) noexcept nogil:
-    return a.feature < b.feature or (a.feature == b.feature and a.output < b.output)
+cdef inline void set_priority(Coordinate* c, double priority) noexcept nogil:
+    cdef int i
+    for i in range(c.size):
+        c[i].priority = priority
 
 
 cdef bool more_urgent(const Coordinate& a, const Coordinate& b) noexcept nogil:
-    return a.urgency > b.urgency or (a.urgency == b.urgency and comes_first(a, b))
+    """A total order, in which a term's coordinates are neighbours."""
+    if a.priority != b.priority:
+        return a.priority > b.priority
+    if a.term != b.term:
+        return a.term < b.term
+    return a.output < b.output or (a.output == b.output and a.feature < b.feature)

@@ -14,3 +14,8 @@ cdef class Cholesky:
     cdef int append(self, const double* row, double pivot) except -1 nogil
     cdef void remove(self, Index position) noexcept nogil
     cdef void append_block(self, Index count, double smallest_pivot) noexcept nogil
+
+
+cdef inline double cholesky_cost(double size) noexcept nogil:
+    """size^3 / 6 multiply-adds, which LAPACK does four times as fast as a loop over memory."""
+    return size * size * size / 24

@@ -1,37 +1,84 @@
 """Losses of the linear predictor eta, an (n_outputs, n_samples) array."""
 
 from libc.math cimport INFINITY, fabs, log, sqrt
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from .. cimport simd
+
+
+cdef class Curvature:
+    """W, a loss's Hessian in eta: row i's block is diag(diagonal_i) - coupling_i coupling_i'.
+
+    A single output has no coupling. A loss whose Hessian also couples the rows brings a subclass.
+    """
+
+    def __init__(self, Index n_samples, Index n_outputs):
+        self.n_samples, self.n_outputs = n_samples, n_outputs
+        self.diagonal.resize(n_outputs * n_samples)
+        if n_outputs > 1:
+            self.coupling.resize(n_outputs * n_samples)
+            self.coupled.resize(n_samples)
+
+    cdef const double* entries(
+        self, Index output, Index other, Index first, Index n_rows, double* scratch
+    ) noexcept nogil:
+        """The entries of W between two outputs, for a range of rows."""
+        cdef Index at = output * self.n_samples + first
+        if self.n_outputs == 1:
+            return &self.diagonal[at]
+        simd.weighted_copy(
+            n_rows, -1, &self.coupling[at], 0, &self.coupling[other * self.n_samples + first],
+            scratch,
+        )
+        if output == other:
+            simd.axpy(n_rows, 1, &self.diagonal[at], scratch)
+        return scratch
+
+    cdef void multiply(self, double* v) noexcept nogil:
+        """v = W v"""
+        cdef Index k, n = self.n_samples, n_coupled = self.coupling.size() // n
+        cdef double* coupled = self.coupled.data()
+        memset(coupled, 0, self.coupled.size() * sizeof(double))
+        for k in range(n_coupled):
+            simd.weighted_axpy(n, 1, v + k * n, 0, &self.coupling[k * n], coupled)
+        simd.weighted_copy(self.diagonal.size(), 1, v, 0, self.diagonal.data(), v)
+        for k in range(n_coupled):
+            simd.weighted_axpy(n, -1, coupled, 0, &self.coupling[k * n], v + k * n)
 
 
 cdef class Loss:
     """sum_i weight_i L(target_i, eta_i), with positive weights that sum to one.
 
-    `curvature_size` is the order of the second derivative, and `term_size` that of any terms
-    that cancel in the loss; they size the rounding errors.
+    `target` holds the columns of y one after the other. `curvature_size` is the order of the
+    second derivative, and `term_size` that of any terms that cancel in the loss; they size the
+    rounding errors. The second derivative is typically `curvature_share` of its order.
     """
 
     def __init__(self, const double[::1] target, const double[::1] weight):
         self.target = target
         self.weight = weight
-        self.n_samples = target.shape[0]
+        self.n_samples = weight.shape[0]
         self.n_outputs = 1
-        self.curvature_size = 1
+        self.curvature_size = self.curvature_share = 1
 
     cdef double evaluate(self, const double* eta, double* score) noexcept nogil:
         """Return the loss, and write its derivative in eta to `score`."""
         return 0
 
+    cdef Curvature new_curvature(self):
+        return Curvature(self.n_samples, self.n_outputs)
+
+    cdef void measure(self, const double* eta, double damping, Curvature curvature) noexcept nogil:
+        """Set a `new_curvature` to the Hessian at eta, plus `damping` times a safe curvature.
+
+        At a damping of one the quadratic model lies above any loss whose curvature is bounded.
+        """
+        self.curvature(eta, damping, curvature.diagonal.data(), curvature.coupling.data())
+
     cdef void curvature(
         self, const double* eta, double damping, double* diagonal, double* coupling
     ) noexcept nogil:
-        """Write row i's Hessian as diag(diagonal_i) - coupling_i coupling_i'.
-
-        A single output has no coupling. `damping` adds that multiple of a safe curvature; at one
-        the quadratic model lies above any loss whose curvature is bounded.
-        """
+        """`measure`, for a loss that is a sum over rows."""
 
     cdef bint separates(self, const double* eta) noexcept nogil:
         """Whether multiplying eta by ever larger factors takes the loss to zero."""
@@ -142,6 +189,7 @@ cdef class LogisticLoss(Loss):
 
     def __init__(self, target, weight):
         Loss.__init__(self, target, weight)
+        self.curvature_share = 0.25
         self.scratch.resize(self.n_samples)
 
     cdef void tails(self, const double* eta, double* out) noexcept nogil:
@@ -189,6 +237,7 @@ cdef class MultinomialLoss(Loss):
     def __init__(self, target, weight, Index n_classes):
         Loss.__init__(self, target, weight)
         self.n_outputs = n_classes
+        self.curvature_share = 0.25
         self.scratch.resize(3 * self.n_samples)
 
     cdef void odds(self, const double* eta, double* out, double* top) noexcept nogil:

@@ -1,4 +1,4 @@
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, sqrt
 from libcpp.vector cimport vector
 
 from ..simd cimport Index
@@ -10,16 +10,20 @@ cdef struct Piece:
     double knot, constant, slope, curvature
 
 
-# One coefficient, with everything that the solvers need to know about it.
+# One coefficient, with everything that the solvers need to know about it. The `size` coordinates
+# of one term of the penalty always lie side by side, so a pointer to the first stands for the term.
 cdef struct Coordinate:
-    Index feature, output
+    Index feature, output, term
+    int size
+    bint frozen  # held at zero for now
     double coef
     double gradient  # of the loss, at coef
     double trial  # where the quadratic model's solver has moved it
-    double level, ridge, lower, upper
-    double tolerance
-    double urgency  # for a candidate: how far it is past the point of entering
-    bint frozen  # held at zero for now
+    double level, ridge  # of the term
+    double l1, lower, upper
+    double tolerance  # of the term
+    double priority  # for a candidate: how far its term is past the point of entering
+    double past[2]  # its values at the two alphas before
 
 
 # A stretch of a coordinate's axis on which the penalty is one quadratic.
@@ -30,13 +34,41 @@ cdef struct Stretch:
 
 cdef class Penalty:
     cdef vector[Piece] pieces
-    cdef readonly bint is_convex
-    cdef double l1_ratio
+    cdef readonly bint is_convex, is_separable
+    cdef readonly Index n_terms
+    cdef double l1_ratio, concavity
     cdef const double[::1] weight
     cdef const double[::1] lower
     cdef const double[::1] upper
 
+    cdef Index size(self, Index term) noexcept nogil
+    cdef int append(self, vector[Coordinate]& items, Index term, Index output) except -1 nogil
     cdef void set_strength(self, Coordinate* c, double alpha) noexcept nogil
+    cdef double unit(self, Index term) noexcept nogil
+    cdef double norm(self, const Coordinate* c) noexcept nogil
+    cdef double dual_norm(self, const Coordinate* c) noexcept nogil
+    cdef double violation(self, const Coordinate* c) noexcept nogil
+
+
+cdef inline double term_norm(const Coordinate* c) noexcept nogil:
+    """The Euclidean norm of a term's coefficients."""
+    cdef int i
+    cdef double total = 0
+    if c.size == 1:
+        return fabs(c.coef)
+    for i in range(c.size):
+        total += c[i].coef * c[i].coef
+    return sqrt(total)
+
+
+cdef inline double feasible_gradient(Penalty penalty, const Coordinate* c) noexcept nogil:
+    """The gradient's size; for a zero coefficient, along a direction that its bounds allow."""
+    if c.coef != 0:
+        return fabs(c.gradient)
+    return max(
+        -c.gradient if penalty.upper[c.feature] > 0 else -INFINITY,
+        c.gradient if penalty.lower[c.feature] < 0 else -INFINITY,
+    )
 
 
 cdef inline Stretch stretch_ahead(
@@ -80,6 +112,12 @@ cdef inline double derivative_on(
         stretch.sign * penalty.pieces[stretch.piece].slope * c.level
         + curvature_on(penalty, c, stretch) * w
     )
+
+
+cdef inline double shrinkage(Penalty penalty, const Coordinate* c, double norm) noexcept nogil:
+    """P'(norm), without the ridge."""
+    cdef Piece piece = penalty.pieces[stretch_ahead(penalty, c, norm, 1).piece]
+    return piece.slope * c.level + piece.curvature * norm
 
 
 cdef inline double penalty_at(Penalty penalty, const Coordinate* c, double w) noexcept nogil:

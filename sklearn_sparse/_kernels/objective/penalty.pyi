@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 class Penalty:
     is_convex: bool
+    is_separable: bool
+    n_terms: int
     def __init__(
         self,
         derivative: Iterable[tuple[float, float, float]],

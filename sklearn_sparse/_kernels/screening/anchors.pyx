@@ -10,30 +10,14 @@ That holds for any c, so no feature is ever missed; a good c only saves time.
 
 from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy
-from libcpp.vector cimport vector
 
 from .. cimport simd
 from ..design.base cimport Design
-from .base cimport Screen
-from ..simd cimport Index
 
-import numpy as np
-
-cdef enum:
-    N_ANCHORS = 3
-
-
-# What one output remembers of its last few passes over the whole matrix.
-cdef struct Anchors:
-    Index count
-    double amplitude[N_ANCHORS]
-    double n_read, n_scans  # since, and including, the last full pass
+cdef double SCATTERED = 1.5  # what a scattered column costs, in columns read in order
 
 
 cdef class AnchorScreen(Screen):
-    cdef vector[Anchors] anchors
-    cdef vector[double] anchor_scores, anchor_gradients, remainder, bounds
-
     def __init__(self, Design design, Index n_outputs):
         Screen.__init__(self, design)
         self.anchors.resize(n_outputs)
@@ -42,35 +26,18 @@ cdef class AnchorScreen(Screen):
         self.remainder.resize(design.n_samples)
         self.bounds.resize(design.n_features)
 
-    def upper_bounds(self, const double[:, ::1] scores, bint renew):
-        """Bounds on every |z_j'score|, and a zero for the intercept. `renew` reads the matrix."""
-        cdef Index output, j, n = self.design.n_samples, p = self.design.n_features
-        result = np.zeros((scores.shape[0], p + 1))
-        cdef double[:, ::1] out = result
-        with nogil:
-            for output in range(scores.shape[0]):
-                if renew or not self.anchors[output].count:
-                    self.amplitude = simd.largest_deviation(n, <double*>&scores[output, 0], 0)
-                    self.add_anchor(output, &scores[output, 0])
-                    for j in range(p):
-                        out[output, j] = (
-                            fabs(self.estimates[j]) + self.design.estimate_error[j] * self.amplitude
-                        )
-                else:
-                    self.extrapolate(output, &scores[output, 0], &out[output, 0])
-        return result
-
     cdef Index narrow(
         self, Index output, const double* score, const double* weight, double cut
     ) except -1 nogil:
         cdef Anchors* anchors = &self.anchors[output]
-        cdef Index p = self.design.n_features
-        cdef Index count = self.rule_out(output, score, weight, cut) if anchors.count else p
+        cdef Index count = self.design.n_features
+        if anchors.count:
+            self.extrapolate(output, score)
+            count = self.rule_out(weight, cut)
         # Scans grow dearer as the anchors age: renew them once a scan costs more than the average.
-        # A scattered column costs about half as much again as one read in order.
-        if 1.5 * count * anchors.n_scans < anchors.n_read:
+        if SCATTERED * count * anchors.n_scans < anchors.n_read:
             self.design.estimate_products(self.features.data(), count, score, self.estimates.data())
-            anchors.n_read += 1.5 * count
+            anchors.n_read += SCATTERED * count
             anchors.n_scans += 1
             return count
         return self.add_anchor(output, score)
@@ -87,20 +54,19 @@ cdef class AnchorScreen(Screen):
         anchors.n_read, anchors.n_scans = p, 1
         return p
 
-    cdef Index rule_out(
-        self, Index output, const double* score, const double* weight, double cut
-    ) noexcept nogil:
-        """List in `features` those that the anchors cannot put below the cut, and count them."""
+    cdef Index rule_out(self, const double* weight, double cut) noexcept nogil:
+        """List in `features` those that `bounds` cannot put below the cut, and count them."""
         cdef Index j, count = 0
         cdef Index* features = self.features.data()
         cdef double* bounds = self.bounds.data()
-        self.extrapolate(output, score, bounds)
         for j in range(self.design.n_features):
             features[count] = j
             count += bounds[j] > cut * weight[j]
         return count
 
-    cdef void extrapolate(self, Index output, const double* score, double* bounds) noexcept nogil:
+    cdef void extrapolate(self, Index output, const double* score) noexcept nogil:
+        """Set `bounds` on every |z_j'score|."""
+        cdef double* bounds = self.bounds.data()
         cdef Index a, j, n = self.design.n_samples, p = self.design.n_features
         cdef const double* scores = &self.anchor_scores[output * N_ANCHORS * n]
         cdef const double* gradients = &self.anchor_gradients[output * N_ANCHORS * p]

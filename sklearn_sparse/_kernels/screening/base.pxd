@@ -6,7 +6,7 @@ from ..simd cimport Index
 
 cdef class Screen:
     cdef Design design
-    cdef vector[Index] features
+    cdef vector[Index] features, terms
     cdef vector[double] estimates
     cdef double amplitude
 

@@ -10,13 +10,15 @@ cdef class Screen:
         self.design = design
         self.estimates.resize(design.n_features)
         self.features.resize(design.n_features + 1)
+        self.terms.resize(design.n_features)
 
     cdef Index scan(
         self, Index output, const double* score, const double* weight, double cut
     ) except -1 nogil:
-        """Count the features for which |z_j'score| > cut weight_j cannot be excluded.
+        """Count the terms whose gradient cannot be shown to have a dual norm within cut weight.
 
-        They are listed in `features`, with `estimates` good to estimate_error[j] `amplitude`.
+        They are listed in `terms`. `estimates` holds z_j'score for each of their features in
+        turn, to within estimate_error[j] `amplitude`.
         """
         cdef Index c, j, kept = 0
         cdef Index* features = self.features.data()
@@ -28,7 +30,7 @@ cdef class Screen:
         for c in range(count):
             j = features[c]
             if fabs(estimates[c]) + error[j] * amplitude > cut * weight[j]:
-                features[kept] = j
+                self.terms[kept] = j
                 estimates[kept] = estimates[c]
                 kept += 1
         return kept

@@ -23,6 +23,7 @@ cdef struct RowEntry:
 
 
 cdef class RowScreen(Screen):
+    cdef SparseDesign sparse
     cdef vector[RowEntry] row_entries
     cdef vector[Index] row_starts
     cdef vector[double] unit_cut, lagging_score, lagging_gradient
@@ -30,6 +31,7 @@ cdef class RowScreen(Screen):
 
     def __init__(self, SparseDesign design, Index n_outputs):
         Screen.__init__(self, design)
+        self.sparse = design
         self.lagging_score.resize(n_outputs * design.n_samples)
         self.lagging_gradient.resize(n_outputs * design.n_features)
 
@@ -68,7 +70,7 @@ cdef class RowScreen(Screen):
         if cut == 0:  # no bound can exclude anything
             return Screen.narrow(self, output, score, weight, cut)
         if self.row_starts.empty():
-            self.transpose(<SparseDesign>self.design, weight)
+            self.transpose(self.sparse, weight)
         cdef Index e, i, j, count = 0, n = self.design.n_samples, p = self.design.n_features
         cdef double* lagging = &self.lagging_score[output * n]
         cdef double* gradient = &self.lagging_gradient[output * p]

@@ -39,6 +39,10 @@ cdef extern from "quantized.h" namespace "simd" nogil:
         Index n, const int16_t* matrix, const Index* columns, Index count,
         const int16_t* v, double* out,
     )
+    void add_quantized(
+        Index n, Index stride, const int16_t* matrix, const Index* columns, Index count,
+        const double* factors, double* out,
+    )
 
 
 cdef extern from "elementary.h" namespace "simd" nogil:
@@ -49,3 +53,13 @@ cdef extern from "elementary.h" namespace "simd" nogil:
 cdef extern from "triangular.h" namespace "simd" nogil:
     void solve_lower(Index n, const double* data, Index stride, double* x)
     void solve_upper(Index n, const double* data, Index stride, double* x)
+
+
+cdef extern from * nogil:
+    """
+    #include <cstdlib>
+    static inline double tune(int i, double d) { static double v[32]; static int k[32];
+      if (!k[i]) { char n[8]; snprintf(n, 8, "T%d", i); const char* s = getenv(n); k[i] = s ? 2 : 1; if (s) v[i] = atof(s); }
+      return k[i] == 2 ? v[i] : d; }
+    """
+    double tune(int i, double d)

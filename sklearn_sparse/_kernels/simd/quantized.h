@@ -2,7 +2,7 @@
 #pragma once
 #include <algorithm>
 
-#include "pack.h"
+#include "vectors.h"
 
 namespace simd {
 
@@ -61,6 +61,35 @@ inline void quantized_dots(Index n, const int16_t* matrix, const Index* columns,
         for (Index i = 0; i < n; ++i) sum += int32_t(x[i]) * v[i];
         out[c] = double(sum);
     }
+}
+
+// out += matrix[:, columns] factors, summed in single precision, eight columns at a time.
+inline void add_quantized(Index n, Index stride, const int16_t* matrix, const Index* columns,
+                          Index count, const double* factors, double* __restrict out) {
+    const double scale = largest_deviation(count, factors, 0);
+    if (!(scale > 1e-300)) return;
+    vectorized([=] {
+        constexpr Index height = 4096;  // the sums stay in the first-level cache
+        float sums[height];
+        for (Index first = 0; first < n; first += height) {
+            const Index n_rows = std::min(height, stride - first);
+            std::fill_n(sums, n_rows, 0.0f);
+            for (Index c = 0; c < count; c += 8) {
+                const int16_t* x[8];
+                float a[8];
+                for (int k = 0; k < 8; ++k) {
+                    x[k] = matrix + stride * columns[std::min(c + k, count - 1)] + first;
+                    // The offset turns subnormal numbers, which are slow, into zeros.
+                    a[k] = c + k < count ? float((factors[c + k] / scale + 1) - 1) : 0;
+                }
+                for (Index i = 0; i < n_rows; ++i)
+                    sums[i] += (a[0] * x[0][i] + a[1] * x[1][i] + a[2] * x[2][i] + a[3] * x[3][i]) +
+                               (a[4] * x[4][i] + a[5] * x[5][i] + a[6] * x[6][i] + a[7] * x[7][i]);
+            }
+            for (Index i = 0; i < std::min(height, n - first); ++i)
+                out[first + i] += scale * sums[i];
+        }
+    });
 }
 
 }  // namespace simd

@@ -1,18 +1,18 @@
 """A model on a chosen set of features: the steps that pursuit algorithms are made of."""
 
 from libc.math cimport fabs
-from libc.string cimport memset
 from libcpp.algorithm cimport sort
 from libcpp.vector cimport vector
 
 from .. cimport simd
-from ..engine.coordinates cimport CoordinateSet
+from ..engine.coordinates cimport CoordinateSet, key_of
 from ..engine.criterion cimport Criterion
 from ..design.base cimport Design
-from ..engine.exchange cimport Exchange
+from ..engine.scalar.descent cimport CoordinateDescent
+from ..engine.scalar.exchange cimport Exchange
 from ..interrupt cimport allow_interrupt
-from ..engine.iterate cimport Iterate, key_of
-from ..objective.losses cimport Loss
+from ..engine.iterate cimport Iterate
+from ..objective.losses cimport Curvature, Loss
 from ..objective.penalty cimport Coordinate, Penalty
 from ..simd cimport Index
 from .thresholding cimport Ranked, rank_largest
@@ -35,7 +35,8 @@ cdef class SubsetFit:
     cdef Exchange exchange
     cdef CoordinateSet probe
     cdef vector[Index] all_features
-    cdef vector[double] pulls, direction, row_diagonal, row_coupling
+    cdef vector[double] gradient_sizes, direction, curved
+    cdef Curvature curvature
     cdef vector[char] is_wanted
     cdef vector[Ranked] entrants
     cdef bint knows_successor, has_successor
@@ -47,30 +48,29 @@ cdef class SubsetFit:
         double precision,
     ):
         cdef Index j
-        self.point = Iterate(design, loss, penalty)
-        self.criterion = Criterion(design, penalty, score_size)
+        self.point = Iterate(
+            loss, CoordinateDescent(CoordinateSet(design, penalty, loss.n_outputs))
+        )
+        self.curvature = loss.new_curvature()
+        self.criterion = Criterion(design, loss, penalty, score_size)
         self.exchange = Exchange(self.point)
-        self.probe = CoordinateSet(design, loss.n_outputs)
+        self.probe = CoordinateSet(design, penalty, loss.n_outputs)
         self.ridge, self.precision = ridge, precision
         if not loss.is_quadratic:
             # Separation leaves directions with no curvature, where rounding would steer the steps.
             self.point.damping = self.point.least_damping = max(precision / 100, 1e-12)
         self.is_wanted.resize(design.n_features + 1)
-        self.pulls.resize(design.n_features)
+        self.gradient_sizes.resize(design.n_features)
         for j in range(design.n_features):
             self.all_features.push_back(j)
         self.point.evaluate()
         self.point.loss_scale = self.point.loss_value + loss.term_size
 
     cdef int add(self, Index feature) except -1 nogil:
-        cdef Coordinate c
         cdef Index output
-        memset(&c, 0, sizeof(c))
-        c.feature = feature
-        self.point.penalty.set_strength(&c, self.ridge)
         for output in range(self.point.loss.n_outputs):
-            c.output = output
-            self.point.add(c)
+            self.point.add_zero(feature, output)
+            self.point.penalty.set_strength(&self.point.active.items.back(), self.ridge)
         return 0
 
     cdef int set_support(self, const Index* features, Index count) except -1 nogil:
@@ -82,7 +82,7 @@ cdef class SubsetFit:
                 self.point.remove(i)
         for i in range(count):
             self.is_wanted[features[i]] = False
-            if not self.point.is_active[key_of(self.point, features[i], 0)]:
+            if not self.point.is_active[key_of(self.point.penalty, features[i], 0)]:
                 self.add(features[i])
         return 0
 
@@ -111,7 +111,7 @@ cdef class SubsetFit:
         cdef double before, worst = self.assess()
         cdef Index n_steps = 0
         while worst > 1 and n_steps < max_steps:
-            if not self.point.step(max(0.5, 0.01 * worst), self.point.active.items.size()):
+            if not self.point.step(worst, self.point.active.items.size()):
                 break
             self.knows_successor = False
             before, worst = worst, self.assess()
@@ -124,7 +124,7 @@ cdef class SubsetFit:
         cdef size_t slot
         cdef Coordinate* c
         cdef double worst = 0
-        self.criterion.update_rounding(self.point)
+        self.criterion.update_rounding(self.point.active)
         for slot in range(self.point.active.items.size()):
             c = &self.point.active.items[slot]
             c.tolerance = max(self.precision * self.criterion.score_size, self.criterion.noise(c))
@@ -142,7 +142,7 @@ cdef class SubsetFit:
 
     @property
     def objective(self):
-        return self.point.loss_value + self.point.penalty_value(0)
+        return self.point.loss_value + self.point.active.penalty_value(0)
 
     def is_diverging(self):
         return self.ridge == 0 and self.point.loss.separates(self.point.eta.data())
@@ -170,33 +170,23 @@ cdef class SubsetFit:
 
     def curvature_along(self, const Index[::1] features, const double[:, :] direction):
         """The objective's second derivative along the columns `features` of `direction`."""
-        cdef Index i, output, n = self.point.design.n_samples, size = self.point.eta.size()
-        cdef Coordinate c
-        cdef double coupled, total = 0
-        memset(&c, 0, sizeof(c))
+        cdef Index i, output, size = self.point.eta.size()
+        cdef double step, total = 0
         with nogil:
             self.probe.items.clear()
             for i in range(features.shape[0]):
                 for output in range(self.point.loss.n_outputs):
-                    c.feature, c.output = features[i], output
-                    c.trial = direction[output, c.feature]
-                    self.probe.items.push_back(c)
-                    total += self.ridge * self.point.penalty.weight[c.feature] * c.trial * c.trial
+                    self.point.penalty.append(self.probe.items, features[i], output)
+                    self.probe.items.back().trial = step = direction[output, features[i]]
+                    total += self.ridge * self.point.penalty.weight[features[i]] * step * step
             self.direction.assign(size, 0)
-            self.row_diagonal.resize(size)
-            self.row_coupling.resize(size)
             self.probe.add_steps(self.direction.data())
-            self.point.loss.curvature(
-                self.point.eta.data(), 1e-6 * (not self.point.loss.is_quadratic),
-                self.row_diagonal.data(), self.row_coupling.data(),
+            self.point.loss.measure(
+                self.point.eta.data(), 1e-6 * (not self.point.loss.is_quadratic), self.curvature
             )
-            total += simd.weighted_square(size, self.direction.data(), 0, self.row_diagonal.data())
-            for i in range(n if size > n else 0):
-                coupled = 0
-                for output in range(self.point.loss.n_outputs):
-                    coupled += self.row_coupling[output * n + i] * self.direction[output * n + i]
-                total -= coupled * coupled
-        return total
+            self.curved = self.direction
+            self.curvature.multiply(self.curved.data())
+        return total + simd.dot(size, self.direction.data(), self.curved.data())
 
     def grow(self, Index max_swaps):
         """Add the feature that helps most, then swap while that helps; return how many swaps.
@@ -208,7 +198,7 @@ cdef class SubsetFit:
             while not self.knows_successor and n_swaps < max_swaps:
                 n_swaps += self.try_swap()
             if self.knows_successor and self.has_successor:
-                self.point.add(self.successor)
+                self.point.add(&self.successor)
                 self.knows_successor = False
                 self.settle(MAX_STEPS)
             while not self.knows_successor and n_swaps < max_swaps:
@@ -249,16 +239,16 @@ cdef class SubsetFit:
         """Append the outside features of largest gradient, at zero."""
         cdef Index j, p = self.point.design.n_features, first = self.point.active.items.size()
         cdef size_t i
-        cdef double* pulls = self.pulls.data()
+        cdef double* gradient_sizes = self.gradient_sizes.data()
         self.point.design.estimate_products(
-            self.all_features.data(), p, self.point.score.data(), pulls
+            self.all_features.data(), p, self.point.score.data(), gradient_sizes
         )
         for j in range(p):
-            pulls[j] = fabs(pulls[j])
+            gradient_sizes[j] = fabs(gradient_sizes[j])
         for j in range(first):
             if self.point.active.items[j].feature < p:
-                pulls[self.point.active.items[j].feature] = 0
-        rank_largest(pulls, p, ENTRANTS, self.entrants)
+                gradient_sizes[self.point.active.items[j].feature] = 0
+        rank_largest(gradient_sizes, p, ENTRANTS, self.entrants)
         sort(self.entrants.begin(), self.entrants.end())
         for i in range(self.entrants.size()):
             if self.entrants[i].first < 0:

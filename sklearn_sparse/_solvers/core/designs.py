@@ -6,9 +6,11 @@ from scipy import sparse
 from ..._kernels.design.base import Design
 from ..._kernels.design.csc import SparseDesign
 from ..._kernels.design.dense import DenseDesign
+from ..._kernels.objective.groups import GroupPenalty
 from ..._kernels.objective.penalty import Penalty
 from ..._kernels.screening.anchors import AnchorScreen
 from ..._kernels.screening.base import Screen
+from ..._kernels.screening.groups import GroupScreen
 from ..._kernels.screening.rows import RowScreen
 from .block_rows import BlockRows
 from .column_errors import check_finite, overflow_error
@@ -16,6 +18,7 @@ from .moments import moments_of
 from .penalties import make_shape
 from .problem import Array, Data, Matrix, Model
 from .rows import RowSubset, materialize
+from .terms import Terms, without_free_members
 
 # Below this many bytes a matrix stays in cache, and a 16-bit copy would gain nothing.
 SKETCH_FROM = 2**18
@@ -52,16 +55,17 @@ def column_spreads(data: Data, model: Model) -> Array:
     return spreads_of(make_design(data.X, weight, center=center, standardize=False, sketch=False))
 
 
-def make_screen(model: Model, design: Design) -> Screen:
+def make_screen(model: Model, design: Design, penalty: Penalty) -> Screen:
+    if isinstance(penalty, GroupPenalty):
+        return GroupScreen(design, model.n_outputs, penalty)
     if isinstance(design, SparseDesign) and not model.is_convex and design.n_features < 2**31:
         return RowScreen(design, model.n_outputs)
     return AnchorScreen(design, model.n_outputs)
 
 
-def make_penalty(model: Model, design: Design) -> tuple[Penalty, Array, Array, Array]:
-    """The penalty, with its weights and its bounds, for the design's columns."""
+def scale_bounds(model: Model, design: Design) -> tuple[Array, Array]:
+    """The bounds for the design's columns. It revives a constant column that they keep from zero."""
     lower, upper = np.append(model.lower, -np.inf), np.append(model.upper, np.inf)
-    weights = np.append(model.penalty_weights, 0.0)
     # A constant column stays as near zero as its bounds allow, and pays the penalty there.
     constant = np.flatnonzero(design.multipliers == 0)
     lower[constant] = upper[constant] = np.clip(0, lower[constant], upper[constant])
@@ -69,6 +73,28 @@ def make_penalty(model: Model, design: Design) -> tuple[Penalty, Array, Array, A
         design.multipliers[constant] = lower[constant] != 0
     for bound in (lower, upper):
         bound /= np.where(design.multipliers > 0, design.multipliers, np.inf)
-    weights[design.multipliers == 0] = 1
+    return lower, upper
+
+
+def make_penalty(
+    model: Model, design: Design, lower: Array, upper: Array
+) -> tuple[Penalty, Terms, Array]:
+    """The penalty, with its terms and their weights."""
+    groups, weights = model.groups, model.penalty_weights
+    if groups is not None:
+        groups, weights = without_free_members(groups)
+    terms, weights = Terms.of(groups, design.n_features), np.append(weights, 0.0)
+    weights[terms.sums(design.multipliers[terms.members]) == 0] = 1
     derivative = make_shape(model.penalty, model.gamma).derivative()
-    return Penalty(derivative, model.l1_ratio, weights, lower, upper), weights, lower, upper
+    common = derivative, model.l1_ratio, weights, lower, upper
+    if groups is None:
+        return Penalty(*common), terms, weights
+    penalty = GroupPenalty(
+        *common,
+        members=terms.members,
+        starts=terms.starts,
+        group_weight=np.append(groups.weights, 0.0),
+        l1_weight=np.append(groups.l1_weights, 0.0),
+        sparse_ratio=groups.sparse_ratio,
+    )
+    return penalty, terms, weights

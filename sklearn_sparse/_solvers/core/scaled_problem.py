@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .designs import make_design, make_penalty, spreads_of
+from .designs import make_design, make_penalty, scale_bounds, spreads_of
 from .problem import Array, Data, Model
 from .solutions import Solutions
 
@@ -25,7 +25,7 @@ class Point(NamedTuple):
 
 
 class ScaledProblem:
-    """The design, loss and penalty. `weights` is the penalty's own array, and may be changed."""
+    """The design, loss and penalty. The penalty reads `weights` and the bounds in place."""
 
     def __init__(self, data: Data, model: Model, *, sketch: bool = True):
         self.data, self.model = data, model
@@ -43,7 +43,8 @@ class ScaledProblem:
             raise ValueError("y has values so large that their squares overflow. Rescale y.")
         self.y_offset = shift + data.y_offset
         self.centers = self.design.centers[:-1] if data.x_offset is None else data.x_offset
-        self.penalty, self.weights, self.lower, self.upper = make_penalty(model, self.design)
+        self.lower, self.upper = bounds = scale_bounds(model, self.design)
+        self.penalty, self.terms, self.weights = make_penalty(model, self.design, *bounds)
 
     def count_features(self, point: Point) -> int:
         features = point.keys[point.values != 0] % (self.design.n_features + 1)
@@ -60,9 +61,9 @@ class ScaledProblem:
         support = np.flatnonzero(is_used)
         table = np.zeros((model.n_outputs, len(support), len(points)))
         columns = np.repeat(np.arange(len(points)), [len(point.keys) for point in points])
-        table[outputs, (np.cumsum(is_used) - 1)[features], columns] = np.concatenate(
-            [np.empty(0), *(point.values for point in points)]
-        )
+        places = np.ravel_multi_index((outputs, np.cumsum(is_used)[features] - 1, columns), table.shape)
+        values = np.concatenate([np.empty(0), *(point.values for point in points)])
+        np.add.at(table.reshape(-1), places, values)  # the groups of a feature add up
         support, values = support[:-1], table[:, :-1]
         self._unscale(values, support)
         intercepts = table[:, -1] + self.y_offset - self.centers[support] @ values

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._kernels.engine.active_set import ActiveSetEngine
 from ..core.designs import spreads_of
 from ..core.problem import Array, Data, Model
 from ..core.scaled_problem import Point
@@ -83,7 +84,7 @@ def can_go_deep(data: Data, depth: float) -> bool:
 
 
 def choose_alpha(homotopy: Homotopy) -> Point:
-    """The best point of the default ladder, by the `ExtendedBIC`."""
+    """The best point of the default grid, by the `ExtendedBIC`."""
     model = homotopy.model
     norms = homotopy.design.norms[:-1]
     norms = norms[norms > 0] if norms.any() else np.ones(1)
@@ -92,9 +93,9 @@ def choose_alpha(homotopy: Homotopy) -> Point:
     if model.l1_ratio < 1:  # a ridge fades only once alpha is well below the columns' variances
         last_alpha = min(last_alpha, 1e-3 * norms.min() ** 2)
     depth = depth_for_units(spreads_of(homotopy.design), model)
-    criterion = ExtendedBIC(homotopy.data, model, homotopy.engine.summary()[0], depth=depth)
+    criterion = ExtendedBIC(homotopy.data, model, homotopy.engine.loss_value(), depth=depth)
     deviance = _robust_deviance(homotopy, criterion) if model.loss.is_robust else lambda point: None
-    for point in homotopy.walk(homotopy.rungs()):
+    for point in homotopy.walk(homotopy.default_alphas()):
         criterion.consider(point, deviance(point))
         is_far_past_best = point.alpha < criterion.best.alpha / 10
         if criterion.has_seen_enough(point, is_far_past_best) or point.alpha < last_alpha:
@@ -105,7 +106,7 @@ def choose_alpha(homotopy: Homotopy) -> Point:
 def _robust_deviance(homotopy: Homotopy, criterion: ExtendedBIC) -> Callable[[Point], float | None]:
     """Outliers swell the loss, so each decrease is weighed by a robust dispersion instead."""
     dispersion, size = homotopy.model.loss.dispersion, criterion.size
-    total, last_loss = 0.0, homotopy.engine.summary()[0]
+    total, last_loss = 0.0, homotopy.engine.loss_value()
 
     def deviance(point: Point) -> float:
         nonlocal total, last_loss
@@ -119,6 +120,7 @@ def _robust_deviance(homotopy: Homotopy, criterion: ExtendedBIC) -> Callable[[Po
 
 
 def _residuals(homotopy: Homotopy) -> Array:
+    assert isinstance(homotopy.engine, ActiveSetEngine)
     return homotopy.data.y - homotopy.y_offset - homotopy.engine.linear_predictor()
 
 

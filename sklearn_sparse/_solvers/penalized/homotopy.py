@@ -5,7 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._kernels.engine.scalar import Engine
+from ..._kernels.engine.active_set import ActiveSetEngine
+from ..._kernels.engine.base import Engine
+from ..._kernels.engine.block.engine import BlockEngine
+from ..._kernels.engine.scalar.engine import ScalarEngine
 from ..._kernels.engine.selection import Rule
 from ..._kernels.screening.base import Screen
 from ..core.designs import make_screen
@@ -25,8 +28,8 @@ class Homotopy(ScaledProblem):
     """One problem, solved for ever smaller alphas.
 
     A nonconvex solution depends on the route taken. So that it does not depend on the alphas asked
-    for, `trunk` always descends the same ladder, the default grid, and any alpha between two rungs
-    is reached by a second engine from the rung above.
+    for, `engine` always goes down the default grid, and any alpha between two of its points is
+    reached by a second engine from the point above.
 
     `on_solve` is called after every solve; it may raise to abandon the path.
     """
@@ -39,21 +42,20 @@ class Homotopy(ScaledProblem):
 
     @cached_property
     def screen(self) -> Screen:
-        return make_screen(self.model, self.design)
+        return make_screen(self.model, self.design, self.penalty)
 
     def new_engine(self) -> Engine:
+        return self.new_active_set_engine()
+
+    def new_active_set_engine(self) -> ActiveSetEngine:
+        kind = ScalarEngine if self.penalty.is_separable else BlockEngine
         rule = RULES[self.model.selection]
-        return Engine(self.design, self.loss, self.penalty, self.screen, rule, self.score_size)
+        return kind(self.design, self.loss, self.penalty, self.screen, rule, self.score_size)
 
+    @cached_property
     def can_vary(self) -> Array:
-        """Which of the penalty's terms can be nonzero."""
-        return self.design.norms[:-1] > 0
-
-    def term_sizes(self, engine: Engine) -> Array:
-        keys, values = engine.coefficients()
-        sizes = np.zeros(len(self.weights))
-        sizes[keys] = abs(values)
-        return sizes[:-1]
+        """Which of the penalty's terms have a column that is not constant."""
+        return self.terms.sums(self.design.norms[self.terms.members])[:-1] > 0
 
     def start_at_null(self) -> "Homotopy":
         """Fit the unpenalised coefficients alone, and find the alpha at which others enter."""
@@ -76,7 +78,7 @@ class Homotopy(ScaledProblem):
             constant = intercept + coef @ self.centers - self.y_offset
         self.engine, null = self._engine_at(scaled, constant), self._engine_at(0.0, self.constant)
         # Coefficients from other data can overflow the Poisson mean, or leave no curvature at all.
-        if not self.engine.summary()[0] <= 1e6 * null.summary()[0]:
+        if not self.engine.loss_value() <= 1e6 * null.loss_value():
             return self.start_at_null()
         return self
 
@@ -84,19 +86,19 @@ class Homotopy(ScaledProblem):
         start = np.empty((self.model.n_outputs, self.design.n_features + 1))
         start[:, :-1], start[:, -1] = coef, intercept
         np.clip(start, self.lower, self.upper, out=start)
-        is_active = start != 0
-        is_active[:, :-1] |= (self.model.penalty_weights == 0) & (self.design.norms[:-1] > 0)
+        start = self.terms.split(start)
+        is_active = self.terms.sums(abs(start)) > 0
+        is_active[:, :-1] |= (self.weights[:-1] == 0) & self.can_vary
         is_active[:, -1] = self.has_intercept
         engine = self.new_engine()
-        outputs, features = np.nonzero(is_active)
-        engine.start(outputs, features, start[is_active])
+        engine.start(*np.nonzero(is_active), start[self.terms.repeat(is_active)])
         return engine
 
     def grid(self, length: int = DEFAULT_LENGTH, eps: float | None = None) -> Array:
         exponents = np.arange(length) / max(length - 1, 1)
         return self.alpha_max * (self.default_eps if eps is None else eps) ** exponents
 
-    def rungs(self) -> Iterator[float]:
+    def default_alphas(self) -> Iterator[float]:
         """The default grid, continued downward."""
         index, fraction = 0, 1.0
         while fraction >= SMALLEST_FRACTION and self.alpha_max < np.inf:
@@ -106,7 +108,7 @@ class Homotopy(ScaledProblem):
 
     def walk(self, alphas: Iterable[float]) -> Iterator[Point]:
         """Solve at each of the decreasing `alphas`."""
-        return self._walk_convex(alphas) if self.model.is_convex else self._walk_ladder(alphas)
+        return self._walk_convex(alphas) if self.model.is_convex else self._walk_nonconvex(alphas)
 
     def _walk_convex(self, alphas: Iterable[float]) -> Iterator[Point]:
         # Any route leads to the same minimum; rough stops on the way keep the active set small.
@@ -119,20 +121,20 @@ class Homotopy(ScaledProblem):
             self.solve(self.engine, alpha, self.model.tol)
             yield read_point(self.engine, alpha)
 
-    def _walk_ladder(self, alphas: Iterable[float]) -> Iterator[Point]:
-        rungs = self.rungs()
-        rung = next(rungs, None)
-        branch = None
+    def _walk_nonconvex(self, alphas: Iterable[float]) -> Iterator[Point]:
+        defaults = self.default_alphas()
+        due = next(defaults, None)  # the next point of the default grid
+        off_grid = None
         for alpha in alphas:
-            while rung is not None and rung > alpha * (1 + 1e-9) > 0:
-                self.solve(self.engine, rung, self.model.tol)
-                rung = next(rungs, None)
+            while due is not None and due > alpha * (1 + 1e-9) > 0:
+                self.solve(self.engine, due, self.model.tol)
+                due = next(defaults, None)
             engine = self.engine
-            if rung is not None and rung >= alpha * (1 - 1e-9) > 0:
-                rung = next(rungs, None)
-            elif rung is not None:
-                engine = branch = branch or self.new_engine()
-                branch.follow(self.engine)
+            if due is not None and due >= alpha * (1 - 1e-9) > 0:
+                due = next(defaults, None)
+            elif due is not None:
+                engine = off_grid = off_grid or self.new_engine()
+                off_grid.follow(self.engine)
             self.solve(engine, alpha, self.model.tol)
             yield read_point(engine, alpha)
 

@@ -1,5 +1,6 @@
 """MCP, SCAD and l1 models, as a `Method`."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -42,13 +43,13 @@ class Picasso(Method):
     def path(self, data: Data, grid: Array, watch: Watch, *, is_fold: bool = False) -> Solutions:
         homotopy = self.homotopy(data, watch)
         homotopy = homotopy.start_at(*self.start) if self.start else homotopy.start_at_null()
-        return self._trace(homotopy, grid, is_fold)
+        return gather(self, homotopy, homotopy.walk(grid.tolist()), None if is_fold else len(grid))
 
     def automatic_path(self, data: Data, length: int, eps: float | None, watch: Watch) -> Solutions:
         if self.start:
             return super().automatic_path(data, length, eps, watch)
         homotopy = self.homotopy(data, watch).start_at_null()
-        return self._trace(homotopy, homotopy.grid(length, eps), is_fold=False)
+        return gather(self, homotopy, homotopy.walk(homotopy.grid(length, eps).tolist()), length)
 
     def choose(self, data: Data, watch: Watch) -> Solutions:
         homotopy = self.homotopy(data, watch).start_at_null()
@@ -60,12 +61,16 @@ class Picasso(Method):
         knot = flat_from(model.penalty, model.gamma) if model.l1_ratio == 1 else np.inf
         return ((levels == 0) | (abs(coef) / knot >= levels)) & (model.lower < model.upper)
 
-    def _trace(self, homotopy: Homotopy, alphas: Array, is_fold: bool) -> Solutions:
-        points: list[Point] = []
-        for point in homotopy.walk(alphas.tolist()):
-            if self.max_features is not None and homotopy.count_features(point) > self.max_features:
-                return homotopy.collect(points, "max_features")
-            points.append(point)
-            if point.is_diverging and not is_fold and len(points) < len(alphas):
-                return homotopy.collect(points, "separation")
-        return homotopy.collect(points)
+
+def gather(
+    method: Method, homotopy: Homotopy, walk: Iterable[Point], length: int | None
+) -> Solutions:
+    """The points of a walk, up to `max_features`; and up to a separation if `length` is given."""
+    points: list[Point] = []
+    for point in walk:
+        if method.max_features is not None and homotopy.count_features(point) > method.max_features:
+            return homotopy.collect(points, "max_features")
+        points.append(point)
+        if point.is_diverging and length is not None and len(points) < length:
+            return homotopy.collect(points, "separation")
+    return homotopy.collect(points)

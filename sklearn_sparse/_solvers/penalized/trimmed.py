@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._kernels.engine.scalar import Engine
+from ..._kernels.engine.active_set import ActiveSetEngine
 from ..._kernels.subsets.thresholding import largest
 from ..core.designs import spreads_of
 from ..core.method import Method, Watch, unwatched
@@ -19,6 +19,7 @@ from ..subsets.hard_thresholding import SWAPS_UP_TO
 from ..subsets.pursuit import Subsets
 from .automatic import ExtendedBIC, choose_alpha, depth_for_units
 from .homotopy import DEFAULT_LENGTH, Homotopy, read_point
+from .picasso import gather
 
 STAGE = 10**0.25  # the factor by which alpha rises from one stage to the next
 
@@ -32,10 +33,13 @@ class Ascent:
     """
 
     def __init__(self, lasso: Homotopy, n_trimmed: int):
-        self.lasso = lasso
-        self.can_vary = lasso.can_vary()
+        assert isinstance(lasso.engine, ActiveSetEngine)
+        self.lasso, self.start = lasso, lasso.engine
+        self.weights = lasso.weights.copy()
+        self.can_vary = lasso.can_vary & (self.weights[:-1] > 0)
         self.n_trimmed = min(n_trimmed, int(self.can_vary.sum()))
-        self.climber, self.branch, self.rival = (lasso.new_engine() for _ in range(3))
+        # One rises through the stages, one goes on to each alpha, and one tries another subset.
+        self.staged, self.final, self.spare = (lasso.new_active_set_engine() for _ in range(3))
         self.swapped: dict[bytes, Array] = {}
 
     def walk(self, alphas: list[float]) -> Iterator[Point]:
@@ -44,16 +48,16 @@ class Ascent:
             yield from self.lasso.walk(alphas)
             return
         for start, group in groupby(alphas, self._start_for):
-            self.lasso.weights[:-1] = 1
-            self.lasso.solve(self.lasso.engine, start, self.lasso.model.tol)
-            self.climber.follow(self.lasso.engine)
+            self.lasso.weights[:] = self.weights
+            self.lasso.solve(self.start, start, self.lasso.model.tol)
+            self.staged.follow(self.start)
             stage, points = start, []
             for alpha in reversed(list(group)):
                 while 0 < stage < min(alpha / 1.01, 1e3 * self.lasso.alpha_max):
-                    self._settle(self.climber, stage)
+                    self._settle(self.staged, stage)
                     stage *= STAGE
-                self.branch.follow(self.climber)
-                points.append(self._polish(self._settle(self.branch, alpha)))
+                self.final.follow(self.staged)
+                points.append(self._polish(self._settle(self.final, alpha)))
             yield from reversed(points)
 
     def _start_for(self, alpha: float) -> float:
@@ -68,9 +72,10 @@ class Ascent:
 
     def _polish(self, point: Point) -> Point:
         """Where the free features do nearly all the work, try the best subset near them instead."""
-        if point.freedom > 1.5 * self.n_trimmed or self.n_trimmed > SWAPS_UP_TO:
+        can_swap = self.lasso.penalty.is_separable and self.n_trimmed <= SWAPS_UP_TO
+        if point.freedom > 1.5 * self.n_trimmed or not can_swap:
             return point
-        free = self._largest(self.branch, self.lasso.term_sizes(self.branch))
+        free = self._largest(self.final, self.final.term_sizes())
         if free.tobytes() not in self.swapped:
             self.subsets.fit(free, self.subsets.null.coef)
             self.subsets.kernel.swap(self.lasso.model.max_iter)
@@ -78,25 +83,25 @@ class Ascent:
         better = self.swapped[free.tobytes()]
         if len(better) < len(free) or np.array_equal(better, free):
             return point
-        self.rival.follow(self.branch)
-        other = self._settle(self.rival, point.alpha, better)
+        self.spare.follow(self.final)
+        other = self._settle(self.spare, point.alpha, better)
         if other.objective >= point.objective * (1 - 1e-9):
             return point
-        self.branch, self.rival = self.rival, self.branch
+        self.final, self.spare = self.spare, self.final
         return other
 
-    def _settle(self, engine: Engine, alpha: float, free: Array | None = None) -> Point:
+    def _settle(self, engine: ActiveSetEngine, alpha: float, free: Array | None = None) -> Point:
         """Alternate between choosing the free set and solving; every round lowers the objective."""
         model, weights = self.lasso.model, self.lasso.weights
         if free is None:
-            free = self._largest(engine, self.lasso.term_sizes(engine))
+            free = self._largest(engine, engine.term_sizes())
         n_iter = 0
         while True:
-            weights[:-1], weights[free] = 1, 0
+            weights[:], weights[free] = self.weights, 0
             engine.note_new_weights()
             self.lasso.solve(engine, alpha, model.tol)
             n_iter += 1
-            sizes = self.lasso.term_sizes(engine)
+            sizes = engine.term_sizes()
             better = self._largest(engine, sizes)
             is_stable = sizes[better].sum() <= sizes[free].sum() * (1 + 1e-12)
             if is_stable or n_iter >= model.max_iter:
@@ -106,9 +111,10 @@ class Ascent:
         # A coefficient on the wrong side of the cut is off by the whole of alpha.
         return point._replace(n_iter=n_iter, optimality=point.optimality if is_stable else 1.0)
 
-    def _largest(self, engine: Engine, sizes: Array) -> Array:
+    def _largest(self, engine: ActiveSetEngine, sizes: Array) -> Array:
         if np.count_nonzero(sizes) < self.n_trimmed:  # the zeros tie; the gradient decides
-            sizes = np.where(sizes > 0, np.inf, np.where(self.can_vary, engine.pulls(), -1.0))
+            levels = engine.entry_levels().max(axis=0)[:-1]
+            sizes = np.where(sizes > 0, np.inf, np.where(self.can_vary, levels, -1.0))
         return largest(sizes, self.n_trimmed)
 
     def grid(self, length: int, eps: float | None) -> Array:
@@ -116,14 +122,14 @@ class Ascent:
         if self.n_trimmed == 0:
             return self.lasso.grid(length, eps)
         sparsest = next(self.walk([1e3 * self.lasso.alpha_max]))
-        self._settle(self.branch, sparsest.alpha)  # restores the weights
-        top = self.branch.entry_level() * (1 + 1e-6)  # at the level itself, rounding decides
+        self._settle(self.final, sparsest.alpha)  # restores the weights
+        top = self.final.entry_level() * (1 + 1e-6)  # at the level itself, rounding decides
         if top < 1e-9 * self.lasso.alpha_max:  # nothing is left for the others to explain
             top = self.lasso.alpha_max
         # The route to a smaller alpha may end at another local minimum, which needs a larger one.
         while top < 1e3 * self.lasso.alpha_max:
             next(self.walk([top]))
-            if np.count_nonzero(self.lasso.term_sizes(self.branch)) <= self.n_trimmed:
+            if np.count_nonzero(self.final.term_sizes()) <= self.n_trimmed:
                 break
             top *= 1.1
         if eps is None:
@@ -160,7 +166,7 @@ class Trimmed(Method):
 
     def path(self, data: Data, grid: Array, watch: Watch, *, is_fold: bool = False) -> Solutions:
         ascent = self._ascent(data, watch)
-        return ascent.lasso.collect(list(ascent.walk(grid.tolist())))
+        return gather(self, ascent.lasso, ascent.walk(grid.tolist()), None)
 
     def choose(self, data: Data, watch: Watch) -> Solutions:
         ascent = self._ascent(data, watch)
@@ -169,7 +175,7 @@ class Trimmed(Method):
             return lasso.collect([choose_alpha(lasso)])
         grid = ascent.grid(DEFAULT_LENGTH // 2, None)
         step, depth = grid[1] / grid[0], depth_for_units(spreads_of(lasso.design), self.model)
-        criterion = ExtendedBIC(data, self.model, lasso.engine.summary()[0], depth=depth)
+        criterion = ExtendedBIC(data, self.model, lasso.engine.loss_value(), depth=depth)
         further = grid[-1] * step ** np.arange(1, np.log(depth) / np.log(step))
         for point in ascent.walk([*grid.tolist(), *further.tolist()]):
             criterion.consider(point)

@@ -2,9 +2,9 @@
 
 from libc.math cimport fabs
 
-from .. cimport simd
-from ..interrupt cimport allow_interrupt
-from ..objective.penalty cimport (
+from ... cimport simd
+from ...interrupt cimport allow_interrupt
+from ...objective.penalty cimport (
     Coordinate,
     Stretch,
     curvature_on,

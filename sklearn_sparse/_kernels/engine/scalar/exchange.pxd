@@ -1,7 +1,8 @@
 from libcpp.vector cimport vector
 
-from .iterate cimport Iterate
-from ..simd cimport Index
+from .descent cimport CoordinateDescent
+from ..iterate cimport Iterate
+from ...simd cimport Index
 
 
 cdef struct Swap:
@@ -11,6 +12,7 @@ cdef struct Swap:
 
 cdef class Exchange:
     cdef Iterate point
+    cdef CoordinateDescent descent
     cdef vector[double] inverse_diagonal, response, column, schur
 
     cdef int improve(self, Index first_entrant) except -1 nogil

@@ -8,13 +8,14 @@ model, so every exchange with a few entrants can be priced from the factor of M.
 
 from libc.math cimport INFINITY, fabs
 
-from .. cimport simd
-from ..objective.penalty cimport Coordinate, Penalty, Piece, penalty_at
+from ... cimport simd
+from ...objective.penalty cimport Coordinate, Penalty, Piece, penalty_at
 
 
 cdef class Exchange:
     def __init__(self, Iterate point):
         self.point = point
+        self.descent = point.descent
 
     cdef int improve(self, Index first_entrant) except -1 nogil:
         """Make the best exchange if it lowers the true objective, and return whether it did.
@@ -31,10 +32,10 @@ cdef class Exchange:
         self.schur.clear()
 
         best.position = -1
-        best.change = -1e-9 * (self.point.loss_value + self.point.penalty_value(0)) - (
+        best.change = -1e-9 * (self.point.loss_value + self.point.active.penalty_value(0)) - (
             1e-13 * self.point.loss_scale
         )
-        for position in range(self.point.descent.newton.factor.size):
+        for position in range(self.descent.newton.factor.size):
             cost = self.leaving_cost(position)
             if cost < best.change:
                 best = Swap(position, -1, 0, cost)
@@ -42,9 +43,9 @@ cdef class Exchange:
             schur = self.respond(slot)
             self.schur.push_back(schur)
             gradient = self.point.hessian.gradient(slot)
-            for position in range(self.point.descent.newton.factor.size):
+            for position in range(self.descent.newton.factor.size):
                 share = self.response[position] / self.inverse_diagonal[position]
-                leaver = items[self.point.descent.newton.members[position].slot].trial
+                leaver = items[self.descent.newton.members[position].slot].trial
                 swap = best_entry(
                     self.point.penalty, items + slot, gradient - share * leaver,
                     schur + share * self.response[position],
@@ -58,40 +59,40 @@ cdef class Exchange:
         """Bring the Hessian and the factor up to date, leaving the entrants out of the latter."""
         cdef Index slot
         self.point.prepare_hessian()
-        self.point.descent.restart(self.point.hessian)
+        self.descent.restart(self.point.hessian)
         for slot in range(first_entrant, <Index>self.point.active.items.size()):
             self.point.active.items[slot].frozen = True
-        return self.point.descent.newton.minimize(self.point.hessian)
+        return self.descent.newton.minimize(self.point.hessian)
 
     cdef int invert_diagonal(self) except -1 nogil:
-        cdef Index position, size = self.point.descent.newton.factor.size
+        cdef Index position, size = self.descent.newton.factor.size
         self.inverse_diagonal.resize(size)
         for position in range(size):
             self.column.assign(size, 0)
             self.column[position] = 1
-            self.point.descent.newton.factor.solve_lower(self.column.data())
+            self.descent.newton.factor.solve_lower(self.column.data())
             self.inverse_diagonal[position] = simd.dot(size, self.column.data(), self.column.data())
         return 0
 
     cdef double respond(self, Index slot) except? -1 nogil:
         """Set response = M^-1 h for an entrant's column h; return its curvature given the rest."""
-        cdef Index position, size = self.point.descent.newton.factor.size
+        cdef Index position, size = self.descent.newton.factor.size
         cdef const double* column = self.point.hessian.column(slot)
         self.response.resize(size)
         cdef double* response = self.response.data()
         for position in range(size):
-            response[position] = column[self.point.descent.newton.members[position].slot]
-        self.point.descent.newton.factor.solve_lower(response)
+            response[position] = column[self.descent.newton.members[position].slot]
+        self.descent.newton.factor.solve_lower(response)
         cdef double schur = column[slot] - simd.dot(size, response, response)
-        self.point.descent.newton.factor.solve_upper(response)
+        self.descent.newton.factor.solve_upper(response)
         return schur
 
     cdef double leaving_cost(self, Index position) noexcept nogil:
         """The model's change when a member goes to zero and sheds its penalty."""
         cdef Coordinate* c = &self.point.active.items[
-            self.point.descent.newton.members[position].slot
+            self.descent.newton.members[position].slot
         ]
-        cdef int piece = self.point.descent.newton.members[position].stretch.piece
+        cdef int piece = self.descent.newton.members[position].stretch.piece
         if self.point.penalty.weight[c.feature] == 0 or c.lower > 0 or c.upper < 0:
             return INFINITY
         return (
@@ -100,10 +101,10 @@ cdef class Exchange:
         )
 
     cdef int apply(self, Swap swap) except -1 nogil:
-        cdef Index position, size = self.point.descent.newton.factor.size
+        cdef Index position, size = self.descent.newton.factor.size
         cdef Coordinate* items = self.point.active.items.data()
         cdef Coordinate* c
-        cdef Coordinate* leaver = items + self.point.descent.newton.members[swap.position].slot
+        cdef Coordinate* leaver = items + self.descent.newton.members[swap.position].slot
         self.response.assign(size, 0)
         if swap.slot >= 0:
             self.respond(swap.slot)
@@ -113,10 +114,10 @@ cdef class Exchange:
         self.column[swap.position] = (
             self.response[swap.position] * swap.value - leaver.trial
         ) / self.inverse_diagonal[swap.position]
-        self.point.descent.newton.factor.solve_lower(self.column.data())
-        self.point.descent.newton.factor.solve_upper(self.column.data())
+        self.descent.newton.factor.solve_lower(self.column.data())
+        self.descent.newton.factor.solve_upper(self.column.data())
         for position in range(size):
-            c = items + self.point.descent.newton.members[position].slot
+            c = items + self.descent.newton.members[position].slot
             c.trial += self.column[position] - self.response[position] * swap.value
             c.trial = min(max(c.trial, c.lower), c.upper)
         leaver.trial = 0

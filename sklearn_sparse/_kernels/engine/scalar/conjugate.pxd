@@ -1,9 +1,9 @@
 from libcpp.vector cimport vector
 
-from .coordinates cimport CoordinateSet
-from .hessian cimport Hessian
-from ..objective.penalty cimport Penalty
-from ..simd cimport Index
+from ..coordinates cimport CoordinateSet
+from ..hessian cimport Hessian
+from ...objective.penalty cimport Penalty
+from ...simd cimport Index
 
 
 cdef class ConjugateGradient:

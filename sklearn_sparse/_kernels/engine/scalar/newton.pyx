@@ -9,9 +9,10 @@ This is the inertia-controlling method of Gill, Murray, Saunders and Wright (SIA
 
 from libc.math cimport INFINITY, fabs
 
-from .. cimport simd
-from ..interrupt cimport allow_interrupt
-from ..objective.penalty cimport (
+from ... cimport simd
+from ...interrupt cimport allow_interrupt
+from ...linalg.cholesky cimport cholesky_cost
+from ...objective.penalty cimport (
     Coordinate,
     curvature_on,
     derivative_on,
@@ -22,6 +23,7 @@ from ..objective.penalty cimport (
 
 cdef double SMALLEST_PIVOT = 1e-13  # relative to the diagonal
 cdef Index BLOCK = 6  # from this many new rows on, LAPACK beats one row at a time
+cdef double BLOCK_SPEEDUP = 6  # by about this factor
 
 
 cdef class ActiveSetNewton:
@@ -54,6 +56,9 @@ cdef class ActiveSetNewton:
         self.factor.remove(position)
         self.members.erase(self.members.begin() + position)
 
+    cdef double factor_cost(self, Hessian hessian, double size) noexcept nogil:
+        return size * hessian.column_cost() + cholesky_cost(size)
+
     cdef double cost(self, Hessian hessian) noexcept nogil:
         """About what `minimize` would cost now, in multiply-adds."""
         cdef Index position, slot, kept = 0, n_free = 0
@@ -61,14 +66,13 @@ cdef class ActiveSetNewton:
             n_free += is_free(&self.active.items[slot])
         for position in range(self.factor.size):
             kept += still_fits(self.penalty, self.active, self.members[position])
-        cdef double solve = n_free * <double>n_free
-        cdef double afresh = n_free * (hessian.column_cost() + solve / 24)
-        cdef double updated = (
-            (n_free - kept) * hessian.column_cost()
-            + min(n_free - kept, BLOCK + (n_free - kept) / 6.0) * solve / 2
-            + (self.factor.size - kept) * solve / 2
-        )
-        return min(afresh, updated) + solve + hessian.sweep_cost()
+        cdef double solve = n_free * <double>n_free  # two triangular solves
+        cdef double n_new = n_free - kept, n_stale = self.factor.size - kept
+        # A new row takes a column of H and a triangular solve; a stale one as many rotations.
+        cdef double updated = n_new * hessian.column_cost() + (
+            min(n_new, BLOCK + n_new / BLOCK_SPEEDUP) + n_stale
+        ) * solve / 2
+        return min(self.factor_cost(hessian, n_free), updated) + solve + hessian.sweep_cost()
 
     cdef int minimize(self, Hessian hessian) except -1 nogil:
         cdef Index position, slot, blocked, _

@@ -1,10 +1,10 @@
 from libcpp.vector cimport vector
 
-from ..linalg.cholesky cimport Cholesky
-from .coordinates cimport CoordinateSet
-from .hessian cimport Hessian
-from ..objective.penalty cimport Penalty, Stretch
-from ..simd cimport Index
+from ...linalg.cholesky cimport Cholesky
+from ..coordinates cimport CoordinateSet
+from ..hessian cimport Hessian
+from ...objective.penalty cimport Penalty, Stretch
+from ...simd cimport Index
 
 
 cdef struct Member:
@@ -26,6 +26,7 @@ cdef class ActiveSetNewton:
     cdef void forget(self) noexcept nogil
     cdef void remove_slot(self, Index slot, Index last) noexcept nogil
     cdef void release(self, Index position) noexcept nogil
+    cdef double factor_cost(self, Hessian hessian, double size) noexcept nogil
     cdef double cost(self, Hessian hessian) noexcept nogil
     cdef int minimize(self, Hessian hessian) except -1 nogil
     cdef int take_stock(self) except -1 nogil

@@ -1,0 +1,9 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from .base import Engine
+
+class ActiveSetEngine(Engine):
+    def note_new_weights(self) -> None: ...
+    def linear_predictor(self) -> NDArray[np.float64]: ...
+    def work(self) -> tuple[int, int]: ...

@@ -1,0 +1,1 @@
+"""The engine for penalties on single coefficients."""

@@ -1,0 +1,17 @@
+from ...design.base import Design
+from ...objective.penalty import Penalty
+from ...objective.losses import Loss
+from ...screening.base import Screen
+from ..active_set import ActiveSetEngine
+from ..selection import Rule
+
+class ScalarEngine(ActiveSetEngine):
+    def __init__(
+        self,
+        design: Design,
+        loss: Loss,
+        penalty: Penalty,
+        screen: Screen,
+        rule: Rule,
+        score_size: float,
+    ) -> None: ...

@@ -1,1 +1,0 @@
-"""Penalties on the norms of groups of coefficients."""
