@@ -7,17 +7,6 @@ from ..simd cimport Index
 import numpy as np
 
 
-def multiply(Design design, const Index[::1] features, const double[:, ::1] coefs):
-    """coefs @ Z[:, features].T"""
-    result = np.zeros((coefs.shape[0], design.n_samples))
-    cdef double[:, ::1] out = result
-    cdef Index k
-    with nogil:
-        for k in range(coefs.shape[0] if features.shape[0] else 0):
-            design.add_columns(&features[0], features.shape[0], &coefs[k, 0], &out[k, 0])
-    return result
-
-
 def correlate(Design design, const Index[::1] features, const double[:, ::1] vectors):
     """vectors @ Z[:, features]"""
     result = np.empty((vectors.shape[0], features.shape[0]))

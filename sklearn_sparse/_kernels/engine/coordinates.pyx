@@ -8,7 +8,7 @@ import numpy as np
 
 
 cdef class CoordinateSet:
-    """Whole terms of the penalty, in no particular order; a position in `items` is called a slot."""
+    """Whole terms of the penalty, in any order; a position in `items` is called a slot."""
 
     def __init__(self, Design design, Penalty penalty, Index n_outputs):
         self.design = design

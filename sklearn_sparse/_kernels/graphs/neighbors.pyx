@@ -54,7 +54,7 @@ cdef class Neighborhoods:
         """Solve feature j's Lasso, leaving W b in `column`; say whether W stays definite."""
         cdef double* b = &self.slopes[j, 0]
         cdef Index i, c
-        cdef double pull
+        cdef double violation
         self.factor.size = 0
         self.active.clear()
         self.signs.clear()
@@ -67,8 +67,10 @@ cdef class Neighborhoods:
             for i in self.active:
                 axpy(self.size, b[i], &self.W[i, 0], self.column.data())
             for i in range(self.size):
-                pull = fabs(self.S[j, i] - self.column[i]) - self.penalties[j, i]
-                self.excess[i] = pull if pull > 1e-13 and b[i] == 0 and i != j else -INFINITY
+                violation = fabs(self.S[j, i] - self.column[i]) - self.penalties[j, i]
+                self.excess[i] = (
+                    violation if violation > 1e-13 and b[i] == 0 and i != j else -INFINITY
+                )
             rank_largest(self.excess.data(), self.size, 4 + self.active.size() // 4, self.entrants)
             allow_interrupt(&self.unchecked, 4.0 * self.size * (self.active.size() + 1))
             if self.entrants.empty():

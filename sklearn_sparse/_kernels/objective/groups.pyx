@@ -68,6 +68,8 @@ cdef class GroupPenalty(Penalty):
         cdef int i
         cdef double outer = (1 - self.sparse_ratio) * self.group_weight[c.term]
         cdef double inner, rest, squares, slope, step, level = 0
+        if self.group_weight[c.term] == 0:  # not penalised, so never outside the model
+            return 0
         while True:
             squares = slope = 0
             for i in range(c.size):

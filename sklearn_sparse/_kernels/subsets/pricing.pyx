@@ -27,7 +27,7 @@ def price_swaps(
     """
     cdef int size = places.shape[0], width, stride = BLOCK
     cdef Index i, j, first = 0, p = diagonal.shape[0]
-    cdef double one = 1, zero = 0, cost, variance, share, pull, curvature, least, value
+    cdef double one = 1, zero = 0, cost, variance, share, rate, curvature, least, value
     cdef double schur[BLOCK]
     cdef double gradient[BLOCK]
     cdef const double* slope
@@ -63,9 +63,9 @@ def price_swaps(
                 least = (1 - slack) * cost
                 for j in range(width):
                     share = slope[j] * variance
-                    pull, curvature = gradient[j] - share * value, 2 * (schur[j] + share * slope[j])
-                    if pull * pull > curvature * least:
-                        if pull * pull / curvature - cost > fall[first + j]:
-                            fall[first + j], leaver[first + j] = pull * pull / curvature - cost, i
+                    rate, curvature = gradient[j] - share * value, 2 * (schur[j] + share * slope[j])
+                    if rate * rate > curvature * least:
+                        if rate * rate / curvature - cost > fall[first + j]:
+                            fall[first + j], leaver[first + j] = rate * rate / curvature - cost, i
             first += BLOCK
     return falls, leavers

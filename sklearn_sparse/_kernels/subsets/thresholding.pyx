@@ -74,7 +74,7 @@ def best_chain(
     best[i, j] = max(best[if_skipped[i], j], values[i] + best[if_taken[i], j - 1]), with both
     successors in (i, n]. It takes n k bytes.
     """
-    cdef Index i, budget, n = values.shape[0]
+    cdef Index i, allowed, n = values.shape[0]
     cdef vector[double] best, with_one_less
     cdef vector[char] takes
     cdef vector[Ranked] chosen
@@ -83,18 +83,18 @@ def best_chain(
         best.resize(n + 1)
         with_one_less.resize(n + 1)
         takes.resize(n * k)
-        for budget in range(k):
+        for allowed in range(k):
             best.swap(with_one_less)
             for i in reversed(range(n)):
                 taking = values[i] + with_one_less[if_taken[i]]
-                takes[budget * n + i] = taking >= best[if_skipped[i]] and taking > 0
+                takes[allowed * n + i] = taking >= best[if_skipped[i]] and taking > 0
                 best[i] = max(taking, best[if_skipped[i]])
             allow_interrupt(&unchecked, 10 * n)
-        i, budget = 0, k
-        while i < n and budget > 0:
-            if takes[(budget - 1) * n + i]:
+        i, allowed = 0, k
+        while i < n and allowed > 0:
+            if takes[(allowed - 1) * n + i]:
                 chosen.push_back(Ranked(0, i))
-                i, budget = if_taken[i], budget - 1
+                i, allowed = if_taken[i], allowed - 1
             else:
                 i = if_skipped[i]
     return sorted_indices(chosen)

@@ -64,7 +64,7 @@ def make_screen(model: Model, design: Design, penalty: Penalty) -> Screen:
 
 
 def scale_bounds(model: Model, design: Design) -> tuple[Array, Array]:
-    """The bounds for the design's columns. It revives a constant column that they keep from zero."""
+    """The bounds for the design's columns. A constant column that they keep from zero is kept."""
     lower, upper = np.append(model.lower, -np.inf), np.append(model.upper, np.inf)
     # A constant column stays as near zero as its bounds allow, and pays the penalty there.
     constant = np.flatnonzero(design.multipliers == 0)

@@ -61,7 +61,9 @@ class ScaledProblem:
         support = np.flatnonzero(is_used)
         table = np.zeros((model.n_outputs, len(support), len(points)))
         columns = np.repeat(np.arange(len(points)), [len(point.keys) for point in points])
-        places = np.ravel_multi_index((outputs, np.cumsum(is_used)[features] - 1, columns), table.shape)
+        places = np.ravel_multi_index(
+            (outputs, np.cumsum(is_used)[features] - 1, columns), table.shape
+        )
         values = np.concatenate([np.empty(0), *(point.values for point in points)])
         np.add.at(table.reshape(-1), places, values)  # the groups of a feature add up
         support, values = support[:-1], table[:, :-1]

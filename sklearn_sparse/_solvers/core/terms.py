@@ -53,6 +53,9 @@ def without_free_members(groups: GroupSet) -> tuple[GroupSet, Array]:
     n_groups = len(groups.sizes)
     labels = np.arange(n_groups).repeat(groups.sizes) + n_groups * is_free
     kept, sizes = np.unique(labels, return_counts=True)
-    members, weights = groups.members[np.argsort(labels, kind="stable")], groups.weights[kept % n_groups]
+    members, weights = (
+        groups.members[np.argsort(labels, kind="stable")],
+        groups.weights[kept % n_groups],
+    )
     split = GroupSet(members, sizes, weights, groups.sparse_ratio, groups.l1_weights)
     return split, (weights > 0) & (kept < n_groups)

@@ -34,7 +34,9 @@ def _unresisted(model: Model, coef: Array, alpha: float, n_trimmed: int) -> Arra
         model.l1_ratio == 1
     )
     is_free = np.zeros(coef.shape, bool)
-    outputs, places = np.nonzero(terms.repeat(is_exempt) | (terms.repeat(is_flat) & (l1_weights == 0)))
+    outputs, places = np.nonzero(
+        terms.repeat(is_exempt) | (terms.repeat(is_flat) & (l1_weights == 0))
+    )
     is_free[outputs, groups.members[places]] = True
     return is_free & (model.lower < model.upper)
 

@@ -91,7 +91,8 @@ class Homotopy(ScaledProblem):
         is_active[:, :-1] |= (self.weights[:-1] == 0) & self.can_vary
         is_active[:, -1] = self.has_intercept
         engine = self.new_engine()
-        engine.start(*np.nonzero(is_active), start[self.terms.repeat(is_active)])
+        outputs, terms = np.nonzero(is_active)
+        engine.start(outputs, terms, start[self.terms.repeat(is_active)])
         return engine
 
     def grid(self, length: int = DEFAULT_LENGTH, eps: float | None = None) -> Array:

@@ -1,6 +1,6 @@
 from ...design.base import Design
-from ...objective.penalty import Penalty
 from ...objective.losses import Loss
+from ...objective.penalty import Penalty
 from ...screening.base import Screen
 from ..active_set import ActiveSetEngine
 from ..selection import Rule

@@ -15,7 +15,7 @@ cdef class BlockNewton(Descent):
     cdef double damping, last_cost
     cdef bint is_quadratic, is_large, is_ill_conditioned, has_guess
 
-    cdef void count_cost(self, Hessian hessian, Index n_products, Index n_steps) noexcept nogil
+    cdef bint gives_up_products(self, Hessian hessian, Index n_steps) noexcept nogil
     cdef double linearize(self, Hessian hessian) except -1 nogil
     cdef int find_step(self, Hessian hessian, double goal) except -1 nogil
     cdef double find_kinks(self) except -1 nogil

@@ -50,7 +50,7 @@ cdef class BlockNewton(Descent):
 
     cdef int minimize(self, Hessian hessian, double target, Index first_entrant) except -1 nogil:
         cdef Index slot, _, n_steps = 0, size = self.active.items.size()
-        cdef double worst, length
+        cdef double worst, length = 1
         cdef bint is_held = False, is_majorized
         self.model = self.active.items
         self.moves.resize(size)
@@ -61,31 +61,40 @@ cdef class BlockNewton(Descent):
             self.accept()
         self.has_guess = False
         for _ in range(MAX_ROUNDS):
-            worst, length = self.linearize(hessian), 1
-            if worst > target:
-                is_majorized = self.find_step(hessian, max(0.9 * target, INEXACTNESS * worst))
-                length = self.search(hessian, is_majorized)
-                n_steps += 1
-            if length == 0 or (worst <= target and not is_held):
-                break
+            worst = self.linearize(hessian)
+            if worst <= target and length != HELD_ENTRANTS:
+                if not is_held:
+                    break
+                is_held = False
+                self.hold_zeros(False)
+                continue
+            is_majorized = self.find_step(hessian, max(0.9 * target, INEXACTNESS * worst))
+            length = self.search(hessian, is_majorized)
+            n_steps += 1
             is_held = length < 1
-            if length != HELD_ENTRANTS:
-                self.hold_zeros(is_held)
+            if length == HELD_ENTRANTS:
+                continue
+            if length == 0 or self.gives_up_products(hessian, n_steps):
+                break
+            self.hold_zeros(is_held)
         for slot in range(size):
             self.active.items[slot].trial = self.model[slot].coef
-        self.count_cost(hessian, self.system.n_products - self.n_products, n_steps)
+        self.last_cost = (self.system.n_products - self.n_products) * hessian.sweep_cost()
         self.n_products, self.n_factors = self.system.n_products, self.system.n_factors
         return 0
 
-    cdef void count_cost(self, Hessian hessian, Index n_products, Index n_steps) noexcept nogil:
+    cdef bint gives_up_products(self, Hessian hessian, Index n_steps) noexcept nogil:
         """Go back to a written-out Hessian for good if factoring it would have been far cheaper."""
+        if self.is_ill_conditioned or not self.is_large:
+            return False
         cdef double size = self.model.size()
         cdef double direct = n_steps * (cholesky_cost(size) + 3 * size * size)
         if not self.is_quadratic:
             direct += gram_cost(hessian.n_samples, size, hessian.n_outputs)
-        self.last_cost = n_products * hessian.sweep_cost()
-        if self.is_large and n_steps and self.last_cost > 2 * direct:
-            self.is_ill_conditioned = True
+        self.is_ill_conditioned = (
+            (self.system.n_products - self.n_products) * hessian.sweep_cost() > 2 * direct
+        )
+        return self.is_ill_conditioned
 
     cdef void hold_zeros(self, bint hold) noexcept nogil:
         cdef size_t slot
@@ -215,7 +224,7 @@ cdef class BlockNewton(Descent):
     cdef double search(self, Hessian hessian, bint may_lengthen) except -1 nogil:
         """Take as much of the step as lowers the model enough, and return that share.
 
-        Returns HELD_ENTRANTS if instead it held some entrants, so that the step must be found again.
+        Returns HELD_ENTRANTS if it held some entrants instead: the step must be found again.
         """
         cdef Index slot, trial, size = self.model.size()
         cdef double kink = self.find_kinks(), length = 1, change, further, rounding = 0

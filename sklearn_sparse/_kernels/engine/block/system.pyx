@@ -43,15 +43,16 @@ cdef class NewtonSystem:
         for slot in range(<Index>self.is_free.size()):
             if self.is_free[slot]:
                 self.slots.push_back(slot)
-        cdef double size = self.slots.size(), budget = INFINITY
+        cdef double size = self.slots.size(), break_even = INFINITY
         if size < NEVER_FACTORED and not hessian.is_rough:
-            budget = (size * hessian.column_cost() + cholesky_cost(size)) / hessian.sweep_cost()
-        if budget == INFINITY or (budget > FEW_PRODUCTS and self.n_direct == 0):
-            status = self.iterate(hessian, goal, <Index>min(budget, MOST_PRODUCTS))
+            break_even = size * hessian.column_cost() + cholesky_cost(size)
+            break_even /= hessian.sweep_cost()
+        if break_even == INFINITY or (break_even > FEW_PRODUCTS and self.n_direct == 0):
+            status = self.iterate(hessian, goal, <Index>min(break_even, MOST_PRODUCTS))
             if status != UNFINISHED:
                 return status == SOLVED
             self.spent += self.n_products - before
-            if self.spent + 1 < budget:
+            if self.spent + 1 < break_even:
                 return 1
             self.n_direct, self.spent = DIRECT_SOLVES, 0
         self.n_direct = max(self.n_direct - 1, 0)
