@@ -9,7 +9,17 @@ from pathlib import Path
 for variable in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
     os.environ[f"{variable}_NUM_THREADS"] = "1"
 
-from . import blockwise, defaults, groups, low_rank, methods, quality, resources, structured  # noqa: E402
+from . import (  # noqa: E402
+    blockwise,
+    defaults,
+    groups,
+    low_rank,
+    methods,
+    quality,
+    resources,
+    structured,
+    typed_calls,
+)
 from .race import Case, Outcome, race  # noqa: E402
 from .real_data import Unavailable  # noqa: E402
 from .report import objective_table, plot_ratios, speed_table  # noqa: E402
@@ -58,6 +68,8 @@ STUDIES = {
     "imputation": low_rank.imputation,
     "robust-pca": low_rank.robust_pca,
     "groups": groups.group_paths,
+    "groups-cv": groups.group_searches,
+    "python-peers": typed_calls.python_peers,
     "graphs": structured.graphs,
     "outliers": structured.outliers,
     "portfolios": structured.portfolios,

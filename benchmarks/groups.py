@@ -12,14 +12,22 @@ from time import perf_counter
 
 import numpy as np
 from scipy.special import expit
+from sklearn.datasets import make_classification
 
-from sklearn_sparse import group_lasso_path
+from sklearn_sparse import (
+    GroupLassoCV,
+    GroupLogisticRegressionCV,
+    PicassoRegressorCV,
+    SparseLogisticRegressionCV,
+    group_lasso_path,
+)
 
 from .methods import peer, timed
 from .problems import PROBLEMS
 from .race import PEER_ACCURACY
-from .real_data import Unavailable
+from .real_data import Unavailable, load_real
 from .report import table
+from .typed_calls import clocked
 
 LIMIT = 20  # seconds for one run of a peer
 # The problem, the size of its consecutive groups, and the last alpha over the first.
@@ -129,3 +137,34 @@ def group_paths(seed: int, repeats: int) -> str:
         rows.append([name, str(size), f"{eps:g}", f"{seconds:.3g}", *theirs, ratio, error])
     header = ["Problem", "Group", "eps", "Ours, s", "adelie, s", "skglm, s", "Ratio", "Our error"]
     return table(header, rows)
+
+
+def group_searches(seed: int, repeats: int) -> str:
+    """What groups cost in default cross-validation, beside the Lasso on the same data."""
+    tall, lasso = PROBLEMS["tall"](seed), partial(PicassoRegressorCV, penalty="l1")
+    classes = make_classification(2000, 14, n_informative=8, n_classes=4, random_state=seed)
+    cases = [
+        (
+            "leukemia",
+            load_real("leukemia"),
+            5,
+            GroupLogisticRegressionCV,
+            SparseLogisticRegressionCV,
+        ),
+        ("gasoline", load_real("gasoline"), 5, GroupLassoCV, lasso),
+        ("tall", (tall.X, tall.y), 5, GroupLassoCV, lasso),
+        (
+            "2000 x 14, four classes",
+            classes,
+            2,
+            GroupLogisticRegressionCV,
+            SparseLogisticRegressionCV,
+        ),
+    ]
+    rows = []
+    for name, data, size, grouped, plain in cases:
+        times = [clocked(partial(each.fit, *data))[0] for each in (grouped(groups=size), plain())]
+        rows.append(
+            [name, str(size), *(f"{each:.3g}" for each in times), f"{times[0] / times[1]:.1f}"]
+        )
+    return table(["Problem", "Group", "Groups, s", "Lasso, s", "Cost"], rows)

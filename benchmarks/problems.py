@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from sklearn.preprocessing import scale
 
 from sklearn_sparse.datasets import make_equicorrelated_regression
 
-from .real_data import load_real
+from .real_data import load_fortunes, load_real
 
 GAMMA = 3.0
 
@@ -121,6 +122,35 @@ def documents(seed: int) -> Problem:
     return pose(X, (rng.random(n) < expit(signal - signal.mean())).astype(int), "logistic", 0.01)
 
 
+def gaussian(seed: int, n: int, p: int, loss: str = "squared", size: float = 0.6) -> Problem:
+    """Independent columns, of which 20 have coefficients of about this size."""
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((n, p))
+    eta = X[:, :20] @ rng.normal(scale=size, size=20)
+    draws = {
+        "squared": lambda: rng.normal(eta),
+        "logistic": lambda: (rng.random(n) < expit(eta)).astype(int),
+        "poisson": lambda: rng.poisson(np.exp(eta)).astype(float),
+    }
+    return pose(X, draws[loss](), loss, 0.01)
+
+
+def genotypes(seed: int) -> Problem:
+    """Values 0, 1 and 2, cut from an autoregression at 0.8, with 100 small effects."""
+    rng = np.random.default_rng(seed)
+    Z = rng.standard_normal((20000, 2000)).T
+    for j in range(1, Z.shape[1]):
+        Z[:, j] = 0.8 * Z[:, j - 1] + 0.6 * Z[:, j]
+    X = np.digitize(Z, [0.0, 1.2]).astype(float)
+    signal = X[:, rng.choice(20000, 100, replace=False)] @ rng.normal(scale=0.15, size=100)
+    return pose(X, rng.normal(signal), "squared", 0.01)
+
+
+def fortunes(n_classes: int) -> Problem:
+    X, files = load_fortunes()
+    return pose(X, files % n_classes, "logistic", 0.01)
+
+
 PROBLEMS: dict[str, Callable[[int], Problem]] = {
     "zhao": zhao,
     "tall": tall,
@@ -133,6 +163,14 @@ PROBLEMS: dict[str, Callable[[int], Problem]] = {
     "autoregressive": autoregressive,
     "independent": independent,
     "documents": documents,
+    "small": partial(gaussian, n=200, p=50),
+    "square": partial(gaussian, n=2000, p=2000),
+    "genotypes": genotypes,
+    "wide logistic": partial(gaussian, n=1000, p=10000, loss="logistic"),
+    "many rows": partial(gaussian, n=200000, p=100, loss="logistic"),
+    "counts": partial(gaussian, n=20000, p=300, loss="poisson", size=0.2),
+    "text": lambda seed: fortunes(2),
+    "topics": lambda seed: fortunes(6),
 }
 
 
@@ -143,6 +181,8 @@ def stationarity(problem: Problem, penalty: str, result: Result) -> float:
     mean = np.stack([problem.X @ coefs for coefs in result.coefs]) + result.intercepts[:, None]
     if problem.loss == "logistic":
         mean = softmax(mean, axis=0) if problem.is_multinomial else expit(mean)
+    if problem.loss == "poisson":
+        mean = np.exp(mean)
     worst = 0.0
     for coefs, errors in zip(result.coefs, mean - problem.responses.T[..., None], strict=True):
         gradient = problem.X.T @ errors / len(errors)

@@ -3,13 +3,15 @@
 import multiprocessing
 import os
 import signal
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from statistics import median
-from typing import Any
+from typing import Any, TypeVar
 
 from .problems import PROBLEMS, Problem, mean_mcp_objective, stationarity
 from .solvers import PEERS, Peer, ours
 
+Answer = TypeVar("Answer")
 PEER_ACCURACY = 1e-3
 SINGLE_ALPHA = 60  # its position on the path
 
@@ -80,29 +82,36 @@ def race(case: Case, seed: int, repeats: int, limit: float) -> Outcome:
 def _try_within(
     limit: float, peer: Peer, problem: Problem, penalty: str, tol: float
 ) -> Trial | None:
-    """Run the peer in a child process, which is killed if it takes longer than `limit`."""
+    def attempt() -> Trial:
+        result = peer.solve(problem, tol)
+        objective = mean_mcp_objective(problem, result) if penalty == "mcp" else None
+        return Trial(result.seconds, stationarity(problem, penalty, result), objective)
+
+    # The margin covers the untimed work: starting R, and measuring the accuracy.
+    trial = within(limit + 8, attempt)
+    return trial if trial is not None and trial.seconds < limit else None
+
+
+def within(limit: float, call: Callable[[], Answer]) -> Answer | None:
+    """Make the call in a child process, which is killed if it takes longer than `limit`."""
 
     def child(pipe: Any) -> None:
         os.setpgid(0, 0)  # so that R is killed along with it
         try:
-            result = peer.solve(problem, tol)
+            pipe.send(call())
         except Exception as error:
             pipe.send(error)
-        else:
-            objective = mean_mcp_objective(problem, result) if penalty == "mcp" else None
-            pipe.send(Trial(result.seconds, stationarity(problem, penalty, result), objective))
 
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
     process = context.Process(target=child, args=(sender,))
     process.start()
     try:
-        # The margin covers the untimed work: starting R, and measuring the accuracy.
-        answer = receiver.recv() if receiver.poll(limit + 8) else None
+        answer = receiver.recv() if receiver.poll(limit) else None
     finally:
         if process.is_alive():
             os.killpg(process.pid, signal.SIGKILL)
         process.join()
     if isinstance(answer, Exception):
         raise answer
-    return answer if answer is not None and answer.seconds < limit else None
+    return answer

@@ -18,6 +18,13 @@ from sklearn_sparse import PicassoRegressor, SparseLogisticRegression, picasso_p
 from .problems import GAMMA, Problem, Result
 from .real_data import Unavailable, run_r
 
+N_FOLDS = 5
+R_FAMILIES = {"squared": "gaussian", "logistic": "binomial", "poisson": "poisson"}
+R_SOURCES = {
+    "glmnet": "apt-get install r-cran-glmnet",
+    "ncvreg": "R CMD INSTALL on a clone of github.com/pbreheny/ncvreg",
+}
+
 
 def shaped(seconds: float, coefs: Any, intercepts: Any, problem: Problem) -> Result:
     n_outputs = problem.responses.shape[1]
@@ -86,23 +93,31 @@ def lars(problem: Problem, tol: float) -> Result:
     return shaped(seconds, on_grid, np.full(len(problem.alphas), y.mean()), problem)
 
 
-def glmnet(problem: Problem, tol: float) -> Result:
+def fold_labels(problem: Problem) -> np.ndarray:
+    return np.arange(len(problem.y)) % N_FOLDS
+
+
+def call_r(problem: Problem, package: str, *call: str) -> tuple[Result, np.ndarray]:
+    """Run `peers.R`. Returns the alphas too; cross-validation gives only its time."""
     X = problem.X
-    arrays = {"y": problem.y, "alphas": problem.alphas}
+    arrays = {"y": problem.y, "alphas": problem.alphas, "folds": fold_labels(problem) + 1}
     if sparse.issparse(X):
         arrays |= {"X": X.data, "rows": X.indices, "starts": X.indptr}
     else:
         arrays["X"] = X.ravel(order="F")
-    family = "gaussian" if problem.loss == "squared" else "binomial"
-    family = "multinomial" if problem.is_multinomial else family
-    script = Path(__file__).with_name("glmnet.R")
+    family = "multinomial" if problem.is_multinomial else R_FAMILIES[problem.loss]
+    script = Path(__file__).with_name("peers.R")
     with TemporaryDirectory() as folder:
-        for name, array in arrays.items():
+        for name, array in (arrays | {"coefs": np.empty(0)}).items():
             array.astype(float).tofile(Path(folder, name))
-        seconds = float(run_r([str(script), folder, family, str(tol)], "r-cran-glmnet"))
-        table = np.fromfile(Path(folder, "coefs"))
+        seconds = float(run_r([str(script), folder, package, family, *call], R_SOURCES[package]))
+        table, alphas = (np.fromfile(Path(folder, name)) for name in ("coefs", "alphas"))
     table = table.reshape(problem.responses.shape[1], X.shape[1] + 1, -1)
-    return Result(seconds, table[:, 1:], table[:, 0])
+    return Result(seconds, table[:, 1:], table[:, 0]), alphas
+
+
+def glmnet(problem: Problem, tol: float) -> Result:
+    return call_r(problem, "glmnet", "matched", str(tol))[0]
 
 
 def scikit_learn(problem: Problem, tol: float) -> Result:

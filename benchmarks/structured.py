@@ -26,7 +26,7 @@ def _glasso(S: np.ndarray, alpha: float) -> tuple[float, np.ndarray]:
             f"time <- system.time(fit <- glasso(S, {alpha}, penalize.diagonal=FALSE));"
             "writeBin(as.double(fit$wi), file); cat(time[['elapsed']])"
         )
-        seconds = float(run_r(["-e", code], "r-cran-glasso"))
+        seconds = float(run_r(["-e", code], "apt-get install r-cran-glasso"))
         T = np.fromfile(file).reshape(S.shape)
     return seconds, (T + T.T) / 2
 

@@ -1,0 +1,135 @@
+"""The calls that people type: each peer with default arguments, on its own grid of alphas."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from statistics import geometric_mean, median
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.linear_model import LassoCV, LogisticRegressionCV
+from sklearn.model_selection import PredefinedSplit
+from sklearn.preprocessing import StandardScaler
+
+from sklearn_sparse import PicassoRegressorCV, SparseLogisticRegressionCV, picasso_path
+
+from .methods import peer
+from .problems import PROBLEMS, Problem, stationarity
+from .race import within
+from .report import table
+from .solvers import call_r, fold_labels, shaped
+
+LASSO_PROBLEMS = [
+    *("small", "gasoline", "zhao", "tall", "square", "genotypes", "sparse"),
+    *("leukemia", "logistic", "wide logistic", "many rows", "text", "topics", "counts"),
+]
+MCP_PROBLEMS = ["small", "gasoline", "zhao", "square", "genotypes", "counts"]
+PYTHON_PROBLEMS = ["small", "gasoline", "zhao", "tall", "square", "leukemia", "wide logistic"]
+LIMIT = 30  # seconds for one call of a peer in Python
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Seconds, ours and the peer's. Our default call also chooses its own grid."""
+
+    problem: str
+    path: tuple[float, float]
+    cv: tuple[float, float]
+    default_cv: float
+    n_features: int
+    errors: tuple[float, float]
+
+    @property
+    def ratios(self) -> tuple[float, float, float]:
+        return self.path[1] / self.path[0], self.cv[1] / self.cv[0], self.cv[1] / self.default_cv
+
+
+def clocked(call: Callable[[], Any]) -> tuple[float, Any]:
+    """As in `peers.R`: the median of up to five runs, which stop once they have taken a second."""
+    times: list[float] = []
+    while len(times) < 5 and sum(times) < 1:
+        with warnings.catch_warnings(action="ignore"):
+            start = perf_counter()
+            result = call()
+            times.append(perf_counter() - start)
+    return median(times), result
+
+
+def standardized(name: str, seed: int) -> Problem:
+    """The peers standardise by default. Here that changes nothing, even for sparse columns."""
+    problem = PROBLEMS[name](seed)
+    if sparse.issparse(problem.X):
+        return replace(problem, X=StandardScaler(with_mean=False).fit_transform(problem.X).tocsc())
+    return problem
+
+
+def our_search(problem: Problem, penalty: str, alphas: Any = 100, **options: Any) -> Any:
+    options |= {"penalty": penalty, "cv": PredefinedSplit(fold_labels(problem))}
+    if problem.loss == "logistic":
+        return SparseLogisticRegressionCV(alphas, **options).fit(problem.X, problem.y)
+    return PicassoRegressorCV(alphas, loss=problem.loss, **options).fit(problem.X, problem.y)
+
+
+def compare(name: str, package: str, penalty: str, seed: int) -> Comparison:
+    problem = standardized(name, seed)
+    theirs, alphas = call_r(problem, package, "path")
+    problem = replace(problem, alphas=alphas)
+    seconds, path = clocked(
+        lambda: picasso_path(
+            problem.X, problem.y, alphas=alphas, loss=problem.loss, penalty=penalty
+        )
+    )
+    ours = shaped(seconds, path.coefs, path.intercepts, problem)
+    search = partial(our_search, problem, penalty, standardize=True)  # each fold, as the peers do
+    return Comparison(
+        name,
+        (seconds, theirs.seconds),
+        (clocked(partial(search, alphas))[0], call_r(problem, package, "cv")[0].seconds),
+        clocked(search)[0],
+        int(np.count_nonzero(ours.coefs[..., -1])),
+        (stationarity(problem, penalty, ours), stationarity(problem, penalty, theirs)),
+    )
+
+
+def comparisons(package: str, seed: int, only: list[str] | None) -> Iterator[Comparison]:
+    names, penalty = (LASSO_PROBLEMS, "l1") if package == "glmnet" else (MCP_PROBLEMS, "mcp")
+    return (compare(name, package, penalty, seed) for name in names if not only or name in only)
+
+
+def comparison_table(results: list[Comparison]) -> str:
+    rows = []
+    for each in results:
+        path, cv, default = (f"{ratio:.1f}" for ratio in each.ratios)
+        errors = [f"{error:.0e}" for error in each.errors]
+        times = [f"{seconds:.3g}" for seconds in (each.path[1], each.cv[1])]
+        rows.append(
+            [each.problem, str(each.n_features), times[0], path, *errors, times[1], cv, default]
+        )
+    means = [
+        f"{geometric_mean(each):.1f}" for each in zip(*(r.ratios for r in results), strict=True)
+    ]
+    rows.append(["Geometric mean", "", "", means[0], "", "", "", *means[1:]])
+    header = ["Problem", "Nonzeros", "Its path, s", "Ratio", "Our error", "Its error"]
+    return table([*header, "Its CV, s", "Ratio", "Our grid"], rows)
+
+
+def _fit_peer(make: Callable[..., Any], problem: Problem) -> float:
+    model = make(cv=PredefinedSplit(fold_labels(problem)))
+    return clocked(lambda: model.fit(problem.X, problem.y))[0]
+
+
+def python_peers(seed: int, repeats: int) -> str:
+    """Each library's cross-validated Lasso against ours, each on its own default grid."""
+    logistic = partial(LogisticRegressionCV, l1_ratios=(1,), solver="liblinear")
+    rows = []
+    for name in PYTHON_PROBLEMS:
+        problem = standardized(name, seed)
+        peers = [LassoCV, peer("celer").LassoCV] if problem.loss == "squared" else [logistic]
+        seconds = clocked(partial(our_search, problem, "l1"))[0]
+        times = [within(LIMIT, partial(_fit_peer, make, problem)) for make in peers]
+        ratios = [f"{'> ' * (each is None)}{(each or LIMIT) / seconds:.1f}" for each in times]
+        rows.append([name, f"{seconds:.3g}", *ratios, ""][:4])
+    return table(["Problem", "Ours, s", "scikit-learn", "celer"], rows)
