@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.stats import rankdata
 from sklearn.metrics import check_scoring
 
 from .._solvers.core.method import unwatched
@@ -16,6 +15,8 @@ from .._utils.warnings import warn
 
 RULES = ("best", "1se")
 Split = tuple[Array, Array]
+# The path on all rows, or a fold's scores; and how far from optimal its worst model is.
+Outcome = tuple[Any, float]
 TAIL = 5  # a path still gains if its last 1 / TAIL does; a single step is lost in the noise
 CLEAR_DROP = 2  # standard errors: a fall that the choice of folds would rarely explain
 TIE = 1e-12  # relative; scores this close differ by rounding alone
@@ -68,9 +69,7 @@ class Choice:
     def has_turned(self) -> bool:
         """Whether the path ends clearly below its best, fold against fold."""
         best = self.rows[self.results["rank_test_score"][self.rows].argmin()]
-        with np.errstate(invalid="ignore", over="ignore"):
-            drops = self.scores[:, best] - self.scores[:, self.rows[-1]]
-            return bool(drops.mean() * np.sqrt(len(drops) - 1) > CLEAR_DROP * drops.std())
+        return bool(is_clear_drop(self.scores, best, self.rows[-1:])[0])
 
     def warn_of_unscored_folds(self) -> None:
         n_folds = sum(name.startswith("split") for name in self.results)
@@ -82,6 +81,22 @@ class Choice:
             )
 
 
+def is_clear_drop(scores: Array, best: int, others: Array | slice) -> Array:
+    """Which of the other models are clearly below the best, fold against fold."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        drops = scores[:, [best]] - scores[:, others]
+        return drops.mean(axis=0) * np.sqrt(len(drops) - 1) > CLEAR_DROP * drops.std(axis=0)
+
+
+def run_whole(
+    candidates: Sequence[Candidate], folds: Sequence[Split | None], n_jobs: int | None, verbose: Any
+) -> list[list[Outcome]]:
+    """Each candidate's outcome on each fold, along its whole grid. None stands for all rows."""
+    tasks = [partial(_run, each, fold) for each in candidates for fold in folds]
+    outcomes = iter(run_tasks(tasks, n_jobs, verbose))
+    return [[next(outcomes) for _ in folds] for _ in candidates]
+
+
 def search_paths(
     searches: Sequence[Sequence[Candidate]],
     splits: Sequence[Split],
@@ -89,6 +104,7 @@ def search_paths(
     rule: str,
     n_jobs: int | None,
     verbose: Any,
+    run: Callable[..., list[list[Outcome]]] = run_whole,
 ) -> list[Choice]:
     """Choose one model in each of several independent searches, such as one for each target.
 
@@ -96,10 +112,9 @@ def search_paths(
     """
 
     def search(lists: Sequence[Sequence[Candidate]]) -> list[Choice]:
-        folds = (None, *splits)
-        tasks = [partial(_run, each, fold) for own in lists for each in own for fold in folds]
-        outcomes = iter(run_tasks(tasks, n_jobs, verbose))
-        return [_choose(own, [[next(outcomes) for _ in folds] for _ in own], rule) for own in lists]
+        candidates = [each for own in lists for each in own]
+        outcomes = iter(run(candidates, (None, *splits), n_jobs, verbose))
+        return [_choose(own, [next(outcomes) for _ in own], rule) for own in lists]
 
     try:
         return search(searches)
@@ -115,16 +130,13 @@ def search_paths(
     return choices
 
 
-def _run(candidate: Candidate, split: Split | None, watch: Callable[[], None]) -> tuple[Any, float]:
-    """The path on all rows, or a fold's scores; and how far from optimal its worst model is."""
+def _run(candidate: Candidate, split: Split | None, watch: Callable[[], None]) -> Outcome:
     path = candidate.fit(None if split is None else split[0], watch)
     optimality = float(candidate.describe(path)["optimality"].max())
     return (path if split is None else candidate.score(path, split[1])), optimality
 
 
-def _choose(
-    candidates: Sequence[Candidate], outcomes: list[list[tuple[Any, float]]], rule: str
-) -> Choice:
+def _choose(candidates: Sequence[Candidate], outcomes: list[list[Outcome]], rule: str) -> Choice:
     paths = [runs[0][0] for runs in outcomes]
     tables = [candidate.describe(path) for candidate, path in zip(candidates, paths, strict=True)]
     lengths = [len(table["n_nonzero"]) for table in tables]
@@ -186,7 +198,7 @@ def _score_columns(scores: Array, is_scored: Array) -> dict[str, Array]:
         "mean_test_score": mean,
         "std_test_score": std,
         "sem_test_score": std / np.sqrt(max(len(counted) - 1, 1)),
-        "rank_test_score": rankdata(losses, method="min"),
+        "rank_test_score": np.searchsorted(np.sort(losses), losses) + 1,
     }
 
 

@@ -76,7 +76,9 @@ class Router(Estimator):
 def split(splitter: Any, X: Any, y: Any, groups: Any, metadata: Mapping[str, Any]) -> Any:
     """The splitter's folds. Groups that were routed to it take the place of `groups`."""
     others = {"groups": groups, **metadata}
-    if get_routing_for_object(splitter).consumes("split", ["groups"]) or "groups" in metadata:
+    if others["groups"] is not None and (
+        "groups" in metadata or get_routing_for_object(splitter).consumes("split", ["groups"])
+    ):
         check_labels(others["groups"], "groups")
     if type(splitter).__module__.startswith("sklearn."):  # which can count its folds in advance
         n_folds = splitter.get_n_splits(X, y, others["groups"])

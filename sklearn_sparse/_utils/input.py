@@ -143,10 +143,11 @@ def check_training_data(
         "ensure_all_finite": False,
         "multi_output": not labels,
     }
-    if estimator is None:
+    is_plain = _is_plain(X, y)
+    if estimator is not None:
+        X, y = validate_data(estimator, X, y, skip_check_array=is_plain, **options)
+    elif not is_plain:
         X, y = check_X_y(X, y, **options)
-    else:
-        X, y = validate_data(estimator, X, y, **options)
     if not sparse.issparse(X):
         X = np.require(X, requirements="A")
     else:
@@ -163,6 +164,14 @@ def check_training_data(
             with naming_columns(names):
                 check_finite(X)
     return X, y, sample_weight
+
+
+def _is_plain(X: Any, y: Any) -> bool:
+    """Whether scikit-learn's checks, which cost as much as a tiny fit, would change nothing."""
+    if type(X) is not np.ndarray or X.ndim != 2 or X.dtype not in FLOATS or not X.size:
+        return False
+    is_vector = type(y) is np.ndarray and y.shape == X.shape[:1] and y.flags.c_contiguous
+    return is_vector and y.dtype.kind in "biuf" and bool(np.isfinite(y).all())
 
 
 def check_y(y: Any, *, labels: bool) -> Any:

@@ -65,6 +65,12 @@ def count_workers(n_jobs: Any) -> int:
     return 1 if n_jobs == 1 else backend.effective_n_jobs(n_jobs or default or 1)
 
 
+def shares_memory(n_jobs: Any) -> bool:
+    """Whether `run_tasks` works on the caller's objects, and not on copies in other processes."""
+    backend, _ = get_active_backend(prefer="threads")
+    return count_workers(n_jobs) == 1 or getattr(backend, "supports_sharedmem", False)
+
+
 def run_tasks(
     tasks: Sequence[Callable[[Callable[[], None]], Result]], n_jobs: int | None, verbose: Any
 ) -> list[Result]:

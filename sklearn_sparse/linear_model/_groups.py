@@ -290,7 +290,8 @@ class GroupLassoCV(SparseRegressor, CrossValidatedFit):
         smallest alpha at which every penalised coefficient is zero.
     eps : float, default=None
         The last alpha of such a grid over its first. None is 0.01 with fewer samples than features,
-        and 0.001 otherwise, and goes deeper where the data need it.
+        and 0.001 otherwise, and goes deeper where the data need it. On large data it also lets the
+        search stop once the scores are clearly past their best; a number keeps the whole grid.
     groups : array-like of shape (n_features,), list of lists of indices or int, default=None
         A label for each feature; or the members of each group, which may overlap, with any feature
         left out a group by itself; or the size of consecutive groups. None is 1.
@@ -677,7 +678,8 @@ class GroupLogisticRegressionCV(SparseClassifier, CrossValidatedFit):
         smallest alpha at which every penalised coefficient is zero.
     eps : float, default=None
         The last alpha of such a grid over its first. None is 0.01 with fewer samples than features,
-        and 0.001 otherwise, and goes deeper where the data need it.
+        and 0.001 otherwise, and goes deeper where the data need it. On large data it also lets the
+        search stop once the scores are clearly past their best; a number keeps the whole grid.
     groups : array-like of shape (n_features,), list of lists of indices or int, default=None
         A label for each feature; or the members of each group, which may overlap, with any feature
         left out a group by itself; or the size of consecutive groups. None is 1.

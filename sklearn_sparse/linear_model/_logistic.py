@@ -193,7 +193,8 @@ class SparseLogisticRegressionCV(SparseClassifier, CrossValidatedFit):
         smallest alpha at which every penalised coefficient is zero.
     eps : float, default=None
         The last alpha of such a grid over its first. None is 0.01 with fewer samples than features,
-        and 0.001 otherwise, and goes deeper where the data need it.
+        and 0.001 otherwise, and goes deeper where the data need it. On large data it also lets the
+        search stop once the scores are clearly past their best; a number keeps the whole grid.
     penalty : {"mcp", "scad", "l1"} or a list of them, default="l1"
         The sparse penalty P. MCP and SCAD leave large coefficients unshrunk, and are not convex.
     gamma : float or a list of them, default=None

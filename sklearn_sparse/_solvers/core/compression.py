@@ -13,18 +13,22 @@ BLOCK_ROWS = 2048
 
 
 def compress_if_tall(data: Data, model: Model, *, whole_path: bool) -> Data:
-    """Compress where the Gram matrix costs less than the passes over X that it saves.
+    if data.x_offset is None and is_tall(data.X, data.y, model, whole_path=whole_path):
+        return compress(data, center=model.fit_intercept)
+    return data
+
+
+def is_tall(X: Matrix, y: Array, model: Model, *, whole_path: bool) -> bool:
+    """Whether the Gram matrix can stand for X, and costs less than the passes that it saves.
 
     It costs about n_features / 14 passes. A path takes a hundred or more, one convex fit about ten.
     """
-    if not model.loss.is_quadratic or sparse.issparse(data.X) or data.x_offset is not None:
-        return data
-    n_samples, n_features = data.X.shape
-    n_targets = data.y.size // n_samples
+    if not model.loss.is_quadratic or sparse.issparse(X):
+        return False
+    n_samples, n_features = X.shape
+    n_targets = y.size // len(y)
     widest = 1500 if whole_path or not model.is_convex else 150 * n_targets
-    if n_features > widest or n_samples < 4 * (n_features + n_targets):
-        return data
-    return compress(data, center=model.fit_intercept)
+    return n_features <= widest and n_samples >= 4 * (n_features + n_targets)
 
 
 def compress(data: Data, *, center: bool) -> Data:

@@ -195,7 +195,11 @@ class Logistic(Loss):
     def deviances(self, y: Array, eta: Array) -> Array:
         """The log loss, as scikit-learn reports it."""
         if self.n_classes == 2:
-            return np.logaddexp(0, (1.0 - 2.0 * y[:, None]) * eta[0])
+            # log(1 + exp(z)), in steps that NumPy vectorises, unlike its logaddexp.
+            z = (1.0 - 2.0 * y[:, None]) * eta[0]
+            rest = np.copysign(z, -1)
+            np.log1p(np.exp(rest, out=rest), out=rest)
+            return np.add(rest, np.maximum(z, 0, out=z), out=rest)
         return logsumexp(eta, axis=0) - eta[y, np.arange(len(y))]
 
     def margins(self, y: Array, eta: Array) -> Margins:

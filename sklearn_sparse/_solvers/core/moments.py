@@ -6,8 +6,13 @@ from typing import Self
 
 import numpy as np
 
+from ..linalg import dense as linalg
 from .block_rows import BlockRows
-from .problem import Array
+from .problem import Array, Matrix
+from .rows import copy_rows
+
+# Rows in memory are read in pieces of this height, which makes a merge cheap beside its product.
+PIECE_ROWS = 4096
 
 
 @dataclass(frozen=True)
@@ -20,38 +25,52 @@ class Moments:
 
     @classmethod
     def of(cls, rows: Array, weight: Array, *, is_diagonal: bool = False) -> Self:
-        total, centered = float(weight.sum()), rows - rows[0]
-        shift = (weight / total) @ centered
-        centered -= shift
-        centered *= np.sqrt(weight / total)[:, None]
+        """Spoils the rows."""
+        # A row of little weight may be far from all the others, and would be a poor origin.
+        origin, heaviest, total = rows[weight.argmax()].copy(), weight.max(), float(weight.sum())
         with np.errstate(over="ignore", invalid="ignore"):
-            squares = np.sum(centered**2, axis=0) if is_diagonal else centered.T @ centered
+            rows -= origin
+            shift = (weight / total) @ rows
+            rows -= shift
+            if weight.min() < heaviest:
+                rows *= np.sqrt(weight / heaviest)[:, None]
+            squares = np.sum(rows**2, axis=0) if is_diagonal else linalg.product(rows.T, rows)
+            squares *= heaviest / total
         if not np.isfinite(squares).all():
             raise ValueError("X or y has values so large that their squares overflow.")
-        return cls(total, rows[0] + shift, squares)
+        return cls(total, origin + shift, squares)
 
     def __add__(self, other: "Moments") -> "Moments":
         """The pairwise update of Chan, Golub and LeVeque."""
         total, gap = self.weight + other.weight, other.mean - self.mean
         own, share = self.weight / total, other.weight / total
-        between = np.outer(gap, gap) if self.covariance.ndim == 2 else gap**2
-        covariance = own * self.covariance + share * other.covariance + own * share * between
+        between = np.sqrt(own * share) * gap
+        covariance = np.outer(between, between) if self.covariance.ndim == 2 else between**2
+        covariance += own * self.covariance
+        covariance += share * other.covariance
         return Moments(total, self.mean + share * gap, covariance)
 
     def select(self, columns: Array) -> "Moments":
-        return Moments(self.weight, self.mean[columns], self.covariance[np.ix_(columns, columns)])
+        covariance = self.covariance.take(columns, axis=0).take(columns, axis=1)
+        return Moments(self.weight, self.mean[columns], covariance)
 
 
-def moments_by_label(X: BlockRows, Y: Array, weight: Array, labels: Array) -> dict[int, Moments]:
-    """The moments of [X Y] over the rows of each label, in one pass."""
-    return X.total(_labelled, Y, weight, labels)
-
-
-def _labelled(X: Array, Y: Array, weight: Array, labels: Array) -> dict[int, Moments]:
-    rows, moments = np.column_stack([X, Y]), {}
+def moments_by_label(X: Matrix, Y: Array, weight: Array, labels: Array) -> dict[int, Moments]:
+    """The moments of dense [X Y] over the rows of each label, in one pass."""
+    if isinstance(X, BlockRows):
+        return X.total(moments_by_label, Y, weight, labels)
+    moments: dict[int, Moments] = {}
+    n_features, width = X.shape[1], X.shape[1] + Y.shape[1]
+    buffer, is_by_columns = np.empty(min(len(X), PIECE_ROWS) * width), X.strides[0] < X.strides[1]
     for label in np.unique(labels[weight > 0]).tolist():
-        is_own = (labels == label) & (weight > 0)
-        moments[label] = Moments.of(rows if is_own.all() else rows[is_own], weight[is_own])
+        own = np.flatnonzero((labels == label) & (weight > 0))
+        for rows in np.array_split(own, -(-len(own) // PIECE_ROWS)):
+            piece = buffer[: len(rows) * width]
+            piece = piece.reshape(width, -1).T if is_by_columns else piece.reshape(-1, width)
+            copy_rows(X, rows, piece[:, :n_features])
+            piece[:, n_features:] = Y[rows]
+            found = Moments.of(piece, weight[rows])
+            moments[label] = moments[label] + found if label in moments else found
     return moments
 
 
@@ -62,4 +81,4 @@ def moments_of(X: BlockRows, weight: Array | None = None, *, is_diagonal: bool =
 
 
 def _unlabelled(is_diagonal: bool, X: Array, weight: Array) -> dict[int, Moments]:
-    return {0: Moments.of(X, weight, is_diagonal=is_diagonal)}
+    return {0: Moments.of(X.copy("K"), weight, is_diagonal=is_diagonal)}

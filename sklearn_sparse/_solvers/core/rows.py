@@ -9,6 +9,8 @@ from scipy import sparse
 
 from .block_rows import BlockRows
 
+ROWS_IN_CACHE = 128
+
 
 @dataclass(frozen=True)
 class RowSubset:
@@ -37,7 +39,26 @@ def take_rows(X: Any, rows: NDArray[np.intp]) -> Any:
 
 def take_columns(X: Any, columns: NDArray[np.intp]) -> Any:
     """X[:, columns], as an array or a sparse matrix."""
-    return X.array[np.ix_(X.rows, columns)] if isinstance(X, RowSubset) else X[:, columns]
+    if not isinstance(X, RowSubset):
+        return X[:, columns]
+    array = X.array
+    if not array.flags.forc or not array.flags.aligned:
+        return array[np.ix_(X.rows, columns)]
+    # Flat positions are faster to look up than pairs, and are visited in the order of memory.
+    if array.flags.c_contiguous:
+        return array.take(X.rows[:, None] * array.shape[1] + columns)
+    return array.T.take(columns[:, None] * len(array) + X.rows).T
+
+
+def copy_rows(X: NDArray[Any], rows: NDArray[np.intp], out: NDArray[Any]) -> None:
+    """out[:] = X[rows], for increasing rows, without a large temporary."""
+    if rows[-1] - rows[0] == len(rows) - 1:
+        out[:] = X[rows[0] : rows[-1] + 1]
+    elif X.flags.f_contiguous and X.dtype == out.dtype:
+        X.T.take(rows, axis=1, out=out.T, mode="clip")  # the default mode would use a buffer
+    else:
+        for first in range(0, len(rows), ROWS_IN_CACHE):
+            out[first : first + ROWS_IN_CACHE] = X[rows[first : first + ROWS_IN_CACHE]]
 
 
 def materialize(X: Any, part: slice = slice(None)) -> Any:

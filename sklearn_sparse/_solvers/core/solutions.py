@@ -1,6 +1,8 @@
 """The solutions along a path, stored by the features that they use."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -37,7 +39,7 @@ class Solutions:
     @property
     def n_nonzero(self) -> Array:
         """How many features each solution uses."""
-        return np.count_nonzero(self.values.any(axis=0), axis=0)
+        return (self.values != 0).any(axis=0).sum(axis=0)
 
     def used(self, index: int) -> Array:
         """The features that one solution uses."""
@@ -53,4 +55,23 @@ class Solutions:
         columns = take_columns(X, self.support)
         if not sparse.issparse(columns):
             columns = columns.astype(float, copy=False)
-        return np.stack([columns @ values for values in self.values]) + self.intercepts[:, None]
+        products = [columns @ values for values in self.values]
+        predictors = np.stack(products) if len(products) > 1 else products[0][None]
+        predictors += self.intercepts[:, None]
+        return predictors
+
+
+def join(stretches: Sequence[Solutions]) -> Solutions:
+    """One path from its stretches, which have no `extras`."""
+    fields = {
+        name: np.concatenate([getattr(each, name) for each in stretches], axis=-1)
+        for name in ("alphas", "intercepts", "n_iter", "optimality", "objectives")
+    }
+    support = np.unique(np.concatenate([each.support for each in stretches]))
+    values, first = np.zeros((len(stretches[0].values), len(support), len(fields["alphas"]))), 0
+    for each in stretches:
+        last = first + len(each.alphas)
+        values[:, np.searchsorted(support, each.support), first:last] = each.values
+        first = last
+    joined: dict[str, Any] = {"support": support, "values": values, **fields}
+    return replace(stretches[-1], **joined)

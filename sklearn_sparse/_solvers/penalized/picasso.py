@@ -1,7 +1,8 @@
 """MCP, SCAD and l1 models, as a `Method`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -44,6 +45,18 @@ class Picasso(Method):
         homotopy = self.homotopy(data, watch)
         homotopy = homotopy.start_at(*self.start) if self.start else homotopy.start_at_null()
         return gather(self, homotopy, homotopy.walk(grid.tolist()), None if is_fold else len(grid))
+
+    def stretches(
+        self, data: Data, grid: Array, size: int, watch: Watch, *, is_fold: bool
+    ) -> Iterator[Solutions]:
+        """The path from the null model, `size` alphas at a time, solved as they are asked for."""
+        homotopy = self.homotopy(data, watch).start_at_null()
+        walk = homotopy.walk(grid.tolist())
+        for n_left in range(len(grid), 0, -size):
+            stretch = gather(self, homotopy, islice(walk, size), None if is_fold else n_left)
+            yield stretch
+            if stretch.stop_reason:
+                return
 
     def automatic_path(self, data: Data, length: int, eps: float | None, watch: Watch) -> Solutions:
         if self.start:

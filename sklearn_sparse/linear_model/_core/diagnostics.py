@@ -15,6 +15,7 @@ from ..._utils.validation import warn_unless_converged
 from ..._utils.warnings import warn
 from ...exceptions import WeightsWarning
 from .sample import Sample
+from .settings import feature_weights
 
 
 def warn_if_unconverged(optimality: float, model: Model) -> None:
@@ -27,11 +28,7 @@ def warn_if_unconverged(optimality: float, model: Model) -> None:
 def warn_if_units_differ(model: Model, spreads: Array, sample: Sample) -> None:
     if model.standardize:
         return
-    weights = model.penalty_weights * (model.lower < model.upper)
-    if (groups := model.groups) is not None:  # against the default, the root of the size
-        weights = np.zeros(len(spreads))
-        weights[groups.members] = (groups.weights / np.sqrt(groups.sizes)).repeat(groups.sizes)
-    warn_of_units(sample.X, spreads, sample.names, weights)
+    warn_of_units(sample.X, spreads, sample.names, feature_weights(model))
 
 
 def warn_of_weights(sample: Sample, as_frequencies: str, as_relative: str) -> None:

@@ -1,12 +1,17 @@
 """How far down the default grid of a cross-validated class goes."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy import sparse
 
 from ..._model_selection.cross_validation import Choice
 from ..._solvers.core.designs import column_spreads
 from ..._solvers.core.method import Method, Watch
-from ..._solvers.core.problem import Array, Data
-from ..._solvers.penalized.automatic import can_go_deep, depth_for_units
+from ..._solvers.core.problem import Array, Data, Model
+from ..._solvers.core.rows import materialize
+from ..._solvers.linalg.dense import qr
+from ..._solvers.penalized.automatic import MOST_NARROW, can_go_deep, depth_for_units
 from .scoring import negative_loss
 
 # A deviance of this size is more than a feature or two would gain by chance.
@@ -45,16 +50,36 @@ def extension_power(choice: Choice, watch: Watch) -> float:
     if choice.has_turned() and depth_for_units(path.spreads, model) == 1:
         return power
     data = candidate.sample.data()
-    last = -negative_loss(model, path, candidate.sample)[-1]
+    end = replace(path, values=path.values[..., -1:], intercepts=path.intercepts[..., -1:])
+    last = -negative_loss(model, end, candidate.sample)[0]
     is_crowded = model.l1_ratio == 1 and path.n_nonzero[-1] > CROWDED * data.size
     # The criterion gives classes no credit for a loss below this.
     is_perfect = model.loss.is_for_classes and data.size * last < path.n_nonzero[-1] + 1
     if is_perfect or (is_crowded and not can_go_deep(data, 0)):
         return power
-    pilot = method.choose(method.prepare(data, whole_path=True), watch)
+    data = method.prepare(data, whole_path=True)
+    least = _least_loss(data, model)
+    if data.size * (last - least) < CLEAR_GAIN * least:  # no model at all is clearly better
+        return power
+    pilot = method.choose(data, watch)
     if pilot.alphas[0] < path.alphas[-1]:
         best = -negative_loss(model, pilot, candidate.sample)[0]
         if data.size * (last - best) > CLEAR_GAIN * best:
             depth = pilot.alphas[0] / BELOW_CRITERION / path.alphas[0]
             power = max(power, np.log(depth) / np.log(path.alphas[-1] / path.alphas[0]))
     return power
+
+
+def _least_loss(data: Data, model: Model) -> float:
+    """The mean squared error of least squares, where that costs less than a path; or else zero."""
+    is_cheap = data.x_offset is not None or data.X.shape[1] <= MOST_NARROW
+    if not model.loss.is_quadratic or sparse.issparse(data.X) or not is_cheap:
+        return 0.0
+    rows = np.column_stack([materialize(data.X), data.y])
+    if len(rows) < rows.shape[1]:
+        return 0.0
+    shares = data.weight / data.weight.sum()
+    if model.fit_intercept and data.x_offset is None:
+        rows -= shares @ rows
+    rows *= np.sqrt(shares)[:, None]
+    return float(qr(rows, mode="r", check_finite=False)[0].diagonal()[-1] ** 2)

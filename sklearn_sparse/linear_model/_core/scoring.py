@@ -13,8 +13,8 @@ from ..._solvers.core.problem import Array, Model
 from ..._solvers.core.rows import materialize
 from ..._solvers.core.solutions import Solutions
 from ..._utils.warnings import warn
-from .distributed import MomentSample
 from .fitting import Fit, SingleFit, store_fits
+from .moment_sample import MomentSample
 from .sample import Sample
 
 PREDICTORS_AT_ONCE = 2**25  # 256 MiB of linear predictors from each pass over a Dask array
@@ -22,8 +22,8 @@ PREDICTORS_AT_ONCE = 2**25  # 256 MiB of linear predictors from each pass over a
 
 def negative_loss(model: Model, solutions: Solutions, test: Sample) -> Array:
     """Minus the mean of the loss's deviances, for each model."""
-    if isinstance(test, MomentSample):
-        return -test.squared_errors(solutions)
+    if isinstance(test, MomentSample) and (errors := test.squared_errors(solutions)) is not None:
+        return -errors
     shares = test.weight / test.weight.sum()
     if test.is_lazy:
         return -test.X.total(partial(_total_loss, model, solutions), test.y, shares)["loss"]

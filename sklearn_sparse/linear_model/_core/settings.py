@@ -45,8 +45,9 @@ def make_model(params: Mapping[str, Any], sample: Sample) -> Model:
     if gamma is not None:
         least = CONCAVE_SHAPES[penalty].gamma_above if penalty in CONCAVE_SHAPES else 0
         gamma = check_real(gamma, "gamma", least, ends="(]")
-    weights = 1 if params["penalty_weights"] is None else params["penalty_weights"]
-    weights, is_excluded = check_penalty_weights(weights, "penalty_weights", n_features)
+    weights, is_excluded = np.ones(n_features), np.zeros(n_features, bool)
+    if (given := params["penalty_weights"]) is not None:
+        weights, is_excluded = check_penalty_weights(given, "penalty_weights", n_features)
     lower, upper = _check_bounds(params["bounds"], n_features)
     if (conflicts := is_excluded & ((lower > 0) | (upper < 0))).any():
         raise ValueError(
@@ -79,9 +80,20 @@ def make_plain_model(params: Mapping[str, Any], sample: Sample) -> Model:
     )
 
 
+def feature_weights(model: Model) -> Array:
+    """How heavily each feature is penalised, against the default; zero if it is free or fixed."""
+    if (groups := model.groups) is None:
+        return model.penalty_weights * (model.lower < model.upper)
+    weights = np.zeros(len(model.lower))
+    weights[groups.members] = (groups.weights / np.sqrt(groups.sizes)).repeat(groups.sizes)
+    return weights
+
+
 def _check_bounds(bounds: Any, n_features: int) -> tuple[Array, Array]:
+    if bounds is None:
+        return np.full(n_features, -np.inf), np.full(n_features, np.inf)
     try:
-        lower, upper = (None, None) if bounds is None else bounds
+        lower, upper = bounds
     except (TypeError, ValueError):
         raise ValueError(f"bounds must be a pair (lower, upper); got {bounds!r}.") from None
     lower = check_vector(-np.inf if lower is None else lower, "bounds[0]", n_features)

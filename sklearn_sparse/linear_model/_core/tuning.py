@@ -1,6 +1,6 @@
 """The cross-validated fit, whatever the method."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
@@ -13,6 +13,7 @@ from sklearn.model_selection import check_cv
 from ..._model_selection.cross_validation import (
     RULES,
     Choice,
+    Outcome,
     Split,
     as_list,
     make_scorer,
@@ -25,6 +26,7 @@ from ..._solvers.core.method import Method, Watch
 from ..._solvers.core.problem import Array, Data
 from ..._solvers.core.solutions import Solutions
 from ..._solvers.penalized.automatic import with_noise_scale
+from ..._solvers.penalized.picasso import Picasso
 from ..._utils.cluster import one_fit
 from ..._utils.estimator import fitting
 from ..._utils.lazy import is_lazy, refuse_lazy
@@ -32,8 +34,10 @@ from ..._utils.parallel import run_tasks
 from ..._utils.validation import check_option, check_weights
 from .._path import make_path
 from .distributed import adapt_to_dask
+from .early_stopping import is_worth_stopping, run_stopping_early
 from .fitting import Fit, SingleFit, store_fits, warn_of_fits
 from .grid_depth import default_grid, extend_grid, extension_power
+from .moment_sample import summarize_if_tall
 from .paths import SHORT_GRID, check_path_memory
 from .sample import Sample, per_target, read_sample
 from .scoring import negative_loss, scorer_values
@@ -93,6 +97,10 @@ class CrossValidatedFit(Router):
             with one_fit(is_lazy=sample.is_lazy):
                 splits = make_splits(self.cv, sample, groups, routed["splitter"])
                 methods, sample, splits = adapt_to_dask(methods, sample, splits)
+                is_long = isinstance(grid, int) or len(grid) > SHORT_GRID
+                sample, splits = summarize_if_tall(
+                    sample, splits, methods[0].model, whole_path=is_long
+                )
                 searches = make_searches(self, methods, sample, grid, eps)
                 choices = relative_choices = choose_models(self, searches, splits)
                 if relative := sample.relative_alternative():
@@ -119,19 +127,33 @@ class PathCandidate:
     least_loss: float  # held-out losses below this tie
     scorer: Callable[..., float] | None
     make_estimator: Callable[[], SingleFit]  # for the scorer to call
+    stops_below: float  # the search may end early once its best alpha is below this; zero: never
 
     def fit(self, rows: Array | None, watch: Watch) -> Solutions:
-        data = (self.sample if rows is None else self.sample.take(rows)).data()
-        data = self.method.prepare(data, whole_path=len(self.grid) > SHORT_GRID)
         method = replace(self.method, has_extras=rows is None or self.scorer is not None)
-        return method.path(data, self.grid, watch, is_fold=rows is not None)
+        return method.path(self._data(rows), self.grid, watch, is_fold=rows is not None)
+
+    def stretches(self, split: Split | None, size: int, watch: Watch) -> Iterator[Outcome]:
+        """Fit on a fold and score it, or fit on all rows, `size` alphas at a time."""
+        assert isinstance(self.method, Picasso)
+        train, test = (None, None) if split is None else (split[0], self.sample.take(split[1]))
+        data, is_fold = self._data(train), split is not None
+        for path in self.method.stretches(data, self.grid, size, watch, is_fold=is_fold):
+            result = path if test is None else self._score(path, test, may_fail=True)
+            yield result, float(path.optimality.max())
+
+    def _data(self, rows: Array | None) -> Data:
+        data = (self.sample if rows is None else self.sample.take(rows)).data()
+        return self.method.prepare(data, whole_path=len(self.grid) > SHORT_GRID)
 
     def score(self, path: Solutions, rows: Array | None) -> Array:
         test = self.sample if rows is None else self.sample.take(rows)
+        return self._score(path, test, may_fail=rows is not None)
+
+    def _score(self, path: Solutions, test: Sample, *, may_fail: bool) -> Array:
         if self.scorer is None:
             return np.minimum(negative_loss(self.method.model, path, test), -self.least_loss)
         estimator = self.make_estimator().set_params(**self.method.setting)
-        may_fail = rows is not None
         return scorer_values(self.scorer, estimator, self.method, path, test, may_fail=may_fail)
 
     def without_scorer(self) -> Self:
@@ -207,6 +229,7 @@ def make_searches(
     if sample.is_lazy and scorer and not type(scorer).__module__.startswith("sklearn."):
         raise TypeError("With a Dask array, scoring must be a name or come from make_scorer.")
     is_extensible = parameter is ALPHA and isinstance(grid, int) and eps is None
+    may_stop = is_extensible and sample.n_targets == 1  # several grids must fit in one array
 
     def candidate(target: Sample, data: Data, method: Method) -> PathCandidate:
         values, least_loss = grid, 0.0
@@ -218,8 +241,10 @@ def make_searches(
             )
             if sample.classes is not None:  # or on separable rows the most overconfident would win
                 least_loss = 1 / max(data.size, len(data.y))
+        stops_below = np.inf if may_stop and is_worth_stopping(method, data) else 0.0
+        scoring = least_loss, scorer, make_estimator
         return PathCandidate(
-            target, method, parameter, values, is_extensible, least_loss, scorer, make_estimator
+            target, method, parameter, values, is_extensible, *scoring, stops_below
         )
 
     searches = []
@@ -234,13 +259,19 @@ def choose_models(
 ) -> list[Choice]:
     """Search once; and again on a deeper grid, for the targets whose best model may lie there."""
     options = {name: getattr(estimator, name) for name in ("rule", "n_jobs", "verbose")}
+    options["run"] = run_stopping_early
     choices = search_paths(searches, splits, **options)
     if not searches[0][0].is_extensible:
         return choices
     powers = run_tasks([partial(extension_power, each) for each in choices], estimator.n_jobs, 0)
     deeper = {
         i: [
-            replace(each, grid=extend_grid(each.grid, power), scorer=choices[i].candidate.scorer)
+            replace(
+                each,
+                grid=extend_grid(each.grid, power),
+                scorer=choices[i].candidate.scorer,
+                stops_below=min(each.stops_below, each.grid[-1]),  # a rise may come before the gain
+            )
             for each in searches[i]
         ]
         for i, power in enumerate(powers)
