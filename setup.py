@@ -11,13 +11,15 @@ from setuptools import Extension, setup
 KERNELS = Path("sklearn_sparse", "_kernels")
 if sys.platform == "win32":
     FLAGS = ["/O2", "/std:c++17"]
+    LINK_FLAGS = []
 else:
     # Nothing reads errno or traps on floating-point flags; saying so changes no result.
     FLAGS = ["-O3", "-g0", "-std=c++17", "-fno-math-errno", "-fno-trapping-math", "-Wno-psabi"]
+    LINK_FLAGS = ["-pthread"]
 # For tools/sanitize: checks on every index, in Cython and in C++, and AddressSanitizer.
 IS_CHECKED = bool(os.environ.get("SKLEARN_SPARSE_CHECKED"))
-LINK_FLAGS = ["-fsanitize=address"] if IS_CHECKED else []
 if IS_CHECKED:
+    LINK_FLAGS += ["-fsanitize=address"]
     FLAGS += ["-O1", "-g1", "-fno-omit-frame-pointer", "-D_GLIBCXX_ASSERTIONS", *LINK_FLAGS]
 
 extensions = [

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from contextvars import copy_context
 from functools import cache, partial
 from numbers import Integral
 from typing import Any, TypeVar
@@ -11,6 +12,7 @@ from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
+from .._solvers.core.designs import KERNEL_THREADS
 from .cluster import active_client, one_fit, pack, run_packed
 from .shared_setting import SharedSetting
 
@@ -74,11 +76,17 @@ def shares_memory(n_jobs: Any) -> bool:
 def run_tasks(
     tasks: Sequence[Callable[[Callable[[], None]], Result]], n_jobs: int | None, verbose: Any
 ) -> list[Result]:
-    """Call each task with its watch. The bar counts tasks, or the steps of a single task."""
+    """Call each task with its watch. The bar counts tasks, or the steps of a single task.
+
+    A single task gets the workers as threads for its kernels.
+    """
     n_workers = min(count_workers(n_jobs), len(tasks))
     if len(tasks) == 1:
+        context = copy_context()
+        if count_workers(n_jobs) > 1 and shares_memory(n_jobs):
+            context.run(KERNEL_THREADS.set, min(count_workers(n_jobs), cpu_count()))
         with progress(None, "alpha", verbose) as advance:
-            return [tasks[0](advance)]
+            return [context.run(tasks[0], advance)]
 
     blas_limit = _BLAS.held(partial(_share_blas, n_workers)) if n_workers > 1 else nullcontext()
     watch = Cancellation()

@@ -7,6 +7,7 @@ cdef class Design:
     cdef readonly Index n_samples, n_features
     cdef readonly object centers, multipliers, norms
     cdef readonly bint is_sparse
+    cdef public Index n_threads
     cdef bint has_rough_estimates
     cdef double* center
     cdef double* multiplier
@@ -18,16 +19,6 @@ cdef class Design:
     cdef void describe_column(
         self, Index j, double center, double mean_square, double reach, bint standardize
     ) noexcept nogil
-    cdef int prepare(self, Index j) except -1 nogil
-
-    cdef double dot(self, Index j, const double* v) noexcept nogil
-    cdef double weighted_dot(self, Index j, const double* weight, const double* v) noexcept nogil
-    cdef double weighted_square(self, Index j, const double* weight) noexcept nogil
-    cdef void weighted_add(
-        self, Index j, double a, const double* weight, double* out
-    ) noexcept nogil
-    cdef void clear(self, Index j, double* out) noexcept nogil
-
     cdef int products(
         self, const Index* features, Index count, const double* v, double* out
     ) except -1 nogil

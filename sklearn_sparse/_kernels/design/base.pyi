@@ -4,6 +4,7 @@ from numpy.typing import NDArray
 class Design:
     n_samples: int
     n_features: int
+    n_threads: int
     is_sparse: bool
     centers: NDArray[np.float64]
     multipliers: NDArray[np.float64]

@@ -2,7 +2,6 @@
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, isfinite, sqrt
-from libc.string cimport memset
 
 import numpy as np
 
@@ -15,16 +14,17 @@ cdef class Design:
     """The columns z_j = (x_j - center_j) multiplier_j, and a last column of ones.
 
     A constant column has multiplier zero. Each column is held as a stored part plus the constant
-    `offset[j]`, so that centring leaves a sparse column sparse. Methods on one column see the
-    stored part only; methods on a list of columns see all of z_j.
+    `offset[j]`, so that centring leaves a sparse column sparse.
 
     `norm` is z_j's weighted root mean square. `length` and `absolute_sum` are upper bounds on its
-    2-norm and 1-norm. A design keeps scratch space, so it serves one thread at a time.
+    2-norm and 1-norm. A design keeps scratch space, so it serves one caller at a time. It
+    may share a long product among `n_threads`, which does not change the result.
     """
 
     def __init__(self, Index n_samples, Index n_features):
         self.n_samples = n_samples
         self.n_features = n_features
+        self.n_threads = 1
         self.centers = np.zeros(n_features + 1)
         self.multipliers = np.ones(n_features + 1)
         self.norms = np.ones(n_features + 1)
@@ -49,31 +49,6 @@ cdef class Design:
         elif standardize:
             self.multiplier[j] = 1 / self.norm[j]
         self.norm[j] *= self.multiplier[j]
-
-    cdef int prepare(self, Index j) except -1 nogil:
-        """Make column j ready for the methods on one column."""
-        return 0
-
-    cdef double dot(self, Index j, const double* v) noexcept nogil:
-        """stored_j'v"""
-        return 0
-
-    cdef double weighted_dot(self, Index j, const double* weight, const double* v) noexcept nogil:
-        """stored_j'(weight * v)"""
-        return 0
-
-    cdef double weighted_square(self, Index j, const double* weight) noexcept nogil:
-        """weight'stored_j^2"""
-        return 0
-
-    cdef void weighted_add(
-        self, Index j, double a, const double* weight, double* out
-    ) noexcept nogil:
-        """out += a weight * stored_j"""
-
-    cdef void clear(self, Index j, double* out) noexcept nogil:
-        """Zero `out` in the rows where column j has stored entries."""
-        memset(out, 0, self.n_samples * sizeof(double))
 
     cdef int products(
         self, const Index* features, Index count, const double* v, double* out

@@ -2,6 +2,7 @@
 
 from cython cimport floating
 from libc.math cimport isfinite, sqrt
+from scipy.linalg.cython_blas cimport dgemm
 
 from .. cimport simd
 from ..interrupt cimport allow_interrupt
@@ -11,6 +12,8 @@ import numpy as np
 cdef enum:
     PANEL = 16  # columns copied at a time, so that whole cache lines are used
     LEVELS = 32767
+    GEMM_FROM = 16  # with so many vectors, a centred copy for BLAS pays for itself
+    GEMM_COLUMNS = 192  # of that copy at a time, to stay in the second-level cache
 
 
 cdef class DenseDesign(Design):
@@ -60,6 +63,7 @@ cdef class DenseDesign(Design):
             copy_columns(self, features, count, <double**>out)
 
     cdef int prepare(self, Index j) except -1 nogil:
+        """Make column j ready for the methods on one column."""
         return self.prepare_all(&j, 1)
 
     cdef int prepare_all(self, const Index* features, Index count) except -1 nogil:
@@ -79,6 +83,7 @@ cdef class DenseDesign(Design):
         return 0
 
     cdef double dot(self, Index j, const double* v) noexcept nogil:
+        """z_j'v"""
         cdef Index n = self.n_samples
         cdef double scale = self.multiplier[j]
         if self.single:
@@ -86,6 +91,7 @@ cdef class DenseDesign(Design):
         return scale * simd.centered_dot(n, <double*>self.column[j], self.center[j], v)
 
     cdef double weighted_dot(self, Index j, const double* weight, const double* v) noexcept nogil:
+        """z_j'(weight * v)"""
         cdef Index n = self.n_samples
         cdef double scale = self.multiplier[j]
         if self.single:
@@ -93,6 +99,7 @@ cdef class DenseDesign(Design):
         return scale * simd.weighted_dot(n, <double*>self.column[j], self.center[j], weight, v)
 
     cdef double weighted_square(self, Index j, const double* weight) noexcept nogil:
+        """weight'z_j^2"""
         cdef Index n = self.n_samples
         cdef double scale = self.multiplier[j] * self.multiplier[j]
         if self.single:
@@ -102,6 +109,7 @@ cdef class DenseDesign(Design):
     cdef void weighted_add(
         self, Index j, double a, const double* weight, double* out
     ) noexcept nogil:
+        """out += a weight * z_j"""
         cdef Index n = self.n_samples
         a *= self.multiplier[j]
         if self.single:
@@ -130,23 +138,29 @@ cdef class DenseDesign(Design):
             self.selection[c].factor = self.multiplier[j]
         return 0
 
-    cdef void selection_products(
+    cdef int selection_products(
         self, Index first, Index n_rows, const double* vectors, Index n_vectors, double* out
-    ) noexcept nogil:
+    ) except -1 nogil:
         """out[v, c] = z_c[first:first + n_rows]'vectors[v], for the columns last selected."""
         cdef Column* columns = self.selection.data()
         cdef Index count = self.selection.size()
+        if n_vectors >= GEMM_FROM:
+            return multiply_panels(self, first, n_rows, vectors, n_vectors, out)
         if self.single:
-            simd.column_products[float](first, n_rows, columns, count, vectors, n_vectors, out)
+            simd.column_products[float](
+                first, n_rows, columns, count, vectors, n_vectors, out, self.n_threads
+            )
         else:
-            simd.column_products[double](first, n_rows, columns, count, vectors, n_vectors, out)
+            simd.column_products[double](
+                first, n_rows, columns, count, vectors, n_vectors, out, self.n_threads
+            )
+        return 0
 
     cdef int products(
         self, const Index* features, Index count, const double* v, double* out
     ) except -1 nogil:
         self.select(features, count)
-        self.selection_products(0, self.n_samples, v, 1, out)
-        return 0
+        return self.selection_products(0, self.n_samples, v, 1, out)
 
     cdef int estimate_products(
         self, const Index* features, Index count, const double* v, double* out
@@ -158,7 +172,9 @@ cdef class DenseDesign(Design):
         cdef double step = simd.largest_deviation(self.n_samples, <double*>v, 0) / LEVELS
         if step > 1e-300:
             simd.quantize(self.n_samples, <double*>v, 0, step, sketched)
-        simd.quantized_dots(self.padded_rows, self.sketch, features, count, sketched, out)
+        simd.quantized_dots(
+            self.padded_rows, self.sketch, features, count, sketched, out, self.n_threads
+        )
         for c in range(count):
             out[c] *= step * self.sketch_step[features[c]]
         return 0
@@ -166,14 +182,14 @@ cdef class DenseDesign(Design):
     cdef int add_columns(
         self, const Index* features, Index count, const double* coefs, double* out
     ) except -1 nogil:
-        cdef Index c
+        cdef Index c, n = self.n_samples
         self.select(features, count)
         for c in range(count):
             self.selection[c].factor *= coefs[c]
         if self.single:
-            simd.add_columns[float](self.n_samples, self.selection.data(), count, out)
+            simd.add_columns[float](n, self.selection.data(), count, out, self.n_threads)
         else:
-            simd.add_columns[double](self.n_samples, self.selection.data(), count, out)
+            simd.add_columns[double](n, self.selection.data(), count, out, self.n_threads)
         return 0
 
     cdef int estimate_columns(
@@ -189,6 +205,28 @@ cdef class DenseDesign(Design):
             self.n_samples, self.padded_rows, self.sketch, features, count, self.factors.data(), out
         )
         return 0
+
+
+cdef int multiply_panels(
+    DenseDesign design, Index first, int n_rows, const double* vectors, int n_vectors, double* out
+) except -1 nogil:
+    """`selection_products` by BLAS, on centred copies of a few columns at a time."""
+    cdef int width, start = 0, count = design.selection.size()
+    cdef double one = 1, zero = 0
+    design.panel.resize(n_rows * min(count, <int>GEMM_COLUMNS))
+    cdef double* panel = design.panel.data()
+    while start < count:
+        width = min(count - start, <int>GEMM_COLUMNS)
+        if design.single:
+            simd.copy_rows[float](first, n_rows, &design.selection[start], width, panel)
+        else:
+            simd.copy_rows[double](first, n_rows, &design.selection[start], width, panel)
+        dgemm(
+            "T", "N", &width, &n_vectors, &n_rows, &one, panel, &n_rows, <double*>vectors, &n_rows,
+            &zero, out + start, &count,
+        )
+        start += width
+    return 0
 
 
 cdef void copy_columns(

@@ -19,6 +19,8 @@ cdef class ActiveSetEngine(Engine):
     cdef connect(self, Descent descent, Screen screen, Rule rule):
         """Complete the engine with the solver of its quadratic models."""
         self.point = Iterate(self.loss, descent)
+        self.point.allows_rough = True
+        self.predictor = Predictor(self.point)
         self.selection = Selection(self.point, self.criterion, screen, rule)
 
     def start(self, const Index[:] outputs, const Index[:] terms, const double[:] coefs):
@@ -34,9 +36,11 @@ cdef class ActiveSetEngine(Engine):
     def follow(self, ActiveSetEngine other):
         self.point.copy_point(other.point)
         self.selection.copy_state(other.selection)
+        self.predictor.copy_state(other.predictor)
 
     def note_new_weights(self):
         """To be called after the penalty's weights have been changed in place."""
+        self.predictor.forget()
         self.selection.point_moved()
 
     def solve(self, double alpha, double tol, Index max_iter):
@@ -44,6 +48,7 @@ cdef class ActiveSetEngine(Engine):
         self.criterion.tol = tol
         with nogil:
             self.n_iter = 0
+            self.use_prediction(alpha)
             self.minimize(max_iter)
             self.n_iter = max(self.n_iter, 1)
             self.optimality = self.criterion.optimality(self.active)
@@ -51,6 +56,19 @@ cdef class ActiveSetEngine(Engine):
                 self.optimality = max(
                     self.optimality, self.criterion.optimality(self.selection.candidates)
                 )
+
+    cdef int use_prediction(self, double alpha) except -1 nogil:
+        """Another loss's quadratic model is best taken at the predicted point.
+
+        That of a quadratic loss is the same everywhere, so only its solver needs the prediction.
+        """
+        cdef bint has_guess = self.predictor.advance(alpha)
+        self.point.descent.has_guess = has_guess and self.loss.is_quadratic
+        if self.point.descent.has_guess:
+            self.selection.anticipate(self.predictor.score.data())
+        elif has_guess and self.point.jump(0, False):
+            self.selection.point_moved()
+        return 0
 
     cdef int minimize(self, Index max_iter) except -1 nogil:
         return self.settle(max_iter)
@@ -60,12 +78,14 @@ cdef class ActiveSetEngine(Engine):
         cdef Index n_violators, first_entrant
         cdef double level = self.criterion.alpha * self.penalty.l1_ratio
         cdef double worst = self.criterion.assess_active(self.active), before
-        cdef bint convex = self.penalty.is_convex, is_last = False
+        cdef bint convex = self.penalty.is_convex, is_last = False, must_wait
         cdef bint has_changed = self.n_iter > 0  # by an exchange
         while True:
             is_last = is_last or self.n_iter >= max_iter
             n_violators = 0
-            if self.criterion.alpha < INFINITY and (
+            # Terms that the prediction has left out wait for the first step.
+            must_wait = self.point.descent.has_guess and worst > 1
+            if self.criterion.alpha < INFINITY and not must_wait and (
                 convex or is_last or worst <= max(1, NEARLY_SETTLED / self.criterion.tol)
             ):
                 n_violators = self.selection.count_violators(
@@ -88,7 +108,7 @@ cdef class ActiveSetEngine(Engine):
             is_last = not self.point.step(worst, first_entrant)
             self.note_move()
             before, worst = worst, self.criterion.assess_active(self.active)
-            self.point.record_progress(worst / before)
+            self.point.record_progress(before, worst)
 
     cdef int note_move(self) except -1 nogil:
         self.selection.point_moved()

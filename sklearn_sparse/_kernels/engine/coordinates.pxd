@@ -11,15 +11,11 @@ cdef class CoordinateSet:
     cdef Index n_outputs
     cdef vector[Coordinate] items
     cdef vector[Index] features, slots, slot_of
-    cdef vector[double] values, steps
+    cdef vector[double] values, by_slot
 
     cdef Index select_output(self, Index output, Index end) except -1 nogil
-    cdef Index correlate(
-        self, Index output, Index end, const double* v, bint roughly
-    ) except -1 nogil
-    cdef int add_columns(
-        self, const double* coefs, Index end, double* eta, bint roughly
-    ) except -1 nogil
+    cdef int products(self, const double* v, double* out, bint is_rough) except -1 nogil
+    cdef int add_columns(self, const double* steps, double* eta, bint is_rough) except -1 nogil
     cdef int update_gradients(self, const double* score) except -1 nogil
     cdef int add_steps(self, double* eta) except -1 nogil
     cdef double penalty_value(self, double length) noexcept nogil

@@ -28,50 +28,54 @@ cdef class CoordinateSet:
             count += self.items[slot].output == output
         return count
 
-    cdef Index correlate(
-        self, Index output, Index end, const double* v, bint roughly
-    ) except -1 nogil:
-        """`select_output`, and put the columns' products with that output's v in `values`."""
-        cdef Index count = self.select_output(output, end)
-        v += output * self.design.n_samples
-        if roughly:
-            self.design.estimate_products(self.features.data(), count, v, self.values.data())
-        else:
-            self.design.products(self.features.data(), count, v, self.values.data())
-        return count
+    cdef int products(self, const double* v, double* out, bint is_rough) except -1 nogil:
+        """out = Z'v, slot by slot; if it `is_rough`, by the design's estimates."""
+        cdef Index output, c, count, n = self.design.n_samples
+        cdef double* values
+        for output in range(self.n_outputs):
+            count = self.select_output(output, self.items.size())
+            values = self.values.data()
+            if is_rough:
+                self.design.estimate_products(self.features.data(), count, v + output * n, values)
+            else:
+                self.design.products(self.features.data(), count, v + output * n, values)
+            for c in range(count):
+                out[self.slots[c]] = values[c]
+        return 0
 
-    cdef int add_columns(
-        self, const double* coefs, Index end, double* eta, bint roughly
-    ) except -1 nogil:
-        """eta += Z coefs, for a coefficient in each slot before `end`."""
-        cdef Index output, c, moved
+    cdef int add_columns(self, const double* steps, double* eta, bint is_rough) except -1 nogil:
+        """eta += Z steps, likewise."""
+        cdef Index output, c, moved, n = self.design.n_samples
         for output in range(self.n_outputs):
             moved = 0
-            for c in range(self.select_output(output, end)):
-                self.features[moved] = self.features[c]
-                self.values[moved] = coefs[self.slots[c]]
+            for c in range(self.select_output(output, self.items.size())):
+                self.features[moved], self.values[moved] = self.features[c], steps[self.slots[c]]
                 moved += self.values[moved] != 0
-            if roughly:
-                self.design.estimate_columns(self.features.data(), moved, self.values.data(), eta)
+            if is_rough:
+                self.design.estimate_columns(
+                    self.features.data(), moved, self.values.data(), eta + output * n
+                )
             else:
-                self.design.add_columns(self.features.data(), moved, self.values.data(), eta)
-            eta += self.design.n_samples
+                self.design.add_columns(
+                    self.features.data(), moved, self.values.data(), eta + output * n
+                )
         return 0
 
     cdef int update_gradients(self, const double* score) except -1 nogil:
-        cdef Index output, c
-        for output in range(self.n_outputs):
-            for c in range(self.correlate(output, self.items.size(), score, False)):
-                self.items[self.slots[c]].gradient = self.values[c]
+        cdef size_t slot
+        self.by_slot.resize(self.items.size())
+        self.products(score, self.by_slot.data(), False)
+        for slot in range(self.items.size()):
+            self.items[slot].gradient = self.by_slot[slot]
         return 0
 
     cdef int add_steps(self, double* eta) except -1 nogil:
         """eta += Z (trial - coef)"""
         cdef size_t slot
-        self.steps.resize(self.items.size())
+        self.by_slot.resize(self.items.size())
         for slot in range(self.items.size()):
-            self.steps[slot] = self.items[slot].trial - self.items[slot].coef
-        return self.add_columns(self.steps.data(), self.items.size(), eta, False)
+            self.by_slot[slot] = self.items[slot].trial - self.items[slot].coef
+        return self.add_columns(self.by_slot.data(), eta, False)
 
     cdef double penalty_value(self, double length) noexcept nogil:
         """The penalty at coef + length (trial - coef)."""

@@ -11,12 +11,12 @@ cdef class Descent:
     cdef CoordinateSet active
     cdef Penalty penalty
     cdef double forcing, unchecked
-    cdef bint accepts_rough
+    cdef bint accepts_rough, has_guess
     cdef readonly Index n_products, n_factors
 
     cdef int minimize(self, Hessian hessian, double target, Index first_entrant) except -1 nogil
     cdef void forget(self) noexcept nogil
-    cdef void remove_slot(self, Index slot, Index last) noexcept nogil
+    cdef int remove_slot(self, Index slot, Index last) except -1 nogil
     cdef bint prefers_gram(self) noexcept nogil
     cdef double step_cost(self) noexcept nogil
     cdef double renewal_cost(self, Hessian hessian) noexcept nogil

@@ -5,7 +5,8 @@ cdef class Descent:
     """Minimises the quadratic model plus the penalty from `coef`, leaving the result in `trial`.
 
     A step asks it to bring the violations down to the share `forcing`. If it `accepts_rough`
-    products, it uses the Hessian's `multiply`, `block` and `diagonal` only.
+    products, it uses the Hessian's `multiply`, `block` and `diagonal` only. If it `has_guess`, it
+    may try the `trial` of the active set once, before any step.
     """
 
     def __init__(self, CoordinateSet active):
@@ -23,8 +24,9 @@ cdef class Descent:
     cdef void forget(self) noexcept nogil:
         """Start afresh with a new Hessian."""
 
-    cdef void remove_slot(self, Index slot, Index last) noexcept nogil:
+    cdef int remove_slot(self, Index slot, Index last) except -1 nogil:
         """Drop a slot; the last one takes its place."""
+        return 0
 
     cdef bint prefers_gram(self) noexcept nogil:
         """Whether the Hessian of a dense design is worth writing out."""

@@ -2,7 +2,6 @@ from libcpp.vector cimport vector
 
 from .coordinates cimport CoordinateSet
 from ..design.base cimport Design
-from ..design.dense cimport DenseDesign
 from ..objective.losses cimport Curvature, Loss
 from ..simd cimport Index
 
@@ -13,7 +12,7 @@ cdef class Hessian:
     cdef Index n_samples, n_outputs
     cdef Loss loss
     cdef Curvature curvature
-    cdef bint is_rough
+    cdef bint is_rough, is_written_out
     cdef vector[double] diagonal
     cdef double unchecked
 
@@ -25,6 +24,7 @@ cdef class Hessian:
     cdef int restart(self) except -1 nogil
     cdef double gradient(self, Index slot) noexcept nogil
     cdef void move(self, Index slot, double step) noexcept nogil
+    cdef int move_all(self, const double* steps, const double* known) except -1 nogil
     cdef int multiply(self, const double* steps, double* out) except -1 nogil
     cdef const double* column(self, Index slot) except NULL nogil
     cdef int block(self, Index first, Index count, double* out) except -1 nogil
@@ -34,21 +34,8 @@ cdef class Hessian:
     cdef double measure_cost(self) noexcept nogil
 
 
-cdef class GramHessian(Hessian):
-    cdef DenseDesign dense
-    cdef vector[vector[double]] rows
-    cdef vector[double] gradients, weighted, products, scratch
-
-    cdef int fill(self, Index start, Index end) except -1 nogil
-
-
-cdef class ImplicitHessian(Hessian):
-    cdef vector[double] with_constant, constant_block
-    cdef vector[double] state, eta, unit_state, product, scratch
-
-    cdef double read(self, const double* state, Index slot) noexcept nogil
-    cdef void write(self, double* state, Index slot, double step) noexcept nogil
-    cdef int read_column(self, Index slot, Index first, Index end, double* out) except -1 nogil
+cdef inline void erase_run(vector[double]& values, Index first, Index count) noexcept nogil:
+    values.erase(values.begin() + first, values.begin() + first + count)
 
 
 cdef inline double gram_cost(double n_samples, double size, double n_outputs) noexcept nogil:

@@ -21,16 +21,18 @@ cdef class Iterate:
     cdef double loss_value
     cdef double loss_scale
     cdef double damping, least_damping, wasted
-    cdef Index n_stalls
-    cdef bint is_implicit, is_too_large, must_measure, is_fresh
+    cdef Index n_stalls, n_unsorted
+    cdef bint allows_rough, is_too_large, must_measure, is_fresh
 
     cdef int add(self, const Coordinate* c) except -1 nogil
     cdef int add_zero(self, Index term, Index output) except -1 nogil
-    cdef void remove(self, Index slot) noexcept nogil
+    cdef int remove(self, Index slot) except -1 nogil
     cdef int evaluate(self) except -1 nogil
     cdef int copy_point(self, Iterate other) except -1 nogil
+    cdef int choose_hessian(self) except -1 nogil
+    cdef void keep_in_order(self) noexcept nogil
     cdef int prepare_hessian(self) except -1 nogil
     cdef int step(self, double worst, Index first_entrant) except -1 nogil
-    cdef int jump(self, double least_gain) except -1 nogil
+    cdef int jump(self, double least_gain, bint is_far) except -1 nogil
     cdef double search_line(self, Index n_trials, double least_gain) except -1 nogil
-    cdef void record_progress(self, double contraction) noexcept nogil
+    cdef void record_progress(self, double before, double after) noexcept nogil

@@ -1,17 +1,24 @@
 """The current coefficients, and the proximal Newton step that improves them."""
 
 from libc.math cimport fabs, log
+from libcpp cimport bool
+from libcpp.algorithm cimport sort
 
 from .. cimport simd
 from .coordinates cimport key_of, part_way
-from .hessian cimport GramHessian, ImplicitHessian
+from .gram cimport GramHessian, RoughGramHessian
+from .implicit cimport ImplicitHessian
+from .sparse cimport SparseHessian
 
 cdef double MOST_DAMPING = 1e8
-cdef Index ALWAYS_RENEWED = 48  # a Hessian this small costs about as much as a step
+cdef Index ALWAYS_RENEWED = 48  # a Hessian this small costs about as much as a step,
+cdef double FEW_ROWS_COST = 1e5  # unless it has so many rows that it takes more multiply-adds
+cdef Index ROUGH_FROM = 48  # with fewer columns, rounding them costs more than it saves
 cdef double FRESH_CONTRACTION = 0.01  # what a step with a new Hessian leaves of the violation
 cdef double STALL = 0.7  # a step that leaves more has stalled
 cdef Index MOST_STALLS = 3  # in a row, before rough products are given up
 cdef double MOST_WASTED_STEPS = 8  # before a stall renews the Hessian, whatever that costs
+cdef Index UNSORTED = 2000  # so many short columns stay in the cache wherever they lie
 cdef double ROW_COST = 20  # of the loss or its curvature on one row, in multiply-adds
 
 
@@ -24,8 +31,8 @@ cdef class Iterate:
         self.active = descent.active
         self.design = self.active.design
         self.penalty = self.active.penalty
-        self.is_implicit = self.is_too_large = self.design.is_sparse
-        self.hessian = (ImplicitHessian if self.is_implicit else GramHessian)(self.active, loss)
+        self.is_too_large = self.design.is_sparse
+        self.hessian = (SparseHessian if self.is_too_large else GramHessian)(self.active, loss)
         self.is_active.resize(key_of(self.penalty, 0, loss.n_outputs))
         self.eta.resize(loss.n_outputs * loss.n_samples)
         self.score = self.trial_score = self.trial_eta = self.eta
@@ -37,13 +44,14 @@ cdef class Iterate:
         """Append a copy of a term."""
         self.active.items.insert(self.active.items.end(), c, c + c.size)
         self.is_active[key_of(self.penalty, c.term, c.output)] = True
+        self.n_unsorted += c.size
         return 0
 
     cdef int add_zero(self, Index term, Index output) except -1 nogil:
         self.is_active[key_of(self.penalty, term, output)] = True
         return self.penalty.append(self.active.items, term, output)
 
-    cdef void remove(self, Index slot) noexcept nogil:
+    cdef int remove(self, Index slot) except -1 nogil:
         """Drop the term that starts at `slot`. The slots before it stay as they are."""
         cdef vector[Coordinate]* items = &self.active.items
         cdef Coordinate* c = &items[0][slot]
@@ -53,7 +61,7 @@ cdef class Iterate:
             if slot < n_covered:
                 self.hessian.erase(slot, c.size)
             items.erase(items.begin() + slot, items.begin() + slot + c.size)
-            return
+            return 0
         if n_covered == <Index>items.size():
             self.hessian.remove(slot)
             self.descent.remove_slot(slot, items.size() - 1)
@@ -62,6 +70,7 @@ cdef class Iterate:
             self.descent.forget()
         c[0] = items.back()
         items.pop_back()
+        return 0
 
     cdef int evaluate(self) except -1 nogil:
         """Move from zero to the trial values."""
@@ -96,7 +105,7 @@ cdef class Iterate:
             self.must_measure = True
         return 0
 
-    cdef int prepare_hessian(self) except -1 nogil:
+    cdef int choose_hessian(self) except -1 nogil:
         # Written out, H must neither dwarf X nor be much wider than its rank, as under a ridge.
         cdef double size = self.active.items.size()
         self.is_too_large = self.is_too_large or (
@@ -104,15 +113,31 @@ cdef class Iterate:
             or size * size > 2e7 + self.design.column_cost * self.design.n_features
         )
         cdef bint is_implicit = self.is_too_large or not self.descent.prefers_gram()
-        if is_implicit != self.is_implicit:
+        cdef bint is_rough = self.allows_rough
+        if is_implicit:
+            is_rough = is_rough and self.design.has_rough_estimates and self.descent.accepts_rough
+        else:  # a quadratic loss's Hessian is made once, and is worth having exactly
+            is_rough = is_rough and not self.loss.is_quadratic and self.loss.n_outputs == 1 and (
+                self.hessian.is_rough
+                or (self.must_measure and min(size, self.loss.n_samples / 4) > ROUGH_FROM)
+            )
+        if is_implicit == self.hessian.is_written_out or is_rough != self.hessian.is_rough:
             with gil:
-                self.hessian = (ImplicitHessian if is_implicit else GramHessian)(
-                    self.active, self.loss
-                )
-            self.is_implicit, self.must_measure = is_implicit, True
-        self.hessian.is_rough = (
-            is_implicit and self.design.has_rough_estimates and self.descent.accepts_rough
-        )
+                kind = RoughGramHessian if is_rough else GramHessian
+                self.hessian = (ImplicitHessian if is_implicit else kind)(self.active, self.loss)
+            self.hessian.is_rough, self.must_measure = is_rough, True
+        return 0
+
+    cdef void keep_in_order(self) noexcept nogil:
+        """Now and then sort the slots by feature, so that a pass reads memory in order."""
+        if self.n_unsorted > UNSORTED + <Index>self.active.items.size() // 4:
+            sort(self.active.items.begin(), self.active.items.end(), in_column_order)
+            self.n_unsorted, self.must_measure = 0, True
+
+    cdef int prepare_hessian(self) except -1 nogil:
+        self.choose_hessian()
+        if self.design.is_sparse and self.penalty.is_convex and self.penalty.is_separable:
+            self.keep_in_order()
         if self.must_measure:
             self.hessian.measure(self.eta.data(), self.damping)
             self.descent.forget()
@@ -138,7 +163,7 @@ cdef class Iterate:
             # Towards the minimum of a nonconvex model, the first part of the way may be uphill.
             length = self.search_line(20 if self.penalty.is_convex else 6, 0)
             if length == 0 and self.hessian.is_rough:
-                self.descent.accepts_rough = False
+                self.allows_rough = False
             elif length < 1:
                 self.must_measure = True
                 if was_fresh and length < 0.2:
@@ -148,11 +173,11 @@ cdef class Iterate:
                 self.must_measure = self.must_measure or self.damping > 1e-6
         return 1
 
-    cdef int jump(self, double least_gain) except -1 nogil:
+    cdef int jump(self, double least_gain, bint is_far) except -1 nogil:
         """Go all the way to the trial values if that gains enough; return whether it did."""
         if self.search_line(1, least_gain) == 0:
             return 0
-        self.must_measure = self.must_measure or not self.loss.is_quadratic
+        self.must_measure = self.must_measure or (is_far and not self.loss.is_quadratic)
         return 1
 
     cdef double search_line(self, Index n_trials, double least_gain) except -1 nogil:
@@ -180,11 +205,12 @@ cdef class Iterate:
             length /= 2
         return 0
 
-    cdef void record_progress(self, double contraction) noexcept nogil:
+    cdef void record_progress(self, double before, double after) noexcept nogil:
         """Ask for a new Hessian once the old one's slow steps have cost as much as it would."""
+        cdef double contraction = after / before
         self.n_stalls = self.n_stalls + 1 if contraction > STALL and self.hessian.is_rough else 0
         if self.n_stalls == MOST_STALLS:
-            self.descent.accepts_rough = False
+            self.allows_rough = False
         if self.loss.is_quadratic and self.damping <= self.least_damping:
             return
         cdef double size = self.active.items.size(), rows_cost = ROW_COST * self.eta.size()
@@ -195,10 +221,16 @@ cdef class Iterate:
         cdef double renewal_cost = (
             self.hessian.measure_cost() + rows_cost + self.descent.renewal_cost(self.hessian)
         )
-        self.wasted += step_cost * min(max(1 - log(contraction) / log(FRESH_CONTRACTION), 0), 1)
+        if after > 1 or not self.penalty.is_convex:
+            self.wasted += step_cost * min(max(1 - log(contraction) / log(FRESH_CONTRACTION), 0), 1)
+        cdef bint is_cheap = renewal_cost < FEW_ROWS_COST or not self.penalty.is_convex
         if (
-            size <= ALWAYS_RENEWED
-            or renewal_cost < 2 * self.wasted
+            (size <= ALWAYS_RENEWED and is_cheap)
+            or renewal_cost < 2 * self.wasted  # as much again would be wasted before it recurs
             or (contraction > STALL and self.wasted > MOST_WASTED_STEPS * step_cost)
         ):
             self.must_measure = True
+
+
+cdef bool in_column_order(const Coordinate& a, const Coordinate& b) noexcept nogil:
+    return a.feature < b.feature or (a.feature == b.feature and a.output < b.output)

@@ -29,6 +29,9 @@ cdef class Selection:
     cdef Index count_violators(self, double threshold) except -1 nogil
     cdef Index search(self, double level) except -1 nogil
     cdef int admit(self, Index n_violators) except -1 nogil
+    cdef int anticipate(self, const double* score) except -1 nogil
+    cdef Index n_spare(self) noexcept nogil
+    cdef bint can_spare_all(self) noexcept nogil
     cdef bint exchanges(self) noexcept nogil
     cdef int lend_entrants(self) except -1 nogil
     cdef int promote(self, Index count) except -1 nogil

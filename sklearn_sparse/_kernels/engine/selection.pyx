@@ -13,6 +13,13 @@ cdef double PRESELECTION_MARGIN = 0.1
 cdef Index EXCHANGE_UP_TO = 64
 cdef Index EXCHANGE_ENTRANTS = 8
 cdef double EXCHANGE_MARGIN = 0.5
+# A term that is predicted to come this near to the level joins in advance. A zero leaves only from
+# further away, so that it does not go to and fro.
+cdef double ENTRY_MARGIN = 0.005
+cdef double EXIT_MARGIN = 0.02
+cdef Index SPARE_FROM = 200  # a smaller model gets a row of H, or another step, for next to nothing
+cdef Index LEAST_NEW_ROWS = 24  # fewer rows of H take as long: the time of reading Z
+cdef double IDLE_SHARE = 0.3  # of the spare slots, which zeros may fill before they are retired
 
 
 cdef class Selection:
@@ -113,6 +120,8 @@ cdef class Selection:
     cdef Index search(self, double level) except -1 nogil:
         """Preselect afresh among all terms; return the number of violators found."""
         cdef double margin = EXCHANGE_MARGIN if self.exchanges() else PRESELECTION_MARGIN
+        if self.penalty.is_separable and self.can_spare_all():
+            margin = 1
         cdef double cut = (1 - margin) * level
         cdef Index slot, n_violators
         cdef Index limit = 256 + 2 * self.point.active.items.size()
@@ -146,6 +155,44 @@ cdef class Selection:
             count = min(count, 8 + n_active if self.penalty.is_convex else 1 + n_active // 32)
         return self.promote(count)
 
+    cdef int anticipate(self, const double* score) except -1 nogil:
+        """Activate the candidates that would enter, or nearly, at a predicted score."""
+        cdef Index slot = 0, count = 0, first = self.point.active.items.size()
+        cdef Coordinate* c
+        cdef double cut = (1 - ENTRY_MARGIN) * self.criterion.alpha * self.penalty.l1_ratio
+        self.candidates.update_gradients(score)
+        self.is_current = False
+        while slot < <Index>self.candidates.items.size():
+            c = &self.candidates.items[slot]
+            set_priority(c, self.penalty.dual_norm(c) / self.penalty.weight[c.term])
+            count += c.size * (c.priority > cut)
+            slot += c.size
+        if self.can_spare_all():
+            count = slot
+        elif count and self.n_spare():  # new rows of H take a pass over Z, however few they are
+            count = min(max(count, LEAST_NEW_ROWS), slot)
+        self.promote(min(count, 8 + first))
+        self.reserve.items.assign(
+            self.point.active.items.begin() + first, self.point.active.items.end()
+        )
+        self.reserve.update_gradients(self.point.score.data())
+        for slot in range(<Index>self.reserve.items.size()):
+            self.point.active.items[first + slot].gradient = self.reserve.items[slot].gradient
+        return 0
+
+    cdef Index n_spare(self) noexcept nogil:
+        """How many zeros may be active. A quadratic loss's rows of H, once made, serve for ever."""
+        cdef Index size = self.point.active.items.size()
+        if size > SPARE_FROM and self.penalty.is_convex and self.point.loss.is_quadratic:
+            return size // 4 if self.point.hessian.is_written_out else 0
+        return 0
+
+    cdef bint can_spare_all(self) noexcept nogil:
+        """Whether so few terms are inactive that they may as well join."""
+        return self.n_spare() >= <Index>(
+            self.point.is_active.size() - self.point.active.items.size()
+        )
+
     cdef bint exchanges(self) noexcept nogil:
         """Whether the local search applies to the present model."""
         return (
@@ -178,13 +225,19 @@ cdef class Selection:
     cdef int retire_zeros(self) except -1 nogil:
         """Turn the active terms that have reached zero into candidates.
 
-        Under a convex penalty a group stays while it is near entering: its rows of H are dear.
+        Under a convex penalty a term stays while it is near entering: its rows of H are dear.
         """
         cdef Index slot = self.point.active.items.size()
         cdef Coordinate* c
         cdef double weight, cut = INFINITY
-        if self.penalty.is_convex and not self.penalty.is_separable:
-            cut = (1 - PRESELECTION_MARGIN) * self.criterion.alpha * self.penalty.l1_ratio
+        cdef Index i, n_zeros = 0
+        if self.n_spare():
+            for i in range(slot):
+                n_zeros += self.point.active.items[i].coef == 0
+            if n_zeros <= self.n_spare() * (1 if self.can_spare_all() else IDLE_SHARE):
+                return 0
+        if self.penalty.is_convex:
+            cut = (1 - EXIT_MARGIN) * self.criterion.alpha * self.penalty.l1_ratio
         while slot > 0:
             slot -= self.point.active.items[slot - 1].size
             c = &self.point.active.items[slot]

@@ -95,7 +95,7 @@ cdef class Neighborhoods:
         self.signs.push_back(copysign(1, direction))
         return 1
 
-    cdef void settle(self, Index j) noexcept nogil:
+    cdef int settle(self, Index j) except -1 nogil:
         """Move towards the minimum at the present signs, dropping slopes as they reach zero."""
         cdef double* b = &self.slopes[j, 0]
         cdef double* goal = self.goal.data()
@@ -117,8 +117,8 @@ cdef class Neighborhoods:
             for c in range(<Index>self.active.size()):
                 b[self.active[c]] += length * (goal[c] - b[self.active[c]])
             if blocking < 0:
-                return
+                return 0
             b[self.active[blocking]] = 0
-            self.factor.remove(blocking)
+            self.factor.remove(&blocking, 1)
             self.active.erase(self.active.begin() + blocking)
             self.signs.erase(self.signs.begin() + blocking)

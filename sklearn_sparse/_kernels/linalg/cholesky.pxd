@@ -6,14 +6,16 @@ from ..simd cimport Index
 cdef class Cholesky:
     cdef Index size, capacity
     cdef double* data
-    cdef vector[double] spare
+    cdef vector[double] spare, lost
 
     cdef int reserve(self, Index size) except -1 nogil
     cdef void solve_lower(self, double* x) noexcept nogil
     cdef void solve_upper(self, double* x) noexcept nogil
     cdef int append(self, const double* row, double pivot) except -1 nogil
-    cdef void remove(self, Index position) noexcept nogil
-    cdef void append_block(self, Index count, double smallest_pivot) noexcept nogil
+    cdef int remove(self, const Index* positions, Index count) except -1 nogil
+    cdef int append_columns(
+        self, double* columns, Index count, double smallest_pivot
+    ) except -1 nogil
 
 
 cdef inline double cholesky_cost(double size) noexcept nogil:

@@ -53,40 +53,67 @@ cdef class Cholesky:
         self.size += 1
         return 0
 
-    cdef void remove(self, Index position) noexcept nogil:
-        """Delete a row and column of M, by rotating that column of L into those after it."""
-        cdef Index j, count
-        cdef double* column
-        cdef double* lost = self.spare.data()
-        cdef double length
-        self.size -= 1
-        count = self.size - position
-        memcpy(lost, self.data + position * self.capacity + position + 1, count * sizeof(double))
-        for j in range(position):
-            column = self.data + j * self.capacity + position
-            memmove(column, column + 1, count * sizeof(double))
-        for j in range(position, self.size):
-            column = self.data + j * self.capacity + j
-            memcpy(column, column + self.capacity + 1, (self.size - j) * sizeof(double))
-            length = hypot(column[0], lost[0])
-            simd.rotate(self.size - j, column[0] / length, lost[0] / length, column, lost)
-            lost += 1
+    cdef int remove(self, const Index* positions, Index count) except -1 nogil:
+        """Delete rows and columns of M, at increasing positions, in one pass over L.
 
-    cdef void append_block(self, Index count, double smallest_pivot) noexcept nogil:
-        """Take in the `count` rows of M written below L, up to the first with too small a pivot."""
-        cdef int old = self.size, new = count, stride = self.capacity, failed = 0
+        Each lost column of L is rotated into those after it.
+        """
+        cdef Index j, r, kept, first, end, n_lost = 0, size = self.size - count
+        cdef double* column
+        cdef double* lost
+        cdef double length
+        self.lost.resize(count * size + 1)
+        for j in range(self.size):
+            kept = j - n_lost  # the first row of the new L that this column reaches
+            column, first = self.data + kept * self.capacity, j
+            if n_lost < count and positions[n_lost] == j:
+                column = self.lost.data() + n_lost * size
+            for r in range(n_lost, count + 1):
+                end = positions[r] if r < count else self.size
+                if column + first - r != self.data + j * self.capacity + first:
+                    memmove(
+                        column + first - r, self.data + j * self.capacity + first,
+                        (end - first) * sizeof(double),
+                    )
+                first = end + 1
+            if n_lost < count and positions[n_lost] == j:
+                n_lost += 1
+                continue
+            column += kept
+            for r in range(n_lost):
+                lost = self.lost.data() + r * size + kept
+                length = hypot(column[0], lost[0])
+                simd.rotate(size - kept, column[0] / length, lost[0] / length, column, lost)
+        self.size = size
+        return 0
+
+    cdef int append_columns(
+        self, double* columns, Index count, double smallest_pivot
+    ) except -1 nogil:
+        """Border M with `count` columns of its present size, and the corner written below L.
+
+        Stops before the first with too small a pivot. Spoils `columns`.
+        """
+        cdef int old = self.size, new = count, stride = self.capacity
         cdef double one = 1, minus_one = -1
-        cdef double* border = self.data + old
-        cdef double* corner = border + old * self.capacity
-        cdef Index j
+        cdef double* corner = self.data + old * (self.capacity + 1)
+        cdef Index i, j
         for j in range(count):
             self.spare[j] = corner[j * self.capacity + j]
         if old:
-            # border = border L'^-1, then corner -= border border'
-            dtrsm("R", "L", "T", "N", &new, &old, &one, self.data, &stride, border, &stride)
-            dsyrk("L", "N", &new, &old, &minus_one, border, &stride, &one, corner, &stride)
+            # columns = L^-1 columns, then corner -= columns' columns
+            if count > 2:
+                dtrsm("L", "L", "N", "N", &old, &new, &one, self.data, &stride, columns, &old)
+            for j in range(count if count <= 2 else 0):
+                self.solve_lower(columns + j * old)
+            dsyrk("L", "T", &new, &old, &minus_one, columns, &old, &one, corner, &stride)
+            for j in range(old):
+                for i in range(count):
+                    self.data[j * self.capacity + old + i] = columns[i * old + j]
+        cdef int failed = 0
         dpotrf("L", &new, corner, &stride, &failed)
         for j in range(failed - 1 if failed else count):
             if not corner[j * self.capacity + j] ** 2 > smallest_pivot * self.spare[j]:
                 break
             self.size += 1
+        return 0

@@ -41,8 +41,8 @@ cdef class RowScreen(Screen):
         cdef Entries column
         cdef double total, stored_sum, scale
         self.row_starts.resize(n + 1)
-        self.row_entries.resize(design.columns[p].end)
-        for e in range(design.columns[p].end):
+        self.row_entries.resize(design.starts[p])
+        for e in range(design.starts[p]):
             self.row_starts[design.rows[e] + 1] += 1
         for i in range(n):
             self.row_starts[i + 1] += self.row_starts[i]
@@ -50,17 +50,17 @@ cdef class RowScreen(Screen):
         for j in range(p):
             column = design.columns[j]
             total = 0
-            for e in range(column.first, column.end):
-                total += fabs(value(design, e) - column.shift)
+            for e in range(column.count):
+                total += fabs(value(design, &column, e))
             stored_sum = total * design.multiplier[j]
             self.unit_cut.push_back(weight[j] / max(stored_sum, 1e-300))
             self.mean_sum += stored_sum / p
             if stored_sum > 0:
                 self.offset_share = max(self.offset_share, fabs(design.offset[j]) / stored_sum)
             scale = 1 / total if total > 1e-300 else 0
-            for e in range(column.first, column.end):
-                i = design.rows[e]
-                self.row_entries[ends[i]] = RowEntry(j, (value(design, e) - column.shift) * scale)
+            for e in range(column.count):
+                i = column.rows[e]
+                self.row_entries[ends[i]] = RowEntry(j, value(design, &column, e) * scale)
                 ends[i] += 1
         return 0
 

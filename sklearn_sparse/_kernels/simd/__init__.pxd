@@ -26,18 +26,29 @@ cdef extern from "vectors.h" namespace "simd" nogil:
         Index n, double a, const T* x, double center, const double* weight, double* out
     )
     void rotate(Index n, double cosine, double sine, double* x, double* y)
-    void add_columns[T](Index n, const Column* columns, Index count, double* out)
+    void add_columns[T](Index n, const Column* columns, Index count, double* out, Index n_threads)
+    void copy_rows[T](Index first, Index n, const Column* columns, Index count, double* out)
     void column_products[T](
         Index first, Index n, const Column* columns, Index count,
-        const double* vectors, Index n_vectors, double* out,
+        const double* vectors, Index n_vectors, double* out, Index n_threads,
     )
 
 
 cdef extern from "quantized.h" namespace "simd" nogil:
+    cdef enum:
+        QUANTIZED_BLOCK
+    cdef struct Quantized:
+        const int16_t* data
+        const double* steps
+        double* products
+
+    void add_quantized_gram(
+        Index n, const Quantized* columns, Index start, Index end, Index n_threads
+    )
     void quantize[T](Index n, const T* x, double center, double step, int16_t* out)
     void quantized_dots(
         Index n, const int16_t* matrix, const Index* columns, Index count,
-        const int16_t* v, double* out,
+        const int16_t* v, double* out, Index n_threads,
     )
     void add_quantized(
         Index n, Index stride, const int16_t* matrix, const Index* columns, Index count,
@@ -53,13 +64,3 @@ cdef extern from "elementary.h" namespace "simd" nogil:
 cdef extern from "triangular.h" namespace "simd" nogil:
     void solve_lower(Index n, const double* data, Index stride, double* x)
     void solve_upper(Index n, const double* data, Index stride, double* x)
-
-
-cdef extern from * nogil:
-    """
-    #include <cstdlib>
-    static inline double tune(int i, double d) { static double v[32]; static int k[32];
-      if (!k[i]) { char n[8]; snprintf(n, 8, "T%d", i); const char* s = getenv(n); k[i] = s ? 2 : 1; if (s) v[i] = atof(s); }
-      return k[i] == 2 ? v[i] : d; }
-    """
-    double tune(int i, double d)

@@ -63,6 +63,13 @@ inline void quantized_dots(Index n, const int16_t* matrix, const Index* columns,
     }
 }
 
+inline void quantized_dots(Index n, const int16_t* matrix, const Index* columns, Index count,
+                           const int16_t* v, double* out, Index n_threads) {
+    for_ranges(count, columns_per_range(n), n / 4.0 * count, n_threads, [=](Index start, Index end) {
+        quantized_dots(n, matrix, columns + start, end - start, v, out + start);
+    });
+}
+
 // out += matrix[:, columns] factors, summed in single precision, eight columns at a time.
 inline void add_quantized(Index n, Index stride, const int16_t* matrix, const Index* columns,
                           Index count, const double* factors, double* __restrict out) {
@@ -89,6 +96,83 @@ inline void add_quantized(Index n, Index stride, const int16_t* matrix, const In
             for (Index i = 0; i < std::min(height, n - first); ++i)
                 out[first + i] += scale * sums[i];
         }
+    });
+}
+
+constexpr Index QUANTIZED_BLOCK = 1024;
+
+// A column with a step for each block of rows, in which its norm is at most 46340; and where its
+// products with other columns go.
+struct Quantized {
+    const int16_t* data;
+    const double* steps;
+    double* products;
+};
+
+// sums[4 v + c] = x[c]'y[v], over n rows, a multiple of 16.
+inline void integer_tile(Index n, const int16_t* const* x, const int16_t* const* y, int32_t* sums) {
+    for (int v = 0; v < 2; ++v)
+        for (int c = 0; c < 4; ++c) {
+            int32_t sum = 0;
+            for (Index i = 0; i < n; ++i) sum += int32_t(x[c][i]) * y[v][i];
+            sums[4 * v + c] = sum;
+        }
+}
+
+#ifdef SKLEARN_SPARSE_AVX2
+__attribute__((target("avx2,fma"))) inline void integer_tile_avx2(
+    Index n, const int16_t* const* x, const int16_t* const* y, int32_t* sums) {
+    __m256i lanes[2][4] = {};
+    for (Index i = 0; i < n; i += 16) {
+        const __m256i first = _mm256_loadu_si256((const __m256i*)(y[0] + i));
+        const __m256i second = _mm256_loadu_si256((const __m256i*)(y[1] + i));
+        for (int c = 0; c < 4; ++c) {
+            const __m256i left = _mm256_loadu_si256((const __m256i*)(x[c] + i));
+            lanes[0][c] = _mm256_add_epi32(lanes[0][c], _mm256_madd_epi16(left, first));
+            lanes[1][c] = _mm256_add_epi32(lanes[1][c], _mm256_madd_epi16(left, second));
+        }
+    }
+    for (int v = 0; v < 2; ++v) {
+        const __m256i halves = _mm256_hadd_epi32(_mm256_hadd_epi32(lanes[v][0], lanes[v][1]),
+                                                 _mm256_hadd_epi32(lanes[v][2], lanes[v][3]));
+        _mm_storeu_si128((__m128i*)(sums + 4 * v), _mm_add_epi32(
+            _mm256_castsi256_si128(halves), _mm256_extracti128_si256(halves, 1)));
+    }
+}
+#endif
+
+// columns[v].products[c] += column c'column v, for start <= v < end and left <= c < right, c <= v.
+inline void add_quantized_panel(Index n, const Quantized* columns, Index start, Index end,
+                                Index left, Index right) {
+    auto tile = integer_tile;
+#ifdef SKLEARN_SPARSE_AVX2
+    if (use_avx2) tile = integer_tile_avx2;
+#endif
+    for (Index block = 0, first = 0; first < n; ++block, first += QUANTIZED_BLOCK)
+        for (Index c = left; c < right; c += 4) {
+            const int16_t *x[4], *y[2];
+            double steps[4];
+            for (int k = 0; k < 4; ++k) {
+                x[k] = columns[std::min(c + k, end - 1)].data + first;
+                steps[k] = columns[std::min(c + k, end - 1)].steps[block];
+            }
+            for (Index v = std::max(start, c); v < end; v += 2) {
+                for (int k = 0; k < 2; ++k) y[k] = columns[std::min(v + k, end - 1)].data + first;
+                int32_t sums[8];
+                tile(std::min(QUANTIZED_BLOCK, n - first), x, y, sums);
+                for (int m = 0; m < 2 && v + m < end; ++m)
+                    for (int k = 0; k < 4 && c + k <= v + m; ++k)
+                        columns[v + m].products[c + k] +=
+                            steps[k] * columns[v + m].steps[block] * sums[4 * m + k];
+            }
+        }
+}
+
+inline void add_quantized_gram(Index n, const Quantized* columns, Index start, Index end,
+                               Index n_threads) {
+    constexpr Index panel = 64;  // a multiple of the tile's four
+    for_ranges(end, panel, n / 16.0 * end * (end - start), n_threads, [=](Index left, Index right) {
+        add_quantized_panel(n, columns, start, end, left, right);
     });
 }
 

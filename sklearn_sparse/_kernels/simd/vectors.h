@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "pack.h"
+#include "threads.h"
 
 namespace simd {
 
@@ -128,20 +129,45 @@ struct Column {
 
 // out += the sum of the columns, four at a time so that `out` is passed over less often.
 template <class T>
-inline void add_columns(Index n, const Column* columns, Index count, double* __restrict out) {
+inline void add_columns(Index first, Index end, const Column* columns, Index count,
+                        double* __restrict out) {
     vectorized([=] {
         Index c = 0;
         for (; c + 4 <= count; c += 4) {
             const Column p = columns[c], q = columns[c + 1], r = columns[c + 2], s = columns[c + 3];
             const T *w = (const T*)p.data, *x = (const T*)q.data;
             const T *y = (const T*)r.data, *z = (const T*)s.data;
-            for (Index i = 0; i < n; ++i)
+            for (Index i = first; i < end; ++i)
                 out[i] += p.factor * (w[i] - p.center) + q.factor * (x[i] - q.center) +
                           r.factor * (y[i] - r.center) + s.factor * (z[i] - s.center);
         }
         for (; c < count; ++c) {
             const Column p = columns[c];
-            for (Index i = 0; i < n; ++i) out[i] += p.factor * (((const T*)p.data)[i] - p.center);
+            for (Index i = first; i < end; ++i)
+                out[i] += p.factor * (((const T*)p.data)[i] - p.center);
+        }
+    });
+}
+
+// The same for all n rows, in an even number of ranges that each stay in the cache.
+template <class T>
+inline void add_columns(Index n, const Column* columns, Index count, double* out, Index n_threads) {
+    const Index n_ranges = n < 1024 ? 1 : 2 * (1 + n / 16384);
+    for_ranges(n, (n / n_ranges + 8) / 8 * 8, double(n) * count, n_threads,
+               [=](Index first, Index end) { add_columns<T>(first, end, columns, count, out); });
+}
+
+// out = rows first to first + n of the columns, one after the other.
+template <class T>
+inline void copy_rows(Index first, Index n, const Column* columns, Index count,
+                      double* __restrict out) {
+    vectorized([=] {
+        for (Index c = 0; c < count; ++c) {
+            const Column p = columns[c];
+            const T *x = (const T*)p.data + first;
+            const T *next = (const T*)columns[std::min(c + 1, count - 1)].data + first;
+            for (Index i = 0; i < n; i += 8) prefetch(next + i);
+            for (Index i = 0; i < n; ++i) out[c * n + i] = p.factor * (x[i] - p.center);
         }
     });
 }
@@ -186,13 +212,16 @@ inline void product_panel(Index first, Index n, const Column* columns, const dou
 // out[v, c] = (rows first to first + n of column c)'(vector v), for vectors of length n.
 template <class T>
 inline void column_products(Index first, Index n, const Column* columns, Index count,
-                            const double* vectors, Index n_vectors, double* out) {
-    vectorized([=] {
-        Index c = 0;
-        for (; c + 4 <= count; c += 4)
-            product_panel<T, 4>(first, n, columns + c, vectors, n_vectors, out + c, count);
-        for (; c < count; ++c)
-            product_panel<T, 1>(first, n, columns + c, vectors, n_vectors, out + c, count);
+                            const double* vectors, Index n_vectors, double* out, Index n_threads) {
+    const double cost = double(n) * count * n_vectors;
+    for_ranges(count, columns_per_range(n), cost, n_threads, [=](Index start, Index end) {
+        vectorized([=] {
+            Index c = start;
+            for (; c + 4 <= end; c += 4)
+                product_panel<T, 4>(first, n, columns + c, vectors, n_vectors, out + c, count);
+            for (; c < end; ++c)
+                product_panel<T, 1>(first, n, columns + c, vectors, n_vectors, out + c, count);
+        });
     });
 }
 

@@ -115,7 +115,7 @@ cdef class SubsetFit:
                 break
             self.knows_successor = False
             before, worst = worst, self.assess()
-            self.point.record_progress(worst / before)
+            self.point.record_progress(before, worst)
             n_steps += 1
         return 0
 

@@ -1,5 +1,7 @@
 """Builds the kernels' design, loss and penalty from a `Data` and a `Model`."""
 
+from contextvars import ContextVar
+
 import numpy as np
 from scipy import sparse
 
@@ -22,6 +24,8 @@ from .terms import Terms, without_free_members
 
 # Below this many bytes a matrix stays in cache, and a 16-bit copy would gain nothing.
 SKETCH_FROM = 2**18
+# For the designs made in this context: the workers that a lone task would leave idle.
+KERNEL_THREADS = ContextVar("KERNEL_THREADS", default=1)
 
 
 def make_design(
@@ -38,6 +42,7 @@ def make_design(
     if not np.isfinite(design.norms).all():
         check_finite(materialize(X))
         raise overflow_error(np.flatnonzero(~np.isfinite(design.norms)))
+    design.n_threads = KERNEL_THREADS.get()
     return design
 
 

@@ -13,7 +13,7 @@ cdef class BlockNewton(Descent):
     cdef vector[Coordinate] model
     cdef vector[double] moves, product, kinks
     cdef double damping, last_cost
-    cdef bint is_quadratic, is_large, is_ill_conditioned, has_guess
+    cdef bint is_quadratic, is_large, is_ill_conditioned
 
     cdef bint gives_up_products(self, Hessian hessian, Index n_steps) noexcept nogil
     cdef double linearize(self, Hessian hessian) except -1 nogil

@@ -28,8 +28,6 @@ cdef Index ALWAYS_GRAM = 128  # up to this size, H is written out about as fast 
 cdef class BlockNewton(Descent):
     """`model` copies the active set. Its `coef` is the point reached, its `gradient` the quadratic
     model's there, and its `trial` the move that is being priced.
-
-    If it `has_guess`, the `trial` of the active set is tried once, before any step.
     """
 
     def __init__(self, CoordinateSet active, bint is_quadratic):

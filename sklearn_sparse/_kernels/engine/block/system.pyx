@@ -44,7 +44,7 @@ cdef class NewtonSystem:
             if self.is_free[slot]:
                 self.slots.push_back(slot)
         cdef double size = self.slots.size(), break_even = INFINITY
-        if size < NEVER_FACTORED and not hessian.is_rough:
+        if size < NEVER_FACTORED:
             break_even = size * hessian.column_cost() + cholesky_cost(size)
             break_even /= hessian.sweep_cost()
         if break_even == INFINITY or (break_even > FEW_PRODUCTS and self.n_direct == 0):
@@ -82,7 +82,7 @@ cdef class NewtonSystem:
                 allow_interrupt(&self.unchecked, hessian.column_cost())
                 j += 1
         self.n_factors += 1
-        self.factor.append_block(size, 0)
+        self.factor.append_columns(NULL, size, 0)
         allow_interrupt(&self.unchecked, cholesky_cost(size))
         if self.factor.size < size:
             return 0

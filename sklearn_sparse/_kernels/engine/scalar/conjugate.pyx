@@ -20,6 +20,15 @@ cdef class ConjugateGradient:
         self.active = active
         self.penalty = penalty
 
+    cdef int restart_at_guess(self, Hessian hessian) except -1 nogil:
+        cdef size_t slot
+        self.step.resize(self.active.items.size())
+        for slot in range(self.active.items.size()):
+            self.step[slot] = self.active.items[slot].trial - self.active.items[slot].coef
+            self.active.items[slot].frozen = False
+        hessian.restart()
+        return hessian.move_all(self.step.data(), NULL)
+
     cdef Index improve(self, Hessian hessian, double target, Index max_products) except -1 nogil:
         """Lower the penalised model if possible; return how many products with H that took."""
         cdef Index slot, size = self.active.items.size()

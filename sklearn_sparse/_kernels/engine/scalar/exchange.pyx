@@ -121,7 +121,7 @@ cdef class Exchange:
             c.trial += self.column[position] - self.response[position] * swap.value
             c.trial = min(max(c.trial, c.lower), c.upper)
         leaver.trial = 0
-        return self.point.jump(fabs(swap.change) / 100)
+        return self.point.jump(fabs(swap.change) / 100, True)
 
 
 cdef Swap best_entry(

@@ -1,3 +1,4 @@
+from libcpp.pair cimport pair
 from libcpp.vector cimport vector
 
 from ...linalg.cholesky cimport Cholesky
@@ -19,17 +20,25 @@ cdef class ActiveSetNewton:
     cdef Penalty penalty
     cdef Cholesky factor
     cdef vector[Member] members, waiting
-    cdef vector[double] direction, unapplied
+    cdef vector[double] direction, unapplied, border, known, origin
+    cdef vector[Index] leavers
+    cdef vector[pair[double, Index]] crossings
     cdef vector[char] is_member
     cdef double unchecked
+    cdef Index n_solves
 
     cdef void forget(self) noexcept nogil
-    cdef void remove_slot(self, Index slot, Index last) noexcept nogil
-    cdef void release(self, Index position) noexcept nogil
+    cdef int remove_slot(self, Index slot, Index last) except -1 nogil
+    cdef int release(self, Index position) except -1 nogil
+    cdef int release_leavers(self) except -1 nogil
     cdef double factor_cost(self, Hessian hessian, double size) noexcept nogil
     cdef double cost(self, Hessian hessian) noexcept nogil
     cdef int minimize(self, Hessian hessian) except -1 nogil
-    cdef int take_stock(self) except -1 nogil
+    cdef int take_stock(self, Hessian hessian) except -1 nogil
+    cdef void find_direction(self) noexcept nogil
+    cdef int descend(self, Hessian hessian) except -1 nogil
+    cdef int drop_crossings(self, Hessian hessian) except -1 nogil
+    cdef Index list_crossings(self) except -1 nogil
     cdef int admit_block(self, Hessian hessian) except -1 nogil
     cdef int admit(self, Hessian hessian) except -1 nogil
     cdef double slope(self, Hessian hessian, Member member) noexcept nogil

@@ -1,0 +1,23 @@
+from libc.stdint cimport int16_t
+from libcpp.vector cimport vector
+
+from ..design.dense cimport DenseDesign
+from ..simd cimport Index, Quantized
+from .hessian cimport Hessian
+
+
+cdef class GramHessian(Hessian):
+    cdef DenseDesign dense
+    cdef vector[vector[double]] rows
+    cdef vector[double] gradients, weighted, products, scratch
+
+    cdef int fill(self, Index start, Index end) except -1 nogil
+
+
+cdef class RoughGramHessian(GramHessian):
+    cdef vector[double] roots
+    cdef vector[vector[int16_t]] integers
+    cdef vector[vector[double]] steps
+    cdef vector[Quantized] columns
+
+    cdef int quantize(self, Index slot) except -1 nogil
