@@ -81,7 +81,7 @@ class _RankCandidate:
 
     def _entries(self, rows: Array | None) -> Entries:
         entries = self.problem.entries
-        return entries if rows is None else entries.subset(np.unique(rows))
+        return entries if rows is None else entries.subset(np.flatnonzero(np.bincount(rows)))
 
     def describe(self, path: list[Estimate]) -> dict[str, Array]:
         return {

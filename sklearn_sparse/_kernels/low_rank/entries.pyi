@@ -10,11 +10,23 @@ def regress_rows(
     starts: _Positions,
     columns: _Positions,
     values: _Values,
+    out: _Values,
     table: _Values,
+    rank: int,
+    level: float,
     factor_ridge: float,
     bias_ridge: float,
-    out: _Values,
+    shortcuts: tuple[_Values, ...],
+    rough: tuple[()] | tuple[NDArray[np.float32], _Values, _Values],
 ) -> float: ...
 def sample_product(
     starts: _Positions, columns: _Positions, left: _Values, right: _Values, out: _Values
+) -> None: ...
+def multiply(
+    starts: _Positions,
+    columns: _Positions,
+    values: _Values,
+    block: _Values,
+    out: _Values,
+    is_transposed: bool,
 ) -> None: ...

@@ -2,47 +2,107 @@
 
 from libc.stdint cimport int32_t, int64_t
 
-from ..simd cimport Index, dot
+from ..simd cimport Index, axpy, dot
 
 ctypedef fused Position:
     int32_t
     int64_t
 
 
+cdef extern from "rows.h" namespace "simd" nogil:
+    const Index AHEAD
+    void prefetch_row "simd::prefetch_unaligned"(const double* row, Index width)
+
+    cdef cppclass Regressions[I]:
+        Index n_rows, n_columns, width
+        const I* starts
+        const I* columns
+        const double* values
+        double level, common_ridge, last_ridge
+
+
 cdef extern from "ridge.h" namespace "simd" nogil:
-    cdef cppclass SmallRidge:
-        void prepare(Index n_features, double common_ridge, double last_ridge) except +
-        double solve[I](const double* table, I* rows, const double* y, Index count, double* u)
+    cdef struct Features:
+        const double* table
+        const double* gram
+        const double* whitened
+        const double* unwhiten
+        const double* hat
+
+    cdef cppclass SmallRidges[I]:
+        double solve(
+            const Regressions[I]& regressions, const Features& features, Index limit, double* out
+        ) except +
+
+
+cdef extern from "conjugate.h" namespace "simd" nogil:
+    cdef cppclass RoughRidges[I]:
+        double improve(
+            const Regressions[I]& regressions,
+            const float* singles,
+            const double* squares,
+            Index fewest,
+            const double* guesses,
+            double* out,
+        ) except +
+
+
+cdef inline const double* address(const double[:, ::1] array) noexcept:
+    if array is None:
+        return NULL
+    return &array[0, 0]
 
 
 def regress_rows(
     const Position[::1] starts,
     const Position[::1] columns,
     const double[::1] values,
+    double[:, ::1] out,
     const double[:, ::1] table,
+    Index rank,
+    double level,
     double factor_ridge,
     double bias_ridge,
-    double[:, ::1] out,
+    tuple shortcuts,
+    tuple rough,
 ):
     """A ridge regression of each row's values on the rows of `table` that its columns name.
 
-    The table holds the factors, the feature of the bias, a number to add to the values, and zeros
-    up to a multiple of four columns. Returns the sum of the minima.
+    The table holds the factors, the feature of the bias, an offset, and zeros up to a multiple of
+    four columns. The offset and `level` are taken from the values. `out` gets the factors and the
+    bias, twice. Returns the sum of the objectives.
+
+    `shortcuts` holds the first few of the optional `Features` in ridge.h. `rough` is empty, or
+    holds the arguments of conjugate.h, which then takes the rows that have enough entries.
     """
-    cdef Index row, count
+    cdef Regressions[Position] problem
+    problem.n_rows, problem.n_columns, problem.width = out.shape[0], table.shape[0], rank + 1
+    problem.starts = &starts[0]
+    problem.columns = &columns[0] if columns.shape[0] else <Position*>NULL
+    problem.values = &values[0] if values.shape[0] else <double*>NULL
+    problem.level, problem.common_ridge, problem.last_ridge = level, factor_ridge, bias_ridge
+    cdef Features features
+    features.table = &table[0, 0]
+    gram, whitened, unwhiten, hat = shortcuts + (None,) * (4 - len(shortcuts))
+    features.gram, features.whitened = address(gram), address(whitened)
+    features.unwhiten, features.hat = address(unwhiten), address(hat)
+
+    cdef SmallRidges[Position] exact
+    cdef RoughRidges[Position] improver
+    cdef const float[:, ::1] singles
+    cdef const double[::1] squares
+    cdef const double[:, ::1] guesses
+    cdef Index fewest = table.shape[0] + 1
     cdef double total = 0
-    cdef SmallRidge solver
-    with nogil:
-        solver.prepare(out.shape[1], factor_ridge, bias_ridge)
-        for row in range(out.shape[0]):
-            count = starts[row + 1] - starts[row]
-            total += solver.solve(
-                &table[0, 0],
-                <Position*>&columns[starts[row]] if count else <Position*>NULL,
-                &values[starts[row]] if count else <const double*>NULL,
-                count,
-                &out[row, 0],
+    if rough:
+        singles, squares, guesses = rough
+        fewest = rank + 1  # with fewer entries than unknowns, the dual system is cheap and exact
+        with nogil:
+            total = improver.improve(
+                problem, &singles[0, 0], &squares[0], fewest, &guesses[0, 0], &out[0, 0]
             )
+    with nogil:
+        total += exact.solve(problem, features, fewest, &out[0, 0])
     return total
 
 
@@ -54,8 +114,36 @@ def sample_product(
     double[::1] out,
 ):
     """The entries of left @ right.T at the stored positions."""
-    cdef Index row, entry, rank = left.shape[1]
+    cdef Index row, entry, rank = left.shape[1], end = starts[left.shape[0]]
     with nogil:
         for row in range(left.shape[0]):
             for entry in range(starts[row], starts[row + 1]):
+                if rank and entry + AHEAD < end:
+                    prefetch_row(&right[columns[entry + AHEAD], 0], rank)
                 out[entry] = dot(rank, &left[row, 0], &right[columns[entry], 0]) if rank else 0
+
+
+def multiply(
+    const Position[::1] starts,
+    const Position[::1] columns,
+    const double[::1] values,
+    const double[:, ::1] block,
+    double[:, ::1] out,
+    bint is_transposed,
+):
+    """Add to `out` the product of a CSR matrix, or of its transpose, with the block."""
+    cdef Index row, entry, width = block.shape[1], end = values.shape[0]
+    if width == 0:
+        return
+    cdef const double* scattered = &block[0, 0]
+    if is_transposed:
+        scattered = &out[0, 0]
+    with nogil:
+        for row in range(starts.shape[0] - 1):
+            for entry in range(starts[row], starts[row + 1]):
+                if entry + AHEAD < end:
+                    prefetch_row(scattered + width * columns[entry + AHEAD], width)
+                if is_transposed:
+                    axpy(width, values[entry], &block[row, 0], &out[columns[entry], 0])
+                else:
+                    axpy(width, values[entry], &block[columns[entry], 0], &out[row, 0])

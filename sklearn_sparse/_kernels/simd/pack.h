@@ -10,6 +10,14 @@
 #include <immintrin.h>
 #endif
 
+// Marks every function that a vectorized body calls, directly or not. Clang's `flatten` inlines
+// only the body itself, and whatever stays a call is compiled without AVX2.
+#ifdef __clang__
+#define SIMD_INLINE __attribute__((always_inline)) inline
+#else
+#define SIMD_INLINE inline
+#endif
+
 namespace simd {
 
 using Index = std::ptrdiff_t;
@@ -24,6 +32,7 @@ struct Pack {
 inline Pack operator+(Pack a, Pack b) { return {a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]}; }
 inline Pack operator-(Pack a, Pack b) { return {a[0] - b[0], a[1] - b[1], a[2] - b[2], a[3] - b[3]}; }
 inline Pack operator*(Pack a, Pack b) { return {a[0] * b[0], a[1] * b[1], a[2] * b[2], a[3] * b[3]}; }
+inline Pack operator*(double a, Pack b) { return {a * b[0], a * b[1], a * b[2], a * b[3]}; }
 #endif
 
 inline Pack splat(double value) { return Pack{value, value, value, value}; }

@@ -50,21 +50,27 @@ class Biases:
             effects.append(effect - mean * is_seen)
         return Biases(intercept, *effects)
 
-    def backfit(self, entries: Entries, target: Array, ridges: Pair | None) -> "Biases":
-        """One sweep towards the target, over the columns and then the rows."""
+    def backfit(
+        self, entries: Entries, target: Array, ridges: Pair | None, n_sweeps: int = 1
+    ) -> "Biases":
+        """Sweeps towards the target, each over the columns and then the rows."""
         if ridges is None:
             return self
-        n_rows, n_columns = entries.shape
-        sums = entries.scatter(target - self.sample(entries)).T @ np.ones(n_rows)
-        columns = _shrunken(sums, self.columns, entries.T.counts, ridges[1])
-        half = Biases(self.intercept, self.rows, columns)
-        sums = entries.scatter(target - half.sample(entries)) @ np.ones(n_columns)
-        rows = _shrunken(sums, self.rows, entries.counts, ridges[0])
-        return Biases(self.intercept, rows, columns).centered(entries)
+        targets, pattern = entries.scatter(target), entries.scatter(np.ones(len(entries)))
+        row_sums = targets @ np.ones(entries.shape[1])
+        column_sums = targets.T @ np.ones(entries.shape[0])
+        biases = self
+        for _ in range(n_sweeps):
+            sums = column_sums - pattern.T @ (biases.rows + biases.intercept)
+            columns = _shrunken(sums, entries.T.counts, ridges[1])
+            sums = row_sums - pattern @ (columns + biases.intercept)
+            rows = _shrunken(sums, entries.counts, ridges[0])
+            biases = Biases(biases.intercept, rows, columns).centered(entries)
+        return biases
 
 
-def _shrunken(residual_sums: Array, effects: Array, counts: Array, ridge: float) -> Array:
-    return (residual_sums + counts * effects) / np.maximum(counts + ridge, 1e-300)
+def _shrunken(sums: Array, counts: Array, ridge: float) -> Array:
+    return sums / np.maximum(counts + ridge, 1e-300)
 
 
 def variance_components(entries: Entries) -> tuple[float, Pair]:
@@ -72,9 +78,7 @@ def variance_components(entries: Entries) -> tuple[float, Pair]:
 
     The mean of m residuals in a row varies by (the effect's variance) + (the noise's) / m.
     """
-    biases = Biases.zero(entries.shape)
-    for _ in range(ROUGH_SWEEPS):
-        biases = biases.backfit(entries, entries.values, (0.0, 0.0))
+    biases = Biases.zero(entries.shape).backfit(entries, entries.values, (0.0, 0.0), ROUGH_SWEEPS)
     sides = ((biases.rows, entries.counts), (biases.columns, entries.T.counts))
     residuals = entries.values - biases.sample(entries)
     freedom = len(entries) + 1 - sum(np.count_nonzero(counts) for _, counts in sides)

@@ -14,10 +14,10 @@ import numpy as np
 
 from ..core.problem import Array
 from .alps import Alps
+from .alternation import Alternation
 from .biases import ROUGH_SWEEPS, Biases, Pair, variance_components
 from .entries import Entries
 from .factors import Factors, Sum
-from .momentum import Momentum
 from .svd import truncated_svd
 
 # Stages on the way to the ridge only give the next its start, so they are far apart and rough.
@@ -42,9 +42,9 @@ class Options:
     seed: int
     noise_share: float = 0.0  # also stop at a change of this share of the residuals
 
-    def is_done(self, estimate: "Estimate", mean_square: float) -> bool:
+    def is_done(self, optimality: float, n_iter: int, mean_square: float) -> bool:
         tol = max(self.tol, self.noise_share * np.sqrt(max(mean_square, 0)))
-        return estimate.optimality <= tol or estimate.n_iter >= self.max_iter
+        return optimality <= tol or n_iter >= self.max_iter
 
 
 @dataclass(frozen=True)
@@ -77,14 +77,12 @@ class Completer:
     def null(self) -> Estimate:
         """Roughly the best fit of rank zero."""
         entries, ridges = self.entries, self._bias_ridges(np.inf)
-        biases = Biases.zero(entries.shape)
-        for _ in range(ROUGH_SWEEPS):
-            biases = biases.backfit(entries, entries.values, ridges)
+        biases = Biases.zero(entries.shape).backfit(entries, entries.values, ridges, ROUGH_SWEEPS)
         return Estimate(Factors.zero(entries.shape), biases, np.inf, ridges)
 
     def largest_alpha(self) -> float:
         """Where the low-rank part vanishes."""
-        gradient = self.entries.scatter(self.residuals(self.null))
+        gradient = self.entries.operator(self.residuals(self.null))
         top = truncated_svd(gradient, 1, self.rng, n_passes=4, extra=3, watch=self.watch)[1][0]
         return float(top) / len(self.entries)
 
@@ -168,29 +166,26 @@ class Completer:
         return estimate
 
     def _alternate(self, estimate: Estimate, options: Options) -> Estimate:
-        """Alternating ridge regressions, as ||L||_* is the least (||U||^2 + ||V||^2) / 2."""
-        entries, ridge, bias_ridges = self.entries, estimate.ridge, estimate.bias_ridges
-        row_ridge, column_ridge = bias_ridges or (None, None)
-        momentum, best = Momentum(), np.inf
-        while estimate.n_iter < options.max_iter:
+        """Alternating ridge regressions at the estimate's rank."""
+        n_iter, optimality = estimate.n_iter, estimate.optimality
+        if n_iter >= options.max_iter:
+            return estimate
+        alternation = Alternation(
+            self.entries, estimate.factors, estimate.biases, estimate.ridge, estimate.bias_ridges
+        )
+        while True:
             self.watch()
-            biases = estimate.biases
-            right, columns, intercept = momentum.ahead(
-                estimate.factors.right, biases.columns, np.array(biases.intercept)
-            )
-            left, rows, _ = entries.regress(right, columns + intercept, ridge, row_ridge)
-            right, columns, value = entries.T.regress(left, rows + intercept, ridge, column_ridge)
-            value += float(ridge * np.vdot(left, left) + (row_ridge or 0) * rows @ rows)
-            if momentum.is_moving and value > best + 1e-13 * len(entries):
-                momentum.restart()
+            is_exact = not alternation.is_rough
+            (optimality, mean_square), n_iter = alternation.step(), n_iter + 1
+            if not options.is_done(optimality, n_iter, mean_square):
                 continue
-            best = value
-            factors = Factors(np.ascontiguousarray(left), np.ascontiguousarray(right)).balanced()
-            biases = Biases(float(intercept), rows, columns).centered(entries)
-            estimate = replace(estimate, factors=factors, biases=biases).after(estimate)
-            if options.is_done(estimate, value / len(entries)):
+            if options.noise_share or is_exact or n_iter >= options.max_iter:
                 break
-        return estimate
+            alternation.is_rough = False  # only exact steps can show that tol is met
+        factors, biases = alternation.result()
+        return replace(
+            estimate, factors=factors, biases=biases, optimality=optimality, n_iter=n_iter
+        )
 
     def _negligible(self) -> float:
         """The singular value of a component whose cells are well within the tolerance."""
@@ -209,7 +204,7 @@ class Completer:
         room = min(rank - factors.rank, max(factors.rank, GROWTH_BLOCK))
         if room <= 0:
             return estimate
-        gradient = entries.scatter(self.residuals(estimate))
+        gradient = entries.operator(self.residuals(estimate))
         outside = factors.complement(gradient)
         u, values, v = truncated_svd(outside, room, self.rng, extra=5, watch=self.watch)
         if values[0] < CLOSE_CALL * estimate.ridge:
@@ -239,7 +234,7 @@ class Completer:
             estimate = replace(estimate, factors=alps.estimate, biases=biases).after(estimate)
             if not alps.has_full_rank:
                 estimate = replace(estimate, optimality=max(estimate.optimality, alps.cutoff))
-            if self.options.is_done(estimate, alps.loss / len(entries)):
+            if self.options.is_done(estimate.optimality, estimate.n_iter, alps.loss / len(entries)):
                 return estimate
 
     def _soft_impute(self, estimate: Estimate, rank: int) -> Estimate:
@@ -287,5 +282,7 @@ class Completer:
             if estimate.optimality < pending:
                 ridge = max(goal, RIDGE_DECAY * ridge)
             estimate = replace(estimate, optimality=max(estimate.optimality, pending))
-            if self.options.is_done(estimate, residuals @ residuals / len(entries)):
+            if self.options.is_done(
+                estimate.optimality, estimate.n_iter, residuals @ residuals / len(entries)
+            ):
                 return estimate

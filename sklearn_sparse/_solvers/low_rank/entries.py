@@ -2,20 +2,44 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..._kernels.low_rank.entries import regress_rows, sample_product
+from ..._kernels.low_rank.entries import multiply, regress_rows, sample_product
+from ..._kernels.low_rank.tables import inverse_root
 from ..core.problem import Array
+from ..linalg import dense as linalg
 from .factors import Factors
 
 # Multiply-adds in one call of a kernel. It bounds the wait for Ctrl-C, and is independent of the
 # number of threads, so that sums are too.
 CHUNK = 3e7
+# A row that is mostly observed is solved from its gaps. That subtracts, and can lose the square of
+# the ratio of a feature's sum of squares to its ridge in precision; so the ratio is limited.
+WELL_CONDITIONED = 1e5
+LEAST_WHITENED_RANK = 8  # below, the normal equations are as cheap as a system for the gaps
+PACK, CACHE_LINE = 32, 64  # bytes
+
+
+def zero_table(n_rows: int, rank: int, dtype: type = np.float64) -> Array:
+    """It begins on a cache line, so that reading a row touches as few as possible."""
+    size = n_rows * PACK * -(-(rank + 2) * np.dtype(dtype).itemsize // PACK)
+    storage = np.zeros(size + CACHE_LINE, np.uint8)
+    first = -storage.ctypes.data % CACHE_LINE
+    return storage[first : first + size].view(dtype).reshape(n_rows, -1)
+
+
+def as_table(factor: Array, offsets: Array, *, has_bias: bool) -> Array:
+    """The kernel's layout: the factor, the bias's feature, the offsets, and zeros to fill packs."""
+    rank = factor.shape[1]
+    table = zero_table(len(factor), rank)
+    table[:, :rank], table[:, rank], table[:, rank + 1] = factor, has_bias, offsets
+    return table
 
 
 class Entries:
@@ -26,6 +50,7 @@ class Entries:
         self.shape: tuple[int, int] = matrix.shape
         self.values: Array = matrix.data
         self.counts: Array = np.diff(matrix.indptr)
+        self.is_mostly_observed = 2 * len(self) > self.shape[0] * self.shape[1]
 
     def __len__(self) -> int:
         return len(self.values)
@@ -33,6 +58,10 @@ class Entries:
     @cached_property
     def T(self) -> "Entries":
         return Entries(self.matrix.T.tocsr(), self.n_threads)
+
+    @cached_property
+    def root_mean_square(self) -> float:
+        return float(np.sqrt(self.values @ self.values / len(self)))
 
     def subset(self, positions: Array) -> "Entries":
         """The entries at these ascending positions of `values`."""
@@ -44,6 +73,10 @@ class Entries:
     def scatter(self, values: Array) -> Any:
         """The sparse matrix with these values at the observed positions."""
         return sparse.csr_array((values, self.matrix.indices, self.matrix.indptr), self.shape)
+
+    def operator(self, values: Array) -> "Scattered":
+        """The same, for products with blocks of columns only."""
+        return Scattered(self, values)
 
     def sample(self, estimate: Factors) -> Array:
         """The estimate at the observed positions."""
@@ -67,27 +100,56 @@ class Entries:
         entries and no ridge, u is the shortest solution.
         """
         rank = factor.shape[1]
-        table = np.zeros((len(factor), (rank + 5) // 4 * 4))
-        table[:, :rank], table[:, rank], table[:, rank + 1] = (
-            factor,
-            bias_ridge is not None,
-            -offsets,
-        )
-        ridge = max(ridge, 1e-11 * (np.vdot(factor, factor) / len(factor) or 1))
-        bias_ridge = 1.0 if bias_ridge is None else max(bias_ridge, 1e-11)
-        out = np.empty((self.shape[0], rank + 1))
+        table = as_table(factor, offsets, has_bias=bias_ridge is not None)
+        out = zero_table(self.shape[0], rank)
+        gram = linalg.product(table.T, table)
+        minimum = self.regress_table(table, gram, rank, 0.0, ridge, bias_ridge, out)
+        return out[:, :rank], out[:, rank + 1], minimum
+
+    def regress_table(
+        self,
+        table: Array,
+        gram: Array,
+        rank: int,
+        level: float,
+        ridge: float,
+        bias_ridge: float | None,
+        out: Array,
+        guesses: Array | None = None,
+    ) -> float:
+        """`regress` from one table into another, with `level` added to the offsets.
+
+        `gram` is table'table. The padding of `out` must be zero, and its ones are overwritten.
+        With a table of `guesses`, the regressions may be rough, but improve on them.
+        """
+        *squares, n_ones = gram.diagonal()[: rank + 1].tolist()
+        ridge = max(ridge, 1e-11 * (sum(squares) / len(table) or 1))
+        row_ridge = 1.0 if bias_ridge is None else max(bias_ridge, 1e-11)
+        shortcuts: tuple[Array, ...] = ()
+        condition = max(max(squares, default=0) / ridge, n_ones / row_ridge)
+        if self.is_mostly_observed and condition < WELL_CONDITIONED:
+            shortcuts = (gram,)
+            if rank >= LEAST_WHITENED_RANK and self.shape[0] >= self.shape[1]:
+                unwhiten = inverse_root(gram, rank, ridge, row_ridge)
+                whitened = linalg.product(table, unwhiten.T)
+                shortcuts += whitened, unwhiten, linalg.product(whitened, whitened.T)
+        shared = table, rank, level, ridge, row_ridge, shortcuts
+        if guesses is not None:
+            singles = zero_table(len(table), rank, np.float32)
+            singles[:, : table.shape[1]] = table
+            common = singles, gram.diagonal().copy()
 
         def regress(rows: slice, starts: Array) -> float:
-            return regress_rows(
-                starts, self.matrix.indices, self.values, table, ridge, bias_ridge, out[rows]
-            )
+            rough = () if guesses is None else (*common, guesses[rows])
+            return regress_rows(starts, self.matrix.indices, self.values, out[rows], *shared, rough)
 
-        minimum = sum(self._in_chunks(regress, 20 + table.shape[1] ** 2))
-        return out[:, :-1], out[:, -1], minimum
+        return sum(self._in_chunks(regress, 20 + table.shape[1] ** 2))
 
     def _in_chunks(self, kernel: Callable[[slice, Array], Any], work: int) -> list[Any]:
         """Call the kernel on ranges of rows, at a cost of `work` for each entry."""
         starts = self.matrix.indptr
+        if len(self) * work <= CHUNK:
+            return [kernel(slice(None), starts)]
         cuts = np.searchsorted(starts, np.arange(0, len(self), CHUNK / work))
         ranges = list(pairwise(np.unique([0, *cuts, self.shape[0]]).tolist()))
 
@@ -99,3 +161,27 @@ class Entries:
         # The chunks write into shared arrays, so no joblib backend but threads would do.
         with ThreadPoolExecutor(self.n_threads) as pool:
             return list(pool.map(run, ranges))
+
+
+@dataclass(frozen=True)
+class Scattered:
+    """Values at the observed positions. Unlike SciPy's, its products fetch their rows ahead."""
+
+    entries: Entries
+    values: Array
+    is_transposed: bool = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.entries.shape[:: -1 if self.is_transposed else 1]
+
+    @property
+    def T(self) -> "Scattered":
+        return replace(self, is_transposed=not self.is_transposed)
+
+    def __matmul__(self, block: Array) -> Array:
+        matrix, out = self.entries.matrix, np.zeros((self.shape[0], block.shape[1]))
+        arrays = matrix.indptr, matrix.indices, self.values, np.ascontiguousarray(block), out
+        work = 10.0 * len(self.values) * block.shape[1]
+        linalg.interruptible(partial(multiply, *arrays, self.is_transposed), work)
+        return out

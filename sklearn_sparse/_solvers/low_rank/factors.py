@@ -1,13 +1,17 @@
 """Matrices that are never formed: a product of two thin factors, and sums of such operators."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
+from ..._kernels.low_rank.gauge import Gauge
 from ..core.problem import Array
 from ..linalg import dense as linalg
 from .svd import orthonormal
+
+BALANCING_COST = 30  # multiply-adds over the cube of the rank, mostly for an SVD
 
 
 @dataclass(frozen=True)
@@ -74,23 +78,27 @@ class Factors:
         return left @ u, values, right @ vt.T
 
     def singular_values(self) -> Array:
-        return linalg.svd(_root(self.left) @ _root(self.right).T, compute_uv=False)
+        return self._balancing(self.right.T @ self.right)[2]
 
     def balanced(self, *, is_sorted: bool = False) -> "Factors":
         """The same matrix with the least ||left||^2 + ||right||^2, twice its nuclear norm.
 
         The factors are turned as little as possible, or else `is_sorted` by singular value.
         """
-        first, second = _root(self.left), _root(self.right)
-        u, values, vt = linalg.svd(first @ second.T)
-        inverse = np.zeros(self.rank)
-        is_kept = values > 1e-13 * values.max(initial=0)
-        inverse[is_kept] = values[is_kept] ** -0.5
-        to_left, to_right = second.T @ vt.T * inverse, first.T @ u * inverse
+        gram = self.right.T @ self.right
+        to_left, to_right, _ = self._balancing(gram)
         if not is_sorted:
-            turn = polar(to_right.T @ second.T @ second)
+            turn = polar(to_right.T @ gram)
             to_left, to_right = to_left @ turn, to_right @ turn
         return Factors(self.left @ to_left, self.right @ to_right)
+
+    def _balancing(self, right_gram: Array) -> list[Array]:
+        grams = (
+            np.ascontiguousarray(gram, float) for gram in (self.left.T @ self.left, right_gram)
+        )
+        balance = partial(Gauge(self.rank).balance, *grams)
+        found = linalg.interruptible(balance, BALANCING_COST * self.rank**3)
+        return [each.astype(right_gram.dtype, copy=False) for each in found]
 
 
 @dataclass(frozen=True)
@@ -144,9 +152,3 @@ def peak_signs(columns: Array) -> Array:
     """The signs that make the largest entry of each column positive."""
     peaks = columns[abs(columns).argmax(axis=0), np.arange(columns.shape[1])]
     return np.where(peaks < 0, -1.0, 1.0)
-
-
-def _root(factor: Array) -> Array:
-    """A square R with R'R = factor'factor."""
-    values, vectors = linalg.eigh(factor.T @ factor)
-    return np.sqrt(np.maximum(values, 0))[:, None] * vectors.T
