@@ -6,7 +6,7 @@ from scipy import sparse
 from sklearn_sparse._solvers.low_rank import entries as entries_module
 from sklearn_sparse._solvers.low_rank.alternation import Alternation
 from sklearn_sparse._solvers.low_rank.biases import Biases
-from sklearn_sparse._solvers.low_rank.entries import Entries, as_table, zero_table
+from sklearn_sparse._solvers.low_rank.entries import Entries, Scattered, as_table, zero_table
 from sklearn_sparse._solvers.low_rank.factors import Factors
 from sklearn_sparse._solvers.low_rank.robust_losses import Hard, Huber, Tiber
 from sklearn_sparse._solvers.low_rank.svd import orthonormal, significant_rank, truncated_svd
@@ -89,7 +89,7 @@ def test_alternation_reports_its_change_and_ends_stationary(rank, bias_ridges):
 def test_scattered_products_match_scipy(width):
     rng = np.random.default_rng(0)
     X = staircase(rng)
-    operator, block = Entries(X).operator(X.data), rng.normal(size=(width, 151)).T
+    operator, block = Scattered(Entries(X), X.data), rng.normal(size=(width, 151)).T
     assert_allclose(operator @ block[1:], X @ block[1:], atol=1e-12)
     assert_allclose(operator.T @ block, X.T @ block, atol=1e-12)
 

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t, int64_t
 
-from ..simd cimport Index, axpy, dot
+from ..simd cimport Index, dot
 
 ctypedef fused Position:
     int32_t
@@ -132,7 +132,10 @@ def multiply(
     bint is_transposed,
 ):
     """Add to `out` the product of a CSR matrix, or of its transpose, with the block."""
-    cdef Index row, entry, width = block.shape[1], end = values.shape[0]
+    cdef Index row, entry, c, width = block.shape[1], end = values.shape[0]
+    cdef const double* source
+    cdef double* target
+    cdef double value
     if width == 0:
         return
     cdef const double* scattered = &block[0, 0]
@@ -143,7 +146,8 @@ def multiply(
             for entry in range(starts[row], starts[row + 1]):
                 if entry + AHEAD < end:
                     prefetch_row(scattered + width * columns[entry + AHEAD], width)
-                if is_transposed:
-                    axpy(width, values[entry], &block[row, 0], &out[columns[entry], 0])
-                else:
-                    axpy(width, values[entry], &block[columns[entry], 0], &out[row, 0])
+                source = &block[row if is_transposed else columns[entry], 0]
+                target = &out[columns[entry] if is_transposed else row, 0]
+                value = values[entry]
+                for c in range(width):
+                    target[c] += value * source[c]

@@ -27,6 +27,7 @@ STAGE_RATIO, STAGE_NOISE_SHARE, STAGE_ITERATIONS = 4, 0.1, 30
 SLIGHT_SHRINKAGE, FEW_ITERATIONS = 0.1, 3
 GROWTH_BLOCK = 50  # the rank grows by this many at most, or doubles, which keeps each SVD thin
 CLOSE_CALL = 1.1  # a rough SVD errs low, so a value within this factor of the ridge is refined
+THIN = 32  # with no more rows or columns, one exact pass costs less than several rough ones
 RIDGE_DECAY = 0.6  # soft-impute's ridge falls by this factor, so that few components enter at once
 STEP_DECAY = 0.7  # its step never grows again, so it backtracks more gently than by halves
 
@@ -206,8 +207,10 @@ class Completer:
             return estimate
         gradient = entries.operator(self.residuals(estimate))
         outside = factors.complement(gradient)
-        u, values, v = truncated_svd(outside, room, self.rng, extra=5, watch=self.watch)
-        if values[0] < CLOSE_CALL * estimate.ridge:
+        is_thin = min(entries.shape) <= THIN
+        extra = THIN if is_thin else 5
+        u, values, v = truncated_svd(outside, room, self.rng, extra=extra, watch=self.watch)
+        if not is_thin and values[0] < CLOSE_CALL * estimate.ridge:
             u, values, v = truncated_svd(
                 outside, room, self.rng, n_passes=30, tol=1e-3, start=v, watch=self.watch
             )

@@ -23,6 +23,7 @@ CHUNK = 3e7
 # the ratio of a feature's sum of squares to its ridge in precision; so the ratio is limited.
 WELL_CONDITIONED = 1e5
 LEAST_WHITENED_RANK = 8  # below, the normal equations are as cheap as a system for the gaps
+CACHED_ROWS = 20_000  # a block this long stays in the cache, and SciPy's products are as fast
 PACK, CACHE_LINE = 32, 64  # bytes
 
 
@@ -74,9 +75,11 @@ class Entries:
         """The sparse matrix with these values at the observed positions."""
         return sparse.csr_array((values, self.matrix.indices, self.matrix.indptr), self.shape)
 
-    def operator(self, values: Array) -> "Scattered":
-        """The same, for products with blocks of columns only."""
-        return Scattered(self, values)
+    def operator(self, values: Array) -> Any:
+        """The same, for products with blocks of columns only; dense, if that is about as small."""
+        if self.is_mostly_observed:
+            return self.scatter(values).toarray()
+        return Scattered(self, values) if max(self.shape) > CACHED_ROWS else self.scatter(values)
 
     def sample(self, estimate: Factors) -> Array:
         """The estimate at the observed positions."""

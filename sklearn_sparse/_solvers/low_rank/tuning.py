@@ -14,9 +14,9 @@ MAX_AUTO_RANK = 100  # a step costs the square of the rank for each entry
 # A more complex model must cut the squared error by the first share, and by the second for each
 # component that it adds.
 LEAST_GAIN, GAIN_PER_COMPONENT = 0.0015, 0.0005
-FINAL_GAIN = 1e-4  # smaller gains from alpha cannot decide between ranks, and wait for the winner
 NOISE_SHARE = 0.003  # fits that are only scored stop at a change of this share of the residuals
 SCORING_ITERATIONS = 60  # or after so many; the held-out error settles long before the factors
+SEARCH_NOISE_SHARE = 0.01  # the search's steps are wider than a grid's, so its fits can be rougher
 # A tenth is held out, up to a number that pins the error down. Small matrices repeat that.
 MOST_HELD_OUT, ENOUGH_HELD_OUT, MOST_FOLDS = 200_000, 2000, 3
 # How many ranks are tried past the best. Weak components, as in ratings, may only pay together, so
@@ -65,7 +65,7 @@ def tune(
         return Tuned(rank or 0, alpha or 0.0, np.zeros(entries.shape[1]))
     search = _Search(entries, alpha, options, watch)
     best = search.best_rank() if rank is None else search.at_rank(rank, search.null)
-    best = search.along_alpha(best, 2**0.5, FINAL_GAIN)
+    best = search.along_alpha(best, 2**0.5)
     errors = [
         np.bincount(test.matrix.indices, squared_errors(estimate, test), test.shape[1]) / len(test)
         for estimate, (_, test) in zip(best.estimates, search.folds, strict=True)
@@ -80,7 +80,7 @@ class _Search:
         size = min(max(len(entries) // 10, 1), MOST_HELD_OUT)
         n_folds = min(-(-ENOUGH_HELD_OUT // size), MOST_FOLDS)
         drawn = np.random.default_rng(options.seed).choice(len(entries), (n_folds, size), False)
-        options = scoring_options(options)
+        options = replace(scoring_options(options), noise_share=SEARCH_NOISE_SHARE)
         self.folds = []
         for test in np.sort(drawn):
             train = entries.subset(np.delete(np.arange(len(entries)), test))
@@ -118,10 +118,10 @@ class _Search:
         return winner
 
     def at_rank(self, rank: int, start: Trial) -> Trial:
-        return self.along_alpha(self._fitted(rank, start.alpha, start), 2, LEAST_GAIN)
+        return self.along_alpha(self._fitted(rank, start.alpha, start), 2)
 
-    def along_alpha(self, best: Trial, factor: float, gain: float) -> Trial:
-        """Walk downhill in steps of this factor, while each cuts the error by the share `gain`."""
+    def along_alpha(self, best: Trial, factor: float) -> Trial:
+        """Walk downhill from the trial, in steps of this factor."""
         if self.is_alpha_fixed or best.rank == 0:
             return best
         first = best
@@ -131,7 +131,7 @@ class _Search:
                 alpha := float(np.clip(best.alpha * step, 1e-7 * self.alpha_max, self.alpha_max))
             ) != best.alpha:
                 trial = self._fitted(best.rank, alpha, best)
-                if not trial.error < best.error * (1 - gain):
+                if not trial.error < best.error * (1 - 1e-4):
                     if step == ratio:
                         break
                     step = ratio
