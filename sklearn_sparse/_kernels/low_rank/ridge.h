@@ -202,7 +202,8 @@ class SmallRidges {
         I* found = gaps_of(lane);
         const Index n = p.n_columns;
         for (Index c = 0; c < n; ++c) found[c] = 1;
-        for (Index e = p.starts[row], end = p.starts[row + 1]; e < end; ++e) found[p.columns[e]] = 0;
+        for (Index e = p.starts[row], end = p.starts[row + 1]; e < end; ++e)
+            found[p.columns[e]] = 0;
         for (Index c = 0, n_found = 0; c < n; ++c) {
             const Index is_gap = found[c];
             found[n_found] = I(c);

@@ -108,8 +108,10 @@ class Completer:
         estimate = replace(estimate, factors=factors, bias_ridges=bias_ridges, n_iter=0)
         if start is None and solver == "als":
             estimate = self._approach(estimate, rank, ridge)
-        iterate = {"als": self._als, "alps": self._alps, "soft_impute": self._soft_impute}[solver]
-        estimate = iterate(replace(estimate, ridge=ridge), rank)
+        estimate = replace(estimate, ridge=ridge)
+        if solver == "als":
+            return self._als(estimate, rank)
+        estimate = {"alps": self._alps, "soft_impute": self._soft_impute}[solver](estimate, rank)
         return replace(estimate, factors=estimate.factors.balanced(is_sorted=True))
 
     @cached_property
@@ -194,10 +196,11 @@ class Completer:
 
     def _prune(self, estimate: Estimate) -> Estimate:
         """Drop the components that are fading, which alternation alone never quite removes."""
-        rank = np.count_nonzero(estimate.factors.singular_values() > self._negligible())
+        right = estimate.factors.right  # balanced and sorted, so that these are singular values
+        rank = np.count_nonzero(np.einsum("jk,jk->k", right, right) > self._negligible())
         if rank == estimate.factors.rank:
             return estimate
-        return replace(estimate, factors=estimate.factors.balanced(is_sorted=True).first(int(rank)))
+        return replace(estimate, factors=estimate.factors.first(int(rank)))
 
     def _grow(self, estimate: Estimate, rank: int) -> Estimate:
         """Add the directions outside the factors' spans where the gradient exceeds the ridge."""
