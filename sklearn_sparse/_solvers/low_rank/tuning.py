@@ -16,6 +16,7 @@ MAX_AUTO_RANK = 100  # a step costs the square of the rank for each entry
 LEAST_GAIN, GAIN_PER_COMPONENT = 0.0015, 0.0005
 NOISE_SHARE = 0.003  # fits that are only scored stop at a change of this share of the residuals
 SCORING_ITERATIONS = 60  # or after so many; the held-out error settles long before the factors
+SEARCH_NOISE_SHARE = 0.01  # the search's steps are wider than a grid's, so its fits can be rougher
 # A tenth is held out, up to a number that pins the error down. Small matrices repeat that.
 MOST_HELD_OUT, ENOUGH_HELD_OUT, MOST_FOLDS = 200_000, 2000, 3
 # How many ranks are tried past the best. Weak components, as in ratings, may only pay together, so
@@ -79,7 +80,7 @@ class _Search:
         size = min(max(len(entries) // 10, 1), MOST_HELD_OUT)
         n_folds = min(-(-ENOUGH_HELD_OUT // size), MOST_FOLDS)
         drawn = np.random.default_rng(options.seed).choice(len(entries), (n_folds, size), False)
-        options = scoring_options(options)
+        options = replace(scoring_options(options), noise_share=SEARCH_NOISE_SHARE)
         self.folds = []
         for test in np.sort(drawn):
             train = entries.subset(np.delete(np.arange(len(entries)), test))
