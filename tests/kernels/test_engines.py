@@ -66,21 +66,21 @@ def test_following_copies_the_point_and_leaves_the_leader_alone(group_size):
 
 
 # Loss, penalty, group size, rows, columns, correlation, density; then the steps, products with the
-# Hessian and factorisations that a path of 50 alphas took when measured.
+# Hessian (solves with its factor included) and factorisations that a path of 50 alphas took.
 WORK = [
-    ("squared", "l1", None, 100, 1000, 0.9, 1, 51, 112, 1),
-    ("squared", "l1", None, 400, 400, 0, 1, 83, 200, 1),
-    ("squared", "mcp", None, 100, 1000, 0.5, 1, 76, 314, 0),
-    ("squared", "l1", None, 1000, 3000, 0, 0.01, 92, 750, 1),
-    ("huber", "l1", None, 200, 100, 0.5, 1, 162, 339, 91),
-    ("poisson", "l1", None, 500, 50, 0.5, 1, 122, 249, 99),
-    ("logistic", "l1", None, 400, 1000, 0, 1, 153, 404, 54),
-    ("multinomial", "l1", None, 300, 30, 0.5, 1, 127, 262, 77),
-    ("squared", "l1", 5, 60, 400, 0.99, 1, 52, 172, 90),
+    ("squared", "l1", None, 100, 1000, 0.9, 1, 51, 128, 1),
+    ("squared", "l1", None, 400, 400, 0, 1, 77, 243, 1),
+    ("squared", "mcp", None, 100, 1000, 0.5, 1, 76, 530, 0),
+    ("squared", "l1", None, 1000, 3000, 0, 0.01, 98, 888, 1),
+    ("huber", "l1", None, 200, 100, 0.5, 1, 160, 462, 81),
+    ("poisson", "l1", None, 500, 50, 0.5, 1, 119, 359, 70),
+    ("logistic", "l1", None, 400, 1000, 0, 1, 116, 432, 42),
+    ("multinomial", "l1", None, 300, 30, 0.5, 1, 118, 339, 58),
+    ("squared", "l1", 5, 60, 400, 0.99, 1, 53, 151, 83),
     ("squared", "l1", 10, 200, 1000, 0, 1, 51, 235, 44),
     ("squared", "mcp", 5, 200, 100, 0.5, 1, 55, 211, 190),
-    ("logistic", "l1", 5, 100, 1000, 0.5, 1, 68, 357, 75),
-    ("multinomial", "l1", 2, 300, 14, 0.5, 1, 74, 99, 99),
+    ("logistic", "l1", 5, 100, 1000, 0.5, 1, 83, 410, 86),
+    ("multinomial", "l1", 2, 300, 14, 0.5, 1, 91, 116, 116),
 ]
 
 

@@ -136,3 +136,13 @@ def test_svrg_depends_on_random_state_alone():
         for seed, n_jobs in [(0, 1), (0, 2), (1, 1)]
     )
     assert np.array_equal(first, again) and not np.array_equal(first, other)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_rounding_does_not_choose_between_exact_fits(seed):
+    rng = np.random.RandomState(seed)
+    X, y, counts = rng.rand(15, 30), rng.randint(0, 3, 15), rng.randint(0, 5, 15)
+    model = HardThresholdingRegressor(int(np.count_nonzero(counts)))
+    repeated = model.fit(X.repeat(counts, axis=0), y.repeat(counts)).coef_
+    model.set_params(weight_type="frequency").fit(X[::-1], y[::-1], sample_weight=counts[::-1])
+    np.testing.assert_allclose(model.coef_, repeated, atol=1e-7)

@@ -221,7 +221,9 @@ cdef class Iterate:
         cdef double renewal_cost = (
             self.hessian.measure_cost() + rows_cost + self.descent.renewal_cost(self.hessian)
         )
-        if after > 1 or not self.penalty.is_convex:
+        # Only coordinate descent on a convex penalty carries its factor from step to step.
+        cdef bint keeps_factor = self.penalty.is_convex and self.penalty.is_separable
+        if after > 1 or not keeps_factor:
             self.wasted += step_cost * min(max(1 - log(contraction) / log(FRESH_CONTRACTION), 0), 1)
         cdef bint is_cheap = renewal_cost < FEW_ROWS_COST or not self.penalty.is_convex
         if (

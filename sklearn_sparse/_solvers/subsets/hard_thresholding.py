@@ -12,7 +12,7 @@ from ..core.problem import Array, Data, SupportProjection
 from ..core.scaled_problem import Point, ScaledProblem
 from ..core.solutions import Solutions
 from ..penalized.automatic import ExtendedBIC
-from .pursuit import LEAST_GAIN, Solver, Subsets, alps, cosamp, iht, pursue, subspace_pursuit
+from .pursuit import Solver, Subsets, alps, cosamp, iht, pursue, subspace_pursuit
 from .svrg import svrg
 from .swaps import Swaps
 
@@ -135,7 +135,7 @@ class Growth:
         effort = self._step(self.quick, size)
         if self.best is not self.quick:
             own = self._step(self.best, size)
-            if self.best.kernel.objective < self.quick.kernel.objective * (1 - LEAST_GAIN):
+            if self.best.kernel.objective < self.quick.objective_to_beat(self.quick.kernel.objective):
                 effort = own
             else:
                 self.best = self.quick

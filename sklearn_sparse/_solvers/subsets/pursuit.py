@@ -15,6 +15,7 @@ from ..core.problem import Array, Data, Model, SupportProjection
 from ..core.scaled_problem import Point, ScaledProblem
 
 LEAST_GAIN = 1e-9  # a model must win by this share of the objective, or rounding would choose
+EXACT_FIT = 1e-13  # below this share of the null objective, all models count as equal
 PATIENCE = 10  # iterations without a gain; a pursuit may rise for a few before it falls again
 STABLE_STEPS = 5  # after so many gradient steps on one support, it is unlikely to change
 MOST_HALVINGS = 30  # by then a step is a billionth of its length, and changes nothing
@@ -79,6 +80,10 @@ class Subsets:
         energy = np.einsum("kj,kj->j", values[:, :-1], values[:, :-1])
         support = self._select(energy, size)
         return support[self.can_vary[support]]
+
+    def objective_to_beat(self, objective: float) -> float:
+        """What another model must fall below, to be better by more than rounding."""
+        return objective * (1 - LEAST_GAIN) if objective > EXACT_FIT * self.null.objective else 0.0
 
     def with_intercept(self, support: Array) -> Array:
         return np.concatenate([support, self.intercept])

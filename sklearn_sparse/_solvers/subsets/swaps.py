@@ -43,10 +43,9 @@ class Swaps:
     def improve(self, best: SubsetModel) -> tuple[SubsetModel, int]:
         """Swap until no swap helps. Returns the model, and how many it took."""
         space, n_swaps = self.space, 0
-        while n_swaps < space.model.max_iter and best.objective > 1e-13 * space.null.objective:
+        while n_swaps < space.model.max_iter and (goal := space.objective_to_beat(best.objective)):
             space.watch()
             trials = (space.fit(support, best.coef) for support in self._candidates(best))
-            goal = best.objective * (1 - LEAST_GAIN)
             better = next((trial for trial in trials if trial.objective < goal), None)
             if better is None:
                 break
