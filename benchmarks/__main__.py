@@ -2,7 +2,6 @@
 
 import argparse
 import os
-from functools import partial
 from pathlib import Path
 
 # One thread for every library, R's included; this must precede their import.
@@ -22,9 +21,10 @@ from . import (  # noqa: E402
 )
 from .race import Case, Outcome, race  # noqa: E402
 from .real_data import Unavailable  # noqa: E402
-from .report import objective_table, plot_ratios, speed_table  # noqa: E402
+from .report import Bar, matched_bars, objective_table, plot_ratios, speed_table  # noqa: E402
 from .transition import transition  # noqa: E402
 
+DEFAULT_CALLS = {"glmnet": "Lasso: glmnet's default call", "ncvreg": "MCP: ncvreg's default call"}
 RACES = {
     "paths": [
         *(Case(name, "mcp", "skglm") for name in ("zhao", "gasoline", "sparse", "tall")),
@@ -66,10 +66,12 @@ STUDIES = {
     "movielens": low_rank.movielens,
     "completion-scale": low_rank.completion_scale,
     "imputation": low_rank.imputation,
+    "completion-cv": low_rank.completion_search,
     "robust-pca": low_rank.robust_pca,
     "groups": groups.group_paths,
     "groups-cv": groups.group_searches,
     "python-peers": typed_calls.python_peers,
+    "early-stopping": typed_calls.early_stopping,
     "graphs": structured.graphs,
     "outliers": structured.outliers,
     "portfolios": structured.portfolios,
@@ -89,8 +91,23 @@ def run_races(cases: list[Case], options: argparse.Namespace) -> list[Outcome]:
     return outcomes
 
 
+def run_section(name: str, options: argparse.Namespace, panels: dict[str, list[Bar]]) -> str:
+    """The section's text. Its share of the plot goes into `panels`."""
+    if name in DEFAULT_CALLS:
+        results = list(typed_calls.comparisons(name, options.seed, options.problems))
+        panels[DEFAULT_CALLS[name]] = typed_calls.comparison_bars(results)
+        return typed_calls.comparison_table(results)
+    if name in RACES:
+        outcomes = run_races(RACES[name], options)
+        panels.setdefault("At matched accuracy", []).extend(matched_bars(outcomes))
+        return f"{speed_table(outcomes)}\n\n{objective_table(outcomes)}".strip()
+    if name == "transition":
+        return transition(options.seed, options.repeats, file=options.output / "transition.png")
+    return STUDIES[name](options.seed, options.repeats)
+
+
 def main() -> None:
-    names = [*RACES, *STUDIES, "transition"]
+    names = [*DEFAULT_CALLS, *RACES, *STUDIES, "transition"]
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=names, default=names, help="sections to run")
     parser.add_argument("--problems", nargs="+", help="race on these problems only")
@@ -101,24 +118,19 @@ def main() -> None:
     options = parser.parse_args()
 
     options.output.mkdir(parents=True, exist_ok=True)
-    studies = STUDIES | {"transition": partial(transition, file=options.output / "transition.png")}
-    sections, outcomes = [], []
+    sections: list[str] = []
+    panels: dict[str, list[Bar]] = {}
     for name in options.only:
-        if name in RACES:
-            finished = run_races(RACES[name], options)
-            outcomes += finished
-            body = f"{speed_table(finished)}\n\n{objective_table(finished)}".strip()
-        else:
-            try:
-                body = studies[name](options.seed, options.repeats)
-            except Unavailable as advice:
-                body = f"Skipped: needs ``{advice}``."
+        try:
+            body = run_section(name, options, panels)
+        except Unavailable as advice:
+            body = f"Skipped: needs ``{advice}``."
         sections.append(f"{name}\n{'-' * len(name)}\n\n{body}\n")
         print(sections[-1], flush=True)
         (options.output / "report.rst").write_text("\n".join(sections), encoding="utf-8")
-    if outcomes:
+    if drawn := {title: bars for title, bars in panels.items() if bars}:
         try:
-            plot_ratios(outcomes, options.output / "speed.png")
+            plot_ratios(drawn, options.output / "speed.png")
         except ImportError:
             print("Skipped the plot: needs `pip install matplotlib`.")
 

@@ -1,17 +1,20 @@
 """How time and memory grow with the data, and what a second core brings."""
 
 import multiprocessing
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from statistics import median
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import cholesky
 
-from sklearn_sparse import PicassoRegressorCV, SparseLogisticRegressionCV
+from sklearn_sparse import PicassoRegressorCV, SparseLogisticRegressionCV, picasso_path
 
 from . import problems
+from .methods import timed
 from .report import table
 from .solvers import ours
 
@@ -22,6 +25,7 @@ GROWING = {
     "sparse": (problems.sparse_gaussian, "l1", 20000, 100000),
     "logistic": (problems.logistic, "l1", 5000, 2000),
 }
+LARGE_PATHS = ["logistic", "counts", "many rows", "genotypes", "square", "text"]
 
 
 def kilobytes(field: str) -> int:
@@ -30,7 +34,7 @@ def kilobytes(field: str) -> int:
 
 
 def _measure(problem: problems.Problem, penalty: str, size: int | None) -> tuple[float, ...]:
-    """Seconds for the path, and up to `size` features; extra and result bytes; features used."""
+    """Seconds for the path, up to `size` features, and for BLAS; bytes; features used."""
     ours(problems.zhao(0, 100, 400), penalty)  # loads the libraries' own buffers
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before = kilobytes("VmRSS")
@@ -41,7 +45,16 @@ def _measure(problem: problems.Problem, penalty: str, size: int | None) -> tuple
         times.append(ours(problem, penalty).seconds)
     capped = ours(problem, penalty, max_features=size).seconds
     n_used = np.count_nonzero(result.coefs, axis=1).max()
-    return median(times), capped, extra, result.coefs.nbytes, n_used
+    gram = _gram_seconds(problem.X, result.coefs[0, :, -1])
+    return median(times), capped, gram, extra, result.coefs.nbytes, n_used
+
+
+def _gram_seconds(X: Any, coef: np.ndarray) -> float:
+    """To form and factor the Gram matrix of the model's columns, if they are dense."""
+    if sparse.issparse(X):
+        return np.nan
+    columns = X[:, coef != 0]
+    return timed(lambda: cholesky(columns.T @ columns, check_finite=False))[0]
 
 
 def _bytes(X: Any) -> int:
@@ -59,27 +72,35 @@ def scaling(seed: int, repeats: int) -> str:
                 *seconds, extra, result, n_used = pool.apply(_measure, (problem, penalty, size))
             size = size or int(n_used)
             cells = [name, "{} x {}".format(*shape), str(n_used)]
-            cells += [f"{each:.3g}" for each in seconds]
+            cells += ["" if np.isnan(each) else f"{each:.3g}" for each in seconds]
             rows.append(
                 cells + [f"{each / 1e6:.0f}" for each in (_bytes(problem.X), result, extra)]
             )
-    header = ["Problem", "Shape", "Features", "Path, s", "Capped, s"]
+    header = ["Problem", "Shape", "Features", "Path, s", "Capped, s", "Gram, s"]
     return table([*header, "X, MB", "Result, MB", "Extra, MB"], rows)
+
+
+def _on_one_and_two(call: Callable[..., Any], repeats: int) -> list[str]:
+    times: dict[int, list[float]] = {1: [], 2: []}
+    for _ in range(repeats):
+        for n_jobs, seconds in times.items():
+            seconds.append(timed(partial(call, n_jobs=n_jobs))[0])
+    one, two = map(median, times.values())
+    return [f"{one:.3g}", f"{two:.3g}", f"{one / two:.2f}"]
+
+
+def _search(problem: problems.Problem, penalty: str, n_jobs: int) -> None:
+    search = PicassoRegressorCV if problem.loss == "squared" else SparseLogisticRegressionCV
+    search(alphas=problem.alphas, penalty=penalty, n_jobs=n_jobs).fit(problem.X, problem.y)
 
 
 def parallel(seed: int, repeats: int) -> str:
     rows = []
     for name, (generate, penalty, *_) in GROWING.items():
-        problem = generate(seed)
-        search = PicassoRegressorCV if problem.loss == "squared" else SparseLogisticRegressionCV
-        times: dict[int, list[float]] = {1: [], 2: []}
-        for _ in range(repeats):
-            for n_jobs, seconds in times.items():
-                start = perf_counter()
-                search(alphas=problem.alphas, penalty=penalty, n_jobs=n_jobs).fit(
-                    problem.X, problem.y
-                )
-                seconds.append(perf_counter() - start)
-        one, two = map(median, times.values())
-        rows.append([name, penalty, f"{one:.3g}", f"{two:.3g}", f"{one / two:.2f}"])
-    return table(["Problem", "Penalty", "n_jobs=1, s", "n_jobs=2, s", "Ratio"], rows)
+        search = partial(_search, generate(seed), penalty)
+        rows.append([name, penalty, "five folds", *_on_one_and_two(search, repeats)])
+    for name in LARGE_PATHS:
+        problem = problems.PROBLEMS[name](seed)
+        path = partial(picasso_path, problem.X, problem.y, loss=problem.loss, penalty="l1")
+        rows.append([name, "l1", "one path", *_on_one_and_two(path, repeats)])
+    return table(["Problem", "Penalty", "Call", "n_jobs=1, s", "n_jobs=2, s", "Ratio"], rows)

@@ -19,7 +19,7 @@ from sklearn_sparse import PicassoRegressorCV, SparseLogisticRegressionCV, picas
 from .methods import peer
 from .problems import PROBLEMS, Problem, stationarity
 from .race import within
-from .report import table
+from .report import Bar, table
 from .solvers import call_r, fold_labels, shaped
 
 LASSO_PROBLEMS = [
@@ -29,6 +29,7 @@ LASSO_PROBLEMS = [
 MCP_PROBLEMS = ["small", "gasoline", "zhao", "square", "genotypes", "counts"]
 PYTHON_PROBLEMS = ["small", "gasoline", "zhao", "tall", "square", "leukemia", "wide logistic"]
 LIMIT = 30  # seconds for one call of a peer in Python
+WHOLE_GRID_LIMIT = 90  # seconds
 
 
 @dataclass(frozen=True)
@@ -108,12 +109,46 @@ def comparison_table(results: list[Comparison]) -> str:
         rows.append(
             [each.problem, str(each.n_features), times[0], path, *errors, times[1], cv, default]
         )
+    if not results:
+        return ""
     means = [
         f"{geometric_mean(each):.1f}" for each in zip(*(r.ratios for r in results), strict=True)
     ]
     rows.append(["Geometric mean", "", "", means[0], "", "", "", *means[1:]])
     header = ["Problem", "Nonzeros", "Its path, s", "Ratio", "Our error", "Its error"]
     return table([*header, "Its CV, s", "Ratio", "Our grid"], rows)
+
+
+def comparison_bars(results: list[Comparison]) -> list[Bar]:
+    return [
+        Bar(each.problem, call, ratio)
+        for each in results
+        for call, ratio in zip(("Path", "Cross-validation"), each.ratios[:2], strict=True)
+    ]
+
+
+def early_stopping(seed: int, repeats: int) -> str:
+    """The default searches that end early, beside the same grid searched to its end."""
+    rows = []
+    for penalty, names in (("l1", LASSO_PROBLEMS), ("mcp", MCP_PROBLEMS)):
+        for name in names:
+            search = partial(our_search, standardized(name, seed), penalty, standardize=True)
+            seconds, short = clocked(search)
+            if short.path_.stop_reason != "score":
+                continue
+            eps = (short.alphas_[1] / short.alphas_[0]) ** (short.alphas - 1)
+            whole = within(WHOLE_GRID_LIMIT, partial(_seconds_and_alpha, partial(search, eps=eps)))
+            cells = [f"> {WHOLE_GRID_LIMIT}", ""]
+            if whole is not None:
+                is_same = np.isclose(whole[1], short.alpha_, atol=0)
+                cells = [f"{whole[0]:.3g}", "yes" if is_same else "no"]
+            rows.append([name, penalty, str(len(short.alphas_)), f"{seconds:.3g}", *cells])
+    return table(["Problem", "Penalty", "Alphas", "Seconds", "Whole grid, s", "Same alpha"], rows)
+
+
+def _seconds_and_alpha(search: Callable[[], Any]) -> tuple[float, float]:
+    seconds, fitted = clocked(search)
+    return seconds, fitted.alpha_
 
 
 def _fit_peer(make: Callable[..., Any], problem: Problem) -> float:

@@ -150,6 +150,7 @@ class GroupLasso(SparseRegressor, SingleFit):
         if that changes the choice, and any others for relative.
     n_jobs : int, default=None
         How many targets are fitted at once, on threads unless joblib is configured otherwise.
+        A single target shares its products with a large dense X among that many threads.
     verbose : int, default=0
         Above zero, show a progress bar.
 
@@ -541,7 +542,7 @@ class GroupLogisticRegression(SparseClassifier, SingleFit):
         automatic choice. "auto" takes whole numbers for frequencies, with a :class:`WeightsWarning`
         if that changes the choice, and any others for relative.
     n_jobs : int, default=None
-        Has no effect, since the classes are fitted together; the ``CV`` class uses it.
+        How many threads share the products with a large dense X. The result stays the same.
     verbose : int, default=0
         Above zero, show a progress bar.
 
@@ -970,6 +971,7 @@ def group_lasso_path(
         if that changes the choice, and any others for relative.
     n_jobs : int, default=None
         How many targets are fitted at once, on threads unless joblib is configured otherwise.
+        A single target shares its products with a large dense X among that many threads.
     verbose : int, default=0
         Above zero, show a progress bar.
 

@@ -364,7 +364,7 @@ class HardThresholdingClassifier(SparseClassifier, SingleFit):
         automatic choice. "auto" takes whole numbers for frequencies, with a :class:`WeightsWarning`
         if that changes the choice, and any others for relative.
     n_jobs : int, default=None
-        Has no effect, since the classes are fitted together; the ``CV`` class uses it.
+        How many threads share the products with a large dense X. The result stays the same.
     verbose : int, default=0
         Above zero, show a progress bar.
 

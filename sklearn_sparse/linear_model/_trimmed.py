@@ -58,6 +58,7 @@ class TrimmedLasso(SparseRegressor, SingleFit):
         if that changes the choice, and any others for relative.
     n_jobs : int, default=None
         How many targets are fitted at once, on threads unless joblib is configured otherwise.
+        A single target shares its products with a large dense X among that many threads.
     verbose : int, default=0
         Above zero, show a progress bar.
 
@@ -331,6 +332,7 @@ def trimmed_lasso_path(
         if that changes the choice, and any others for relative.
     n_jobs : int, default=None
         How many targets are fitted at once, on threads unless joblib is configured otherwise.
+        A single target shares its products with a large dense X among that many threads.
     verbose : int, default=0
         Above zero, show a progress bar.
 

@@ -135,7 +135,8 @@ class Growth:
         effort = self._step(self.quick, size)
         if self.best is not self.quick:
             own = self._step(self.best, size)
-            if self.best.kernel.objective < self.quick.objective_to_beat(self.quick.kernel.objective):
+            goal = self.quick.objective_to_beat(self.quick.kernel.objective)
+            if self.best.kernel.objective < goal:
                 effort = own
             else:
                 self.best = self.quick
