@@ -112,8 +112,8 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=names, default=names, help="sections to run")
     parser.add_argument("--problems", nargs="+", help="race on these problems only")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--limit", type=float, default=60, help="seconds for one run of a peer")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--limit", type=float, default=30, help="seconds for one run of a peer")
     parser.add_argument("--output", type=Path, default=Path(__file__).with_name("results"))
     options = parser.parse_args()
 
@@ -128,11 +128,12 @@ def main() -> None:
         sections.append(f"{name}\n{'-' * len(name)}\n\n{body}\n")
         print(sections[-1], flush=True)
         (options.output / "report.rst").write_text("\n".join(sections), encoding="utf-8")
-    if drawn := {title: bars for title, bars in panels.items() if bars}:
-        try:
-            plot_ratios(drawn, options.output / "speed.png")
-        except ImportError:
-            print("Skipped the plot: needs `pip install matplotlib`.")
+        drawn = {title: bars for title, bars in panels.items() if bars}
+        if drawn and name in DEFAULT_CALLS | RACES:
+            try:
+                plot_ratios(drawn, options.output / "speed.png")
+            except ImportError:
+                print("Skipped the plot: needs `pip install matplotlib`.")
 
 
 if __name__ == "__main__":
