@@ -67,11 +67,11 @@ def standardized(name: str, seed: int) -> Problem:
     return problem
 
 
-def our_search(problem: Problem, penalty: str, alphas: Any = 100, **options: Any) -> Any:
+def our_search(problem: Problem, penalty: str, **options: Any) -> Any:
     options |= {"penalty": penalty, "cv": PredefinedSplit(fold_labels(problem))}
     if problem.loss == "logistic":
-        return SparseLogisticRegressionCV(alphas, **options).fit(problem.X, problem.y)
-    return PicassoRegressorCV(alphas, loss=problem.loss, **options).fit(problem.X, problem.y)
+        return SparseLogisticRegressionCV(**options).fit(problem.X, problem.y)
+    return PicassoRegressorCV(loss=problem.loss, **options).fit(problem.X, problem.y)
 
 
 def compare(name: str, package: str, penalty: str, seed: int) -> Comparison:
@@ -88,7 +88,7 @@ def compare(name: str, package: str, penalty: str, seed: int) -> Comparison:
     return Comparison(
         name,
         (seconds, theirs.seconds),
-        (clocked(partial(search, alphas))[0], call_r(problem, package, "cv")[0].seconds),
+        (clocked(partial(search, alphas=alphas))[0], call_r(problem, package, "cv")[0].seconds),
         clocked(search)[0],
         int(np.count_nonzero(ours.coefs[..., -1])),
         (stationarity(problem, penalty, ours), stationarity(problem, penalty, theirs)),
