@@ -29,6 +29,7 @@ LASSO_PROBLEMS = [
 MCP_PROBLEMS = ["small", "gasoline", "zhao", "square", "genotypes", "counts"]
 PYTHON_PROBLEMS = ["small", "gasoline", "zhao", "tall", "square", "leukemia", "wide logistic"]
 LIMIT = 30  # seconds for one call of a peer in Python
+CELER_EPS = 1e-3  # the last alpha of its default grid, over the first
 WHOLE_GRID_LIMIT = 90  # seconds
 
 
@@ -156,15 +157,27 @@ def _fit_peer(make: Callable[..., Any], problem: Problem) -> float:
     return clocked(lambda: model.fit(problem.X, problem.y))[0]
 
 
+def _ratio(theirs: float | None, ours: float) -> str:
+    return f"> {LIMIT / ours:.1f}" if theirs is None else f"{theirs / ours:.1f}"
+
+
+def _against_celer(problem: Problem) -> str:
+    """Its default path, since its LassoCV cannot be constructed under scikit-learn 1.9."""
+    path = partial(peer("celer").celer_path, problem.X, problem.y - problem.y.mean(), "lasso")
+    alphas = path(n_alphas=1)[0][0] * np.geomspace(1, CELER_EPS, 100)
+    ours = clocked(partial(picasso_path, problem.X, problem.y, alphas=alphas, penalty="l1"))[0]
+    return _ratio(within(LIMIT, lambda: clocked(path)[0]), ours)
+
+
 def python_peers(seed: int, repeats: int) -> str:
-    """Each library's cross-validated Lasso against ours, each on its own default grid."""
+    """scikit-learn's cross-validated Lasso, each on its own grid; and celer's path, on celer's."""
     logistic = partial(LogisticRegressionCV, l1_ratios=(1,), solver="liblinear")
     rows = []
     for name in PYTHON_PROBLEMS:
         problem = standardized(name, seed)
-        peers = [LassoCV, peer("celer").LassoCV] if problem.loss == "squared" else [logistic]
+        is_squared = problem.loss == "squared"
         seconds = clocked(partial(our_search, problem, "l1"))[0]
-        times = [within(LIMIT, partial(_fit_peer, make, problem)) for make in peers]
-        ratios = [f"{'> ' * (each is None)}{(each or LIMIT) / seconds:.1f}" for each in times]
-        rows.append([name, f"{seconds:.3g}", *ratios, ""][:4])
-    return table(["Problem", "Ours, s", "scikit-learn", "celer"], rows)
+        theirs = within(LIMIT, partial(_fit_peer, LassoCV if is_squared else logistic, problem))
+        celer = _against_celer(problem) if is_squared else ""
+        rows.append([name, f"{seconds:.3g}", _ratio(theirs, seconds), celer])
+    return table(["Problem", "Our CV, s", "scikit-learn's CV", "celer's path"], rows)
