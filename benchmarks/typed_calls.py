@@ -137,7 +137,8 @@ def early_stopping(seed: int, repeats: int) -> str:
             seconds, short = clocked(search)
             if short.path_.stop_reason != "score":
                 continue
-            eps = (short.alphas_[1] / short.alphas_[0]) ** (short.alphas - 1)
+            # Rounded, for the very same alphas: last digits decide between identical columns.
+            eps = float(f"{(short.alphas_[1] / short.alphas_[0]) ** (short.alphas - 1):.10g}")
             whole = within(WHOLE_GRID_LIMIT, partial(_seconds_and_alpha, partial(search, eps=eps)))
             cells = [f"> {WHOLE_GRID_LIMIT}", ""]
             if whole is not None:
