@@ -31,6 +31,7 @@ from .report import table
 from .tables import HELD_OUT, TUNING, Table
 
 N_FOLDS = 3
+UNIT_DRAWS = 5  # for each table and ratio; with fewer, one table can move a share by several points
 KINDS = ("units", "no minimum", "other")
 CLEAR_LOSS = -0.05  # a model without signal scores this far from zero by chance on few rows
 
@@ -254,7 +255,7 @@ def units(seed: int, repeats: int) -> str:
             X, y = source.supervised(source.target)
             X = X.loc[:, X.std() > 0] / X.std()[X.std() > 0]
             score, support = regression(model, X, y, seed), model.fit(X, y).get_support()
-            for ratio, _ in product(changes, range(repeats)):
+            for ratio, _ in product(changes, range(UNIT_DRAWS)):
                 Z = X * rng.permutation(np.geomspace(1, ratio, X.shape[1]))
                 other = model.fit(Z, y).get_support()
                 changed = np.sum(support != other) / np.sum(support | other)
