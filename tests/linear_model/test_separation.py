@@ -97,6 +97,21 @@ def test_agrees_with_a_linear_program_on_all_rows():
     assert 15 < sum(verdicts) < 65
 
 
+def test_three_classes_agree_with_a_linear_program_on_all_rows():
+    verdicts = []
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        X = np.c_[rng.normal(size=(60, 2)), rng.random((60, 2)) < 0.12]
+        y = (np.outer(X[:, 0], range(3)) + rng.gumbel(size=(60, 3))).argmax(axis=1)
+        # The margins of each row's class over every class, with the first class as the baseline.
+        signs = (np.eye(3)[y][:, None] - np.eye(3))[..., 1:]
+        A = np.einsum("ikc,ij->ikcj", signs, np.c_[X, np.ones(60)]).reshape(180, -1)
+        best = linprog(-A.sum(axis=0), np.r_[A, -A], np.repeat([1, 0], 180), bounds=(None, None))
+        verdicts.append(best.fun < -0.5)
+        assert is_warned(lambda: sk.SparseLogisticRegression(0).fit(X, y)) == verdicts[-1], seed  # noqa: B023
+    assert 10 < sum(verdicts) < 50
+
+
 def test_one_huge_cell_is_no_separation():
     X, y = one_pure_level()
     X, y[:2] = X.to_numpy(copy=True), [0, 1]

@@ -79,12 +79,17 @@ def _direction(A: Array, weights: Array, targets: Array, can_fall: Array, can_ri
         is_held &= ~is_growing
     values, vectors = np.linalg.eigh((A.T * is_held) @ A)
     null = vectors[:, values <= 1e-13 * values[-1]]
-    B = np.unique((A[~is_held] @ null).round(9), axis=0) if null.size else null
+    B = A[~is_held] @ null
     if not B.size or abs(B).max() < 1e-6:
         return np.zeros(A.shape[1])
+    # Directions that change no margin, such as a shift of all classes, matter only to the bounds.
+    # Their columns must be exact zeros, or the program would exploit their rounding errors.
+    values, vectors = np.linalg.eigh(B.T @ B)
+    null, moves_margins = null @ vectors, values > 1e-12 * values[-1]
+    B = np.unique((B @ vectors * moves_margins).round(9), axis=0)
     limits = np.vstack([B, -B, -null[~can_fall], null[~can_rise]])
     ceilings = (np.arange(len(limits)) < len(B)).astype(float)
     best = linprog(-B.sum(axis=0), limits, ceilings, bounds=(None, None))
     if not best.success or best.fun > -0.5:
         return np.zeros(A.shape[1])
-    return null @ np.linalg.lstsq(B, B @ best.x, rcond=1e-6)[0]  # without what changes no margin
+    return null @ (best.x * moves_margins)
