@@ -82,6 +82,12 @@ def test_a_level_of_zero_counts():
     assert not is_warned(lambda: model.fit(X, y))
 
 
+def can_margins_grow(A):
+    """Whether some d has Ad >= 0 and Ad != 0."""
+    best = linprog(-A.sum(axis=0), np.r_[A, -A], np.repeat([1, 0], len(A)), bounds=(None, None))
+    return best.fun < -0.5
+
+
 def test_agrees_with_a_linear_program_on_all_rows():
     verdicts = []
     for seed in range(80):
@@ -91,8 +97,7 @@ def test_agrees_with_a_linear_program_on_all_rows():
         )
         y = X[:, 0] / X[:, 0].std() + rng.choice([0.2, 1, 3]) * rng.normal(size=40) > 0
         A = np.where(y, 1, -1)[:, None] * np.c_[X, np.ones(40)]
-        best = linprog(-A.sum(axis=0), np.r_[A, -A], np.repeat([1, 0], 40), bounds=(None, None))
-        verdicts.append(best.fun < -0.5)
+        verdicts.append(can_margins_grow(A))
         assert is_warned(lambda: sk.SparseLogisticRegression(0).fit(X, y)) == verdicts[-1], seed  # noqa: B023
     assert 15 < sum(verdicts) < 65
 
@@ -106,8 +111,7 @@ def test_three_classes_agree_with_a_linear_program_on_all_rows():
         # The margins of each row's class over every class, with the first class as the baseline.
         signs = (np.eye(3)[y][:, None] - np.eye(3))[..., 1:]
         A = np.einsum("ikc,ij->ikcj", signs, np.c_[X, np.ones(60)]).reshape(180, -1)
-        best = linprog(-A.sum(axis=0), np.r_[A, -A], np.repeat([1, 0], 180), bounds=(None, None))
-        verdicts.append(best.fun < -0.5)
+        verdicts.append(can_margins_grow(A))
         assert is_warned(lambda: sk.SparseLogisticRegression(0).fit(X, y)) == verdicts[-1], seed  # noqa: B023
     assert 10 < sum(verdicts) < 50
 

@@ -19,6 +19,7 @@ from ..linalg.dense import interruptible
 
 # A is dense, and its Gram matrix is factored. Beyond these sizes nothing is searched.
 MOST_ENTRIES, MOST_COEFFICIENTS = 5e7, 2000
+LEAST_MARGIN_CHANGE = 1e-6  # the rows of A are scaled to about one; a smaller change is rounding
 
 
 def separating_features(
@@ -80,12 +81,12 @@ def _direction(A: Array, weights: Array, targets: Array, can_fall: Array, can_ri
     values, vectors = np.linalg.eigh((A.T * is_held) @ A)
     null = vectors[:, values <= 1e-13 * values[-1]]
     B = A[~is_held] @ null
-    if not B.size or abs(B).max() < 1e-6:
+    if not B.size or abs(B).max() < LEAST_MARGIN_CHANGE:
         return np.zeros(A.shape[1])
     # Directions that change no margin, such as a shift of all classes, matter only to the bounds.
     # Their columns must be exact zeros, or the program would exploit their rounding errors.
     values, vectors = np.linalg.eigh(B.T @ B)
-    null, moves_margins = null @ vectors, values > 1e-12 * values[-1]
+    null, moves_margins = null @ vectors, values > LEAST_MARGIN_CHANGE**2 * values[-1]
     B = np.unique((B @ vectors * moves_margins).round(9), axis=0)
     limits = np.vstack([B, -B, -null[~can_fall], null[~can_rise]])
     ceilings = (np.arange(len(limits)) < len(B)).astype(float)
