@@ -19,6 +19,8 @@ from .real_data import load_real
 from .report import table
 from .solvers import ours
 
+OUTER_REPEATS = 3  # the tables have few rows, so one split into folds gives a noisy score
+
 
 def zhao_table(seed: int, repeats: int) -> str:
     """Table 2.1 of Zhao (2016), over 100 draws."""
@@ -62,7 +64,7 @@ def held_out(seed: int, repeats: int) -> str:
         X, y = load_real(name)
         estimator = PicassoRegressorCV() if name == "gasoline" else SparseLogisticRegressionCV()
         splitter = RepeatedStratifiedKFold if is_classifier(estimator) else RepeatedKFold
-        folds = splitter(n_splits=5, n_repeats=repeats, random_state=seed)
+        folds = splitter(n_splits=5, n_repeats=OUTER_REPEATS, random_state=seed)
         outer = cross_validate(estimator, X, y, cv=folds)
         start = perf_counter()
         n_used = estimator.fit(X, y).get_support().sum()
