@@ -8,7 +8,7 @@ from .completion import (
 )
 from .covariance import SparseCovariance, SparsePrecision, SparsePrecisionCV
 from .decomposition import RobustPCA, SparsePCA
-from .exceptions import UnitsWarning, WeightsWarning
+from .exceptions import OutlierWarning, UnitsWarning, WeightsWarning
 from .linear_model import (
     AutoSparseClassifier,
     AutoSparseRegressor,
@@ -64,6 +64,7 @@ __all__ = [
     "LowRankRegressor",
     "MatrixCompletion",
     "MatrixCompletionCV",
+    "OutlierWarning",
     "PicassoRegressor",
     "PicassoRegressorCV",
     "RegularizationPath",

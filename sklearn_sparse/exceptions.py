@@ -1,6 +1,32 @@
 """The warnings of this package, for use in filters."""
 
-__all__ = ["UnitsWarning", "WeightsWarning"]
+from sklearn.exceptions import ConvergenceWarning
+
+__all__ = ["OutlierWarning", "UnitsWarning", "WeightsWarning"]
+
+
+class OutlierWarning(ConvergenceWarning):
+    """One wild value, such as a code for a missing one, may have spoilt the fit.
+
+    The remedy is to replace the value, or to drop its row.
+
+    See Also
+    --------
+    UnitsWarning : The warning about columns in different units.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_sparse import OutlierWarning, PicassoRegressor
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> X[0, 2] = -999
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", OutlierWarning)
+    ...     model = PicassoRegressor().fit(X, y)
+    >>> str(caught[0].message)[:35]
+    'X, in column 2, has the value -999,'
+    """
 
 
 class UnitsWarning(UserWarning):

@@ -45,6 +45,14 @@ class Candidate(Protocol):
     def describe(self, path: Any) -> dict[str, Array]:
         """A table of the path's models: "param_<name>" columns, "n_nonzero" and "optimality"."""
 
+    def shortfall(self, path: Any) -> float:
+        """Return how far from optimal the worst model is, beyond what rounding explains."""
+        return float(self.describe(path)["optimality"].max())
+
+    def outlier_shifts(self, path: Any, position: int, splits: Sequence[Split]) -> Array:
+        """Return what outliers add to each fold's score, alike for the models near this one."""
+        return np.zeros(len(splits))
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -56,7 +64,7 @@ class Choice:
     index: int  # its row in `results`
     rows: Array  # those of the whole path
     results: dict[str, Any]
-    worst_optimality: float  # over all folds and models
+    worst_shortfall: float  # over all folds and models
     scores: Array  # of the folds that have any, with a column for each row of `results`
 
     def is_still_climbing(self) -> bool:
@@ -131,7 +139,7 @@ def search_paths(
     def search(lists: Sequence[Sequence[Candidate]]) -> list[Choice]:
         candidates = [each for own in lists for each in own]
         outcomes = iter(run(candidates, (None, *splits), n_jobs, verbose))
-        return [_choose(own, [next(outcomes) for _ in own], rule) for own in lists]
+        return [_choose(own, [next(outcomes) for _ in own], splits, rule) for own in lists]
 
     try:
         return search(searches)
@@ -149,11 +157,15 @@ def search_paths(
 
 def _run(candidate: Candidate, split: Split | None, watch: Callable[[], None]) -> Outcome:
     path = candidate.fit(None if split is None else split[0], watch)
-    optimality = float(candidate.describe(path)["optimality"].max())
-    return (path if split is None else candidate.score(path, split)), optimality
+    return (path if split is None else candidate.score(path, split)), candidate.shortfall(path)
 
 
-def _choose(candidates: Sequence[Candidate], outcomes: list[list[Outcome]], rule: str) -> Choice:
+def _choose(
+    candidates: Sequence[Candidate],
+    outcomes: list[list[Outcome]],
+    splits: Sequence[Split],
+    rule: str,
+) -> Choice:
     paths = [runs[0][0] for runs in outcomes]
     tables = [candidate.describe(path) for candidate, path in zip(candidates, paths, strict=True)]
     lengths = [len(table["n_nonzero"]) for table in tables]
@@ -175,9 +187,15 @@ def _choose(candidates: Sequence[Candidate], outcomes: list[list[Outcome]], rule
     ]
 
     owners = np.repeat(np.arange(len(candidates)), lengths)
+    best = int(results["rank_test_score"].argmin())
+    leader = owners[best]
+    shifts = candidates[leader].outlier_shifts(paths[leader], best - sum(lengths[:leader]), splits)
+    if shifts.any():  # they say nothing of how well the folds tell the models apart
+        without = _score_columns(scores - shifts[:, None], is_scored)
+        results["sem_test_score"] = without["sem_test_score"]
     index = apply_rule(results, owners, rule)
     owner = owners[index]
-    worst = max(optimality for runs in outcomes for _, optimality in runs)
+    worst = max(shortfall for runs in outcomes for _, shortfall in runs)
     rows = np.flatnonzero(owners == owner)
     position, scored = index - int(rows[0]), scores[is_scored]
     return Choice(candidates[owner], paths[owner], position, index, rows, results, worst, scored)

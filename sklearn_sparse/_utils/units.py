@@ -10,6 +10,7 @@ from .._solvers.core.column_errors import list_columns
 from .._solvers.core.extents import Extents
 from .._solvers.core.problem import Array
 from ..exceptions import UnitsWarning
+from .outliers import warn_of_wild_cell
 from .warnings import warn
 
 # The ratio of spreads from which scaling begins to matter; see the defaults benchmark.
@@ -27,7 +28,8 @@ def warn_of_units(
     X may be given by its `Extents`.
     """
     extremes = _extreme_columns(X, spreads, np.broadcast_to(penalty_weights, spreads.shape))
-    if extremes is not None:
+    harm = "It outweighs all the other rows."
+    if extremes is not None and not warn_of_wild_cell(X, spreads, names, harm):
         large, small = (f"{spreads[j]:.3g} in {list_columns(j, names)}" for j in extremes)
         warn(
             f"The columns of X seem to be in different units: their spreads run from {small} to "

@@ -14,6 +14,7 @@ from sklearn.utils import Bunch
 
 from .._model_selection.cross_validation import (
     RULES,
+    Candidate,
     Split,
     as_list,
     call_scorer,
@@ -49,7 +50,7 @@ class _Predictions(RegressorMixin, BaseEstimator):
 
 
 @dataclass(frozen=True)
-class _RankCandidate:
+class _RankCandidate(Candidate):
     problem: Problem
     rank: int
     alphas: Array

@@ -15,6 +15,7 @@ from sklearn.utils import Bunch
 
 from .._model_selection.cross_validation import (
     RULES,
+    Candidate,
     Split,
     as_list,
     call_scorer,
@@ -197,7 +198,7 @@ class SparsePrecision(SparseGaussian):
 
 
 @dataclass(frozen=True)
-class _GraphCandidate:
+class _GraphCandidate(Candidate):
     """`model` is a copy of the estimator, for its settings and to stand in for scorers."""
 
     model: "SparsePrecisionCV"
@@ -427,7 +428,7 @@ class SparsePrecisionCV(SparseGaussian, Router):
         choice.warn_of_unscored_folds()
         if isinstance(grid, int):
             self._warn_if_units_differ(X, moments)
-        self._warn_unless_converged(choice.worst_optimality)
+        self._warn_unless_converged(choice.worst_shortfall)
         return self
 
     def _candidates(self, X: Any, grid: Grid, eps: float | None) -> list[_GraphCandidate]:

@@ -345,7 +345,7 @@ class SR3Regressor(SparseRegressor, SingleFit):
                 relative_fits = fit_targets(methods, relative, alpha, self.n_jobs, verbose=0)
             store_fits(self, type(self), fits, sample)
             self._note_rows(sample)
-        warn_of_fits(fits, relative_fits, sample, self.optimality_, is_automatic=alpha is None)
+        warn_of_fits(fits, relative_fits, sample, is_automatic=alpha is None)
         return self
 
     def _linear_predictor(self, X: Any, offset: Any) -> Array:

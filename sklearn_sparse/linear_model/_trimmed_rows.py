@@ -180,7 +180,7 @@ class TrimmedRegressor(SparseRegressor):
             warn_if_units_differ(model, fits[0].solution.spreads, sample)
         supports = ([fit.solution.used(0) for fit in own] for own in (fits, relative_fits))
         warn_if_supports_differ(sample, *supports)
-        warn_if_unconverged(self.optimality_, model)
+        warn_if_unconverged(max(fit.solution.shortfalls[0] for fit in fits), model)
         return self
 
     def _loss_name(self) -> str:

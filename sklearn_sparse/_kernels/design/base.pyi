@@ -6,6 +6,7 @@ class Design:
     n_features: int
     n_threads: int
     is_sparse: bool
+    wildness: float
     centers: NDArray[np.float64]
     multipliers: NDArray[np.float64]
     norms: NDArray[np.float64]

@@ -1,9 +1,21 @@
 """What the engine may ask of a design matrix, whatever its storage."""
 
-from libc.float cimport DBL_EPSILON
-from libc.math cimport fabs, isfinite, sqrt
+from cython cimport floating
+from libc.float cimport DBL_EPSILON, FLT_EPSILON
+from libc.math cimport fabs, floor, isfinite, sqrt
 
 import numpy as np
+
+# A sum of many terms that should be constant has at most this spread, and this largest error, in
+# units of the machine's precision.
+cdef double ROUNDING_SPREAD = 2
+cdef double ROUNDING_REACH = 8
+# A column is wild if its spread is so many times that of its bulk. Below this ratio the squares of
+# the far values leave ten digits of the others.
+cdef double WILD_RATIO = 1e3
+
+cdef enum:
+    N_PROBES = 5  # the values from which the bulk is judged; two of them may be wild
 
 
 cdef double* first_element(double[::1] array):
@@ -19,6 +31,11 @@ cdef class Design:
     `norm` is z_j's weighted root mean square. `length` and `absolute_sum` are upper bounds on its
     2-norm and 1-norm. A design keeps scratch space, so it serves one caller at a time. It
     may share a long product among `n_threads`, which does not change the result.
+
+    In a wild column a few far values make up nearly all of the norm. Its `bulk_norm` is the size of
+    the other values; that of any other column is its norm. `wildness` is the largest ratio of the
+    two. Taking the mean from a wild column rounds its bulk away, so a design that `spares_bulk`
+    centres such a column on a typical value.
     """
 
     def __init__(self, Index n_samples, Index n_features):
@@ -31,7 +48,9 @@ cdef class Design:
         self.center = first_element(self.centers)
         self.multiplier = first_element(self.multipliers)
         self.norm = first_element(self.norms)
+        self.wildness = 1
         self.offset.resize(n_features + 1)
+        self.bulk_norm.resize(n_features + 1, 1)
         self.length.resize(n_features)
         self.absolute_sum.resize(n_features)
         self.estimate_error.resize(n_features)
@@ -39,20 +58,6 @@ cdef class Design:
     def drop_intercept(self, Index first):
         """Make the last column zero from this row on."""
         raise NotImplementedError
-
-    cdef void describe_column(
-        self, Index j, double center, double mean_square, double reach, bint standardize
-    ) noexcept nogil:
-        """Record a column's moments; `reach` is its largest distance from `center`."""
-        if isfinite(mean_square) and reach <= 2 * DBL_EPSILON * fabs(center):
-            mean_square = 0  # constant but for its last digit
-        self.center[j] = center
-        self.norm[j] = sqrt(mean_square)
-        if mean_square == 0:
-            self.multiplier[j] = 0
-        elif standardize:
-            self.multiplier[j] = 1 / self.norm[j]
-        self.norm[j] *= self.multiplier[j]
 
     cdef int products(
         self, const Index* features, Index count, const double* v, double* out
@@ -79,3 +84,72 @@ cdef class Design:
     ) except -1 nogil:
         """As `add_columns`, on the matrix that `estimate_products` reads."""
         return self.add_columns(features, count, coefs, out)
+
+
+cdef double describe_column(
+    Design design, Index j, const floating* x, Survey survey, bint standardize, bint spares_bulk
+) noexcept nogil:
+    """Record a column's centre, multiplier and norms; return the centre."""
+    cdef double spread = 0 if is_rounding(x, survey) else sqrt(survey.mean_square)
+    design.center[j] = survey.center
+    if spread == 0:
+        design.multiplier[j] = 0
+    elif standardize:
+        design.multiplier[j] = 1 / spread
+    design.norm[j] = design.bulk_norm[j] = spread * design.multiplier[j]
+    if spread == 0 or survey.count < N_PROBES:
+        return survey.center
+    cdef double origin = 0 if survey.n_zeros or survey.center == 0 else typical_value(x, survey)
+    cdef double bulk = typical_distance(x, survey, origin)
+    if spread > WILD_RATIO * bulk > 0:
+        design.bulk_norm[j] = bulk * design.multiplier[j]
+        design.wildness = max(design.wildness, spread / bulk)
+        design.center[j] = origin if spares_bulk else survey.center
+    return design.center[j]
+
+
+cdef bint is_rounding(const floating* x, Survey survey) noexcept nogil:
+    """Whether the values differ by rounding alone, in the precision that they were computed in.
+
+    That is single precision if every value fits in it, whatever type holds them now. Whole numbers
+    that fit are exact, and say nothing of it.
+    """
+    cdef Index i
+    cdef bint is_single = True, is_whole = fabs(survey.center) * FLT_EPSILON < 2
+    cdef double error = max(
+        sqrt(survey.mean_square) / ROUNDING_SPREAD, survey.reach / ROUNDING_REACH
+    )
+    if not isfinite(survey.mean_square) or not error <= FLT_EPSILON * fabs(survey.center):
+        return False
+    for i in range(survey.count):
+        is_single = is_single and <float>x[i] == x[i]
+        is_whole = is_whole and floor(x[i]) == x[i]
+    return (is_single and not is_whole) or error <= DBL_EPSILON * fabs(survey.center)
+
+
+cdef inline double typical_value(const floating* x, Survey survey) noexcept nogil:
+    """The median of a few evenly spaced values."""
+    cdef Index k
+    cdef double probes[N_PROBES]
+    for k in range(N_PROBES):
+        probes[k] = x[(2 * k + 1) * survey.count // (2 * N_PROBES)]
+    return median_of_probes(probes)
+
+
+cdef inline double typical_distance(const floating* x, Survey survey, double origin) noexcept nogil:
+    """The median, over a few stretches of the values, of the first distance that is not zero."""
+    cdef Index i, k
+    cdef double probes[N_PROBES]
+    for k in range(N_PROBES):
+        for i in range(k * survey.count // N_PROBES, (k + 1) * survey.count // N_PROBES):
+            probes[k] = fabs(x[i] - origin)
+            if probes[k] != 0:
+                break
+    return median_of_probes(probes)
+
+
+cdef inline double median_of_probes(const double* v) noexcept nogil:
+    """The median of five numbers. Neither the least nor the greatest of the first four is it."""
+    cdef double low = max(min(v[0], v[1]), min(v[2], v[3]))
+    cdef double high = min(max(v[0], v[1]), max(v[2], v[3]))
+    return max(min(low, high), min(max(low, high), v[4]))

@@ -6,5 +6,10 @@ from .base import Design
 
 class SparseDesign(Design):
     def __init__(
-        self, X: csc_array, weight: NDArray[np.float64], center: bool, standardize: bool
+        self,
+        X: csc_array,
+        weight: NDArray[np.float64],
+        center: bool,
+        standardize: bool,
+        spares_bulk: bool,
     ) -> None: ...

@@ -5,6 +5,7 @@ from libc.math cimport fabs, sqrt
 from libcpp.algorithm cimport is_sorted
 
 from .. cimport simd
+from .base cimport Survey, describe_column
 
 import numpy as np
 
@@ -16,7 +17,7 @@ cdef class SparseDesign(Design):
     mean dwarf the spread, which would make implicit centring cancel.
     """
 
-    def __init__(self, X, const double[::1] weight, bint center, bint standardize):
+    def __init__(self, X, const double[::1] weight, bint center, bint standardize, bint spares_bulk):
         Design.__init__(self, X.shape[0], X.shape[1])
         self.is_sparse = True
         self.values = np.ascontiguousarray(X.data)
@@ -42,9 +43,13 @@ cdef class SparseDesign(Design):
                 )
                 column.values = self.data + self.starts[j] * (4 if self.single else 8)
                 if self.single:
-                    survey_column(self, j, <float*>column.values, weights, center, standardize)
+                    survey_column(
+                        self, j, <float*>column.values, weights, center, standardize, spares_bulk
+                    )
                 else:
-                    survey_column(self, j, <double*>column.values, weights, center, standardize)
+                    survey_column(
+                        self, j, <double*>column.values, weights, center, standardize, spares_bulk
+                    )
 
     def drop_intercept(self, Index first):
         # Stored entries of minus one cancel the constant.
@@ -128,7 +133,8 @@ cdef inline double gathered_dot(Entries column, floating* x, const double* v) no
 
 
 cdef void survey_column(
-    SparseDesign design, Index j, floating* x, const double* weight, bint center, bint standardize
+    SparseDesign design, Index j, floating* x, const double* weight, bint center, bint standardize,
+    bint spares_bulk,
 ) noexcept nogil:
     cdef Entries column = design.columns[j]
     cdef Index e, n_zeros = design.n_samples - column.count
@@ -147,12 +153,18 @@ cdef void survey_column(
     if n_zeros:
         mean_square += max(1 - stored_weight, 0) * mean * mean
         reach = max(reach, fabs(mean))
-    design.describe_column(j, mean, mean_square, reach, standardize)
+    cdef Survey survey = Survey(column.count, n_zeros, mean, mean_square, reach)
+    cdef double origin = describe_column(design, j, x, survey, standardize, spares_bulk)
     if n_zeros:
-        design.offset[j] = -mean * design.multiplier[j]
+        design.offset[j] = -origin * design.multiplier[j]
     else:
-        design.columns[j].shift = mean
+        design.columns[j].shift = origin
     design.columns[j].offset = design.offset[j]
     design.columns[j].multiplier = design.multiplier[j]
-    design.length[j] = design.multiplier[j] * sqrt(squares + n_zeros * mean * mean)
-    design.absolute_sum[j] = design.multiplier[j] * (absolutes + n_zeros * fabs(mean))
+    cdef double moved = fabs(origin - mean)
+    design.length[j] = design.multiplier[j] * (
+        sqrt(squares + n_zeros * mean * mean) + sqrt(design.n_samples) * moved
+    )
+    design.absolute_sum[j] = design.multiplier[j] * (
+        absolutes + n_zeros * fabs(mean) + design.n_samples * moved
+    )

@@ -12,4 +12,5 @@ class DenseDesign(Design):
         center: bool,
         standardize: bool,
         sketch: bool,
+        spares_bulk: bool,
     ) -> None: ...

@@ -1,11 +1,12 @@
 """Dense float32 and float64 designs, read in place in any memory order."""
 
 from cython cimport floating
-from libc.math cimport isfinite, sqrt
+from libc.math cimport fabs, isfinite, sqrt
 from scipy.linalg.cython_blas cimport dgemm
 
 from .. cimport simd
 from ..interrupt cimport allow_interrupt
+from .base cimport Survey, describe_column
 
 import numpy as np
 
@@ -24,7 +25,7 @@ cdef class DenseDesign(Design):
 
     def __init__(
         self, X, const Index[:] rows, const double[::1] weight, bint center, bint standardize,
-        bint sketch,
+        bint sketch, bint spares_bulk,
     ):
         Design.__init__(self, weight.shape[0], X.shape[1])
         self.matrix = X
@@ -53,7 +54,7 @@ cdef class DenseDesign(Design):
             self.sketch_step.push_back(1)
             self.sketched_vector.resize(self.padded_rows)
         with nogil:
-            survey(self, &weight[0], center, standardize)
+            survey(self, &weight[0], center, standardize, spares_bulk)
 
     def drop_intercept(self, Index first):
         self.ones[first:] = 0
@@ -265,7 +266,7 @@ cdef void copy_columns(
 
 
 cdef int survey(
-    DenseDesign design, const double* weight, bint center, bint standardize
+    DenseDesign design, const double* weight, bint center, bint standardize, bint spares_bulk
 ) except -1 nogil:
     """Measure and sketch every column, in one pass over the matrix."""
     cdef Index c, j, n = design.n_samples
@@ -292,30 +293,33 @@ cdef int survey(
                 design.gather(features, min(width, design.n_features - j), targets)
             x = targets[j % width]
         if design.single:
-            survey_column(design, j, <float*>x, weight, lightest, center, standardize)
+            survey_column(design, j, <float*>x, weight, lightest, center, standardize, spares_bulk)
         else:
-            survey_column(design, j, <double*>x, weight, lightest, center, standardize)
+            survey_column(design, j, <double*>x, weight, lightest, center, standardize, spares_bulk)
         allow_interrupt(&unchecked, 4 * n)
     return 0
 
 
 cdef void survey_column(
     DenseDesign design, Index j, floating* x, const double* weight, double lightest,
-    bint center, bint standardize,
+    bint center, bint standardize, bint spares_bulk,
 ) noexcept nogil:
     cdef Index n = design.n_samples
     # Measured from the first entry, the mean of a constant column is exact.
     cdef double mean = x[0] + simd.centered_dot(n, x, x[0], weight) if center else 0
     cdef double mean_square = simd.weighted_square(n, x, mean, weight)
     cdef double reach = simd.largest_deviation(n, x, mean)
-    design.describe_column(j, mean, mean_square, reach, standardize)
+    cdef double origin = describe_column(
+        design, j, x, Survey(n, 0, mean, mean_square, reach), standardize, spares_bulk
+    )
     if design.multiplier[j] == 0 or not isfinite(mean_square):
         return
 
+    mean_square, reach = mean_square + (origin - mean) ** 2, reach + fabs(origin - mean)
     design.length[j] = design.multiplier[j] * min(sqrt(mean_square / lightest), reach * sqrt(n))
     design.absolute_sum[j] = design.length[j] * sqrt(n)
     if design.sketch != NULL:
-        simd.quantize(n, x, mean, reach / LEVELS, design.sketch + j * design.padded_rows)
+        simd.quantize(n, x, origin, reach / LEVELS, design.sketch + j * design.padded_rows)
         design.sketch_step[j] = design.multiplier[j] * reach / LEVELS
         # Half a step in each entry of z_j, half a step in each of v, and the rounding of the sum.
         design.estimate_error[j] = (

@@ -3,6 +3,7 @@
 from libc.math cimport INFINITY
 
 from ..interrupt cimport allow_interrupt
+from .criterion cimport Accuracy
 from .selection cimport ALL_VIOLATORS
 
 import numpy as np
@@ -19,7 +20,8 @@ cdef class ActiveSetEngine(Engine):
     cdef connect(self, Descent descent, Screen screen, Rule rule):
         """Complete the engine with the solver of its quadratic models."""
         self.point = Iterate(self.loss, descent)
-        self.point.allows_rough = True
+        self.point.allows_rough = self.design.wildness == 1  # 16 bits hold only the far values
+        self.criterion.follow_rows(self.point)
         self.predictor = Predictor(self.point)
         self.selection = Selection(self.point, self.criterion, screen, rule)
 
@@ -59,16 +61,16 @@ cdef class ActiveSetEngine(Engine):
 
     def resume(self, double tol, Index max_iter):
         """Solve again at the same alpha."""
+        cdef Accuracy accuracy = Accuracy(0, 0)
         self.criterion.tol = tol
         with nogil:
             self.n_iter = 0
             self.minimize(max_iter)
             self.n_iter = max(self.n_iter, 1)
-            self.optimality = self.criterion.optimality(self.active)
+            self.criterion.measure(self.active, &accuracy)
             if self.criterion.alpha < INFINITY:
-                self.optimality = max(
-                    self.optimality, self.criterion.optimality(self.selection.candidates)
-                )
+                self.criterion.measure(self.selection.candidates, &accuracy)
+            self.report(accuracy)
 
     cdef int use_prediction(self, double alpha) except -1 nogil:
         """Another loss's quadratic model is best taken at the predicted point.

@@ -3,7 +3,7 @@ from ..objective.losses cimport Loss
 from ..objective.penalty cimport Penalty
 from ..simd cimport Index
 from .coordinates cimport CoordinateSet
-from .criterion cimport Criterion
+from .criterion cimport Accuracy, Criterion
 
 
 cdef class Engine:
@@ -14,5 +14,7 @@ cdef class Engine:
     cdef CoordinateSet active
     cdef public Index n_iter
     cdef public double optimality
+    cdef readonly double rounding
 
+    cdef void report(self, Accuracy accuracy) noexcept nogil
     cdef void record_levels(self, CoordinateSet terms, double[:, ::1] out) noexcept

@@ -10,6 +10,7 @@ from ..objective.penalty import Penalty
 class Engine:
     n_iter: int
     optimality: float
+    rounding: float
     def __init__(self, design: Design, loss: Loss, penalty: Penalty, score_size: float) -> None: ...
     def start(
         self, outputs: NDArray[np.intp], terms: NDArray[np.intp], coefs: NDArray[np.float64]

@@ -14,6 +14,9 @@ cdef class Engine:
     supplies `start`, `follow`, `solve`, `loss_value` and `separates`. It keeps its coefficients and
     their gradients in `active`, from which everything else is read; one that is written in Python
     does so through `load` and `assess`.
+
+    `optimality` is the largest violation, as a share of alpha. If no term exceeds both tol and its
+    own rounding error, then `rounding` is that figure too; else it is zero.
     """
 
     def __init__(self, Design design, Loss loss, Penalty penalty, double score_size):
@@ -58,8 +61,14 @@ cdef class Engine:
         """Set alpha and `optimality` for the active terms; return the worst, in tolerances."""
         self.criterion.alpha, self.criterion.tol = alpha, tol
         worst = self.criterion.assess_active(self.active)
-        self.optimality = self.criterion.optimality(self.active)
+        cdef Accuracy accuracy = Accuracy(0, 0)
+        self.criterion.measure(self.active, &accuracy)
+        self.report(accuracy)
         return worst
+
+    cdef void report(self, Accuracy accuracy) noexcept nogil:
+        self.optimality = accuracy.optimality
+        self.rounding = accuracy.optimality if accuracy.tolerances <= 1 else 0
 
     @property
     def intercept_leverage(self):

@@ -19,6 +19,7 @@ cdef class CoordinateSet:
     cdef int add_columns(self, const double* steps, double* eta, bint is_rough) except -1 nogil
     cdef int update_gradients(self, const double* score) except -1 nogil
     cdef int add_steps(self, double* eta) except -1 nogil
+    cdef int add_part_way(self, double length, double* eta) except -1 nogil
     cdef double penalty_value(self, double length) noexcept nogil
     cdef tuple export(self)
     cdef int copy_values(self, CoordinateSet other) except -1 nogil

@@ -99,6 +99,14 @@ cdef class CoordinateSet:
             self.by_slot[slot] = self.items[slot].trial - self.items[slot].coef
         return self.add_columns(self.by_slot.data(), eta, False)
 
+    cdef int add_part_way(self, double length, double* eta) except -1 nogil:
+        """eta += Z (coef + length (trial - coef))"""
+        cdef size_t slot
+        self.by_slot.resize(self.items.size())
+        for slot in range(self.items.size()):
+            self.by_slot[slot] = part_way(&self.items[slot], length)
+        return self.add_columns(self.by_slot.data(), eta, False)
+
     cdef double penalty_value(self, double length) noexcept nogil:
         """The penalty at coef + length (trial - coef)."""
         cdef Index i, slot = 0

@@ -220,8 +220,12 @@ cdef class Iterate:
         self.eta_step.assign(size, 0)
         self.active.add_steps(self.eta_step.data())
         for _ in range(n_trials):
-            self.trial_eta = self.eta
-            simd.axpy(size, length, self.eta_step.data(), self.trial_eta.data())
+            if self.design.wildness > 1:  # a far value would keep the rounding of every step
+                self.trial_eta.assign(size, 0)
+                self.active.add_part_way(length, self.trial_eta.data())
+            else:
+                self.trial_eta = self.eta
+                simd.axpy(size, length, self.eta_step.data(), self.trial_eta.data())
             loss_value = self.loss.evaluate(self.trial_eta.data(), self.trial_score.data())
             if loss_value + self.active.penalty_value(length) <= ceiling:
                 self.eta.swap(self.trial_eta)

@@ -11,6 +11,7 @@ from .losses cimport Curvature, Loss
 cdef void resemble(Loss loss, Loss other):
     Loss.__init__(loss, other.target, other.weight)
     loss.n_outputs, loss.term_size = other.n_outputs, other.term_size
+    loss.left_out = other.left_out
     loss.is_quadratic, loss.couples_rows = other.is_quadratic, other.couples_rows
     loss.curvature_size, loss.curvature_share = other.curvature_size, other.curvature_share
 
@@ -62,6 +63,7 @@ cdef class MultiTaskLoss(Loss):
         self.losses, self.n_outputs, self.is_kronecker = losses, len(losses), self.is_quadratic
         for loss in losses[1:]:
             self.term_size += loss.term_size
+            self.left_out += loss.left_out
             self.curvature_size = max(self.curvature_size, loss.curvature_size)
         for loss in losses:
             self.tasks.push_back(<PyObject*>loss)

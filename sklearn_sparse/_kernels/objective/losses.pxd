@@ -20,7 +20,7 @@ cdef class Loss:
     cdef readonly bint is_quadratic
     cdef bint couples_rows, is_kronecker
     cdef readonly bint curves_on_few_rows
-    cdef public double stiffness
+    cdef public double stiffness, left_out
     cdef public bint counts_flat_rows
     cdef readonly double curvature_size
     cdef double curvature_share, term_size

@@ -9,6 +9,7 @@ class Loss:
     curvature_size: float
     is_quadratic: bool
     stiffness: float
+    left_out: float
     counts_flat_rows: bool
     curves_on_few_rows: bool
     @property
@@ -20,7 +21,11 @@ class LogisticLoss(Loss): ...
 
 class HuberLoss(Loss):
     def __init__(
-        self, target: NDArray[np.float64], weight: NDArray[np.float64], delta: float
+        self,
+        target: NDArray[np.float64],
+        weight: NDArray[np.float64],
+        delta: float,
+        near: NDArray[np.float64],
     ) -> None: ...
 
 class MultinomialLoss(Loss):

@@ -1,9 +1,11 @@
 """Losses of the linear predictor eta, an (n_outputs, n_samples) array."""
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport copysign, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from .. cimport simd
+
+cdef double CERTAIN = 1e-14  # the odds against a class at which its probability has two digits left
 
 
 cdef class Curvature:
@@ -55,7 +57,8 @@ cdef class Loss:
     rounding errors. The second derivative is typically `curvature_share` of its order, and on some
     rows `stiffness` times it. If it `is_kronecker`, all outputs have the same constant Hessian.
     If it `curves_on_few_rows`, it is linear on most; its Hessian leaves out the damping between
-    columns on those, unless it `counts_flat_rows`.
+    columns on those, unless it `counts_flat_rows`. `left_out` is a constant that `evaluate` omits,
+    because it would round the rest away.
     """
 
     def __init__(self, const double[::1] target, const double[::1] weight):
@@ -124,22 +127,29 @@ cdef class SquaredLoss(Loss):
 
 
 cdef class HuberLoss(Loss):
-    """r^2 / 2 up to |r| = delta, and delta |r| - delta^2 / 2 beyond, for r = y - eta."""
+    """r^2 / 2 up to |r| = delta, and delta |r| - delta^2 / 2 beyond, for r = y - eta.
+
+    `near` is y with its far values moved in. The loss on the rest of their way is left out.
+    """
 
     cdef double delta
+    cdef const double[::1] near
 
-    def __init__(self, target, weight, double delta):
+    def __init__(self, target, weight, double delta, near):
         Loss.__init__(self, target, weight)
-        self.delta = delta
+        self.delta, self.near = delta, near
+        self.left_out = delta * (weight @ abs(target - near)) if (target != near).any() else 0
 
     cdef double evaluate(self, const double* eta, double* score) noexcept nogil:
         cdef Index i
-        cdef double error, clipped, total = 0
+        cdef double clipped, rest, total = 0
         for i in range(self.n_samples):
-            error = eta[i] - self.target[i]
-            clipped = min(max(error, -self.delta), self.delta)
+            clipped = min(max(eta[i] - self.target[i], -self.delta), self.delta)
             score[i] = self.weight[i] * clipped
-            total += score[i] * (error - clipped / 2)
+            total += score[i] * (eta[i] - self.near[i] - clipped / 2)
+        for i in range(self.n_samples if self.left_out else 0):  # zero unless eta is far too
+            rest = self.near[i] - self.target[i]
+            total += (score[i] - self.weight[i] * copysign(self.delta, rest)) * rest
         return total
 
     cdef void curvature(
@@ -264,6 +274,23 @@ cdef class MultinomialLoss(Loss):
                 probability = coupling[k * n + i] / partition[i]
                 diagonal[k * n + i] = weight[i] * (probability + damping / 2)
                 coupling[k * n + i] = sqrt(weight[i]) * probability
+        for i in range(n):
+            if partition[i] < 1 + CERTAIN:
+                self.bound_certain_row(eta, i, damping, diagonal, coupling)
+
+    cdef void bound_certain_row(
+        self, const double* eta, Index i, double damping, double* diagonal, double* coupling
+    ) noexcept nogil:
+        """Give row i the diagonal of its Hessian, since p - p^2 has no digits left at p = 1."""
+        cdef Index at, k, top = i, n = self.n_samples
+        cdef double others = 0
+        for k in range(self.n_outputs):
+            top = k * n + i if eta[k * n + i] > eta[top] else top
+        for k in range(self.n_outputs):
+            at = k * n + i
+            others += coupling[at] if at != top else 0
+            coupling[at] = 0
+        diagonal[top] = sqrt(self.weight[i]) * others + self.weight[i] * damping / 2
 
     cdef bint separates(self, const double* eta) noexcept nogil:
         cdef Index i, k, label, n = self.n_samples

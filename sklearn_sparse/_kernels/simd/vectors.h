@@ -174,8 +174,8 @@ inline void copy_rows(Index first, Index n, const Column* columns, Index count,
 
 // The products of C columns with V vectors, all held in registers.
 template <class T, int C, int V>
-inline void product_tile(Index first, Index n, const Column* columns, const double* vectors,
-                         double* out, Index stride) {
+SIMD_INLINE void product_tile(Index first, Index n, const Column* columns, const double* vectors,
+                              double* out, Index stride) {
     Pack sums[C][V];
     const T* x[C];
     for (int c = 0; c < C; ++c) {
@@ -200,8 +200,8 @@ inline void product_tile(Index first, Index n, const Column* columns, const doub
 }
 
 template <class T, int C>
-inline void product_panel(Index first, Index n, const Column* columns, const double* vectors,
-                          Index n_vectors, double* out, Index stride) {
+SIMD_INLINE void product_panel(Index first, Index n, const Column* columns, const double* vectors,
+                               Index n_vectors, double* out, Index stride) {
     Index v = 0;
     for (; v + 2 <= n_vectors; v += 2)
         product_tile<T, C, 2>(first, n, columns, vectors + v * n, out + v * stride, stride);

@@ -31,6 +31,6 @@ cdef class SubsetFit:
     cdef int set_support(self, const Index* features, Index count) except -1 nogil
     cdef void note_jump(self) noexcept nogil
     cdef int settle(self, Index max_steps) except -1 nogil
-    cdef double assess(self) noexcept nogil
+    cdef double assess(self) except -1 nogil
     cdef int try_swap(self) except -1 nogil
     cdef int lend_entrants(self) except -1 nogil

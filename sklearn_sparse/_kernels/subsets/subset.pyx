@@ -44,6 +44,7 @@ cdef class SubsetFit:
         if not loss.is_quadratic:
             # Separation leaves directions with no curvature, where rounding would steer the steps.
             self.point.damping = self.point.least_damping = max(precision / 100, 1e-12)
+        self.criterion.follow_rows(self.point)
         self.is_wanted.resize(design.n_features + 1)
         self.gradient_sizes.resize(design.n_features)
         for j in range(design.n_features):
@@ -104,7 +105,7 @@ cdef class SubsetFit:
             n_steps += 1
         return 0
 
-    cdef double assess(self) noexcept nogil:
+    cdef double assess(self) except -1 nogil:
         """Set the tolerances; return the largest gradient, in tolerances."""
         cdef size_t slot
         cdef Coordinate* c
@@ -112,7 +113,10 @@ cdef class SubsetFit:
         self.criterion.update_rounding(self.point.active)
         for slot in range(self.point.active.items.size()):
             c = &self.point.active.items[slot]
-            c.tolerance = max(self.precision * self.criterion.score_size, self.criterion.noise(c))
+            c.tolerance = max(
+                self.precision * self.criterion.score_size * self.criterion.spread(c),
+                self.criterion.noise(c),
+            )
             worst = max(worst, self.point.penalty.violation(c) / c.tolerance)
         return worst
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from ..._kernels.design.base import Design
 from ..linalg import dense as linalg
 from .designs import make_design
 from .problem import Array, Data, Matrix, Model
@@ -15,9 +16,11 @@ BLOCK_ROWS = 2048
 
 
 def compress_if_tall(data: Data, model: Model, *, whole_path: bool) -> Data:
-    if data.x_center is None and is_tall(data.X, data.y, model, whole_path=whole_path):
-        return compress(data, center=model.fit_intercept)
-    return data
+    if data.x_center is not None or not is_tall(data.X, data.y, model, whole_path=whole_path):
+        return data
+    design = _survey(data, center=model.fit_intercept)
+    # The squares of far values would round the other rows away.
+    return data if design.wildness > 1 else _compress(data, design, center=model.fit_intercept)
 
 
 def is_tall(X: Matrix, y: Array, model: Model, *, whole_path: bool) -> bool:
@@ -35,10 +38,16 @@ def is_tall(X: Matrix, y: Array, model: Model, *, whole_path: bool) -> bool:
 
 def compress(data: Data, *, center: bool) -> Data:
     """Rows R with R'R / len(R) = [X y]' W [X y], after centring; W holds the weights."""
-    n_samples = data.X.shape[0]
+    return _compress(data, _survey(data, center=center), center=center)
+
+
+def _survey(data: Data, *, center: bool) -> Design:
     weight = data.weight / data.weight.sum()
-    Y = data.y.reshape(n_samples, -1)
-    design = make_design(data.X, weight, center=center, standardize=False, sketch=False)
+    return make_design(data.X, weight, center=center, standardize=False, sketch=False)
+
+
+def _compress(data: Data, design: Design, *, center: bool) -> Data:
+    weight, Y = data.weight / data.weight.sum(), data.y.reshape(len(data.y), -1)
     x_center = design.centers[:-1]
     y_center = weighted_mean(Y, weight) if center else np.zeros(Y.shape[1])
 

@@ -27,16 +27,22 @@ KERNEL_THREADS = ContextVar("KERNEL_THREADS", default=1)
 
 
 def make_design(
-    X: Matrix, weight: Array, *, center: bool, standardize: bool, sketch: bool = True
+    X: Matrix,
+    weight: Array,
+    *,
+    center: bool,
+    standardize: bool,
+    sketch: bool = True,
+    spares_bulk: bool = False,
 ) -> Design:
     """Measure X's columns, which also shows whether they are finite; `weight` sums to one."""
     design: Design
     if sparse.issparse(X):
-        design = SparseDesign(X, weight, center, standardize)
+        design = SparseDesign(X, weight, center, standardize, spares_bulk)
     else:
         array, rows = (X.array, X.rows) if isinstance(X, RowSubset) else (X, None)
         sketch = sketch and array.nbytes > SKETCH_FROM
-        design = DenseDesign(array, rows, weight, center, standardize, sketch)
+        design = DenseDesign(array, rows, weight, center, standardize, sketch, spares_bulk)
     if not np.isfinite(design.norms).all():
         check_finite(materialize(X))
         raise overflow_error(np.flatnonzero(~np.isfinite(design.norms)))

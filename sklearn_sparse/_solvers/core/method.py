@@ -35,6 +35,11 @@ class Method:
         return {}
 
     @property
+    def is_certified(self) -> bool:
+        """Whether a low optimality, measured on the rows, shows that a model is the best one."""
+        return False
+
+    @property
     def seeks_proof(self) -> bool:
         """Whether the gaps are to be closed. That needs the rows, since moments lose digits."""
         return False

@@ -26,6 +26,7 @@ class Point(NamedTuple):
     is_diverging: bool
     lacks_refit: bool = False
     lower_bound: float = 0.0  # on the global minimum of the objective
+    rounding: float = 0.0  # an optimality up to this is rounding error, whatever tol is
 
 
 class ScaledProblem:
@@ -37,7 +38,11 @@ class ScaledProblem:
         self.has_intercept = is_centered and not model.loss.is_for_survival
         self.shares = weight = data.weight / data.weight.sum()
         self.design = make_design(
-            *self.design_rows(), center=is_centered, standardize=model.standardize, sketch=sketch
+            *self.design_rows(),
+            center=is_centered,
+            standardize=model.standardize,
+            sketch=sketch,
+            spares_bulk=not model.loss.is_quadratic,  # least squares relies on columns of mean zero
         )
         nulls = [
             model.loss.null_model(task.y, weight, self.has_intercept, task.offset)
@@ -106,7 +111,8 @@ class ScaledProblem:
             intercepts,
             np.array([point.n_iter for point in points], dtype=int),
             np.array([point.optimality for point in points]),
-            np.array([point.objective for point in points]),
+            np.array([point.rounding for point in points]),
+            np.array([point.objective for point in points]) + self.loss.left_out,
             stop_reason,
             is_diverging=bool(points) and points[-1].is_diverging,
             lacks_refit=tuple(i for i, point in enumerate(points) if point.lacks_refit),

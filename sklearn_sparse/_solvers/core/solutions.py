@@ -10,6 +10,9 @@ from scipy import sparse
 from .problem import Array, Matrix
 from .rows import take_columns
 
+# The fields of `Solutions`, beside `values`, whose last axis always runs over the solutions.
+BY_SOLUTION = "alphas", "intercepts", "n_iter", "optimality", "rounding", "objectives"
+
 
 @dataclass(frozen=True)
 class Solutions:
@@ -19,6 +22,7 @@ class Solutions:
     with the grid as its last axis. `is_diverging` says that the last model separates the classes.
     `spreads` holds each column's root mean square about its centre, in the units of X.
     `lacks_refit` lists the models that were to be relaxed, and have no unpenalised refit.
+    An `optimality` of at most `rounding` is as low as the machine's precision allows.
     A method that bounds its global minima from below gives `lower_bounds`, and relative `gaps`.
     """
 
@@ -29,6 +33,7 @@ class Solutions:
     intercepts: Array
     n_iter: Array
     optimality: Array
+    rounding: Array
     objectives: Array
     stop_reason: str | None = None
     is_diverging: bool = False
@@ -45,6 +50,17 @@ class Solutions:
     def n_nonzero(self) -> Array:
         """How many features each solution uses."""
         return (self.values != 0).any(axis=0).sum(axis=0)
+
+    @property
+    def shortfalls(self) -> Array:
+        """Each solution's optimality; but zero where only rounding keeps it from being lower."""
+        return np.where(self.optimality <= self.rounding, 0.0, self.optimality)
+
+    def only(self, index: int) -> "Solutions":
+        """Return the path that has this one of the solutions."""
+        arrays = {name: getattr(self, name)[..., [index]] for name in ("values", *BY_SOLUTION)}
+        extras = {name: each[..., [index]] for name, each in self.extras.items()}
+        return replace(self, **arrays, extras=extras, lacks_refit=(), lower_bounds=None, gaps=None)
 
     def used(self, index: int) -> Array:
         """The features that one solution uses."""
@@ -72,7 +88,7 @@ def join(stretches: Sequence[Solutions]) -> Solutions:
     """One path from its stretches, which have no `extras`."""
     fields = {
         name: np.concatenate([getattr(each, name) for each in stretches], axis=-1)
-        for name in ("alphas", "intercepts", "n_iter", "optimality", "objectives")
+        for name in BY_SOLUTION
     }
     support = np.unique(np.concatenate([each.support for each in stretches]))
     values, first = np.zeros((len(stretches[0].values), len(support), len(fields["alphas"]))), 0

@@ -75,6 +75,7 @@ def measure(
         hessians = [
             _in_design(totals["hessian", i] / weight, working, rest, multipliers) for i in anchors
         ]
+    problem.loss.left_out = totals["left_out"] / weight  # of all rows, and not of the subsample
     losses, smoothed, gaps, n_wrong = (totals["values"] / weight).T.tolist()
     points = [
         Measured(coef, gradients[i].copy(), losses[i], smoothed[i], gaps[i], width, not n_wrong[i])
@@ -102,7 +103,7 @@ def _terms(request: _Request, rows: Rows) -> Totals:
     kernel: Any = request.loss.kernel(y, weight)
     n_points, n_outputs, _ = request.values.shape
     scores, values = np.empty((n_points, n_outputs, n_rows)), np.zeros((n_points, 4))
-    totals: Totals = {"weight": weight.sum(), "values": values}
+    totals: Totals = {"weight": weight.sum(), "values": values, "left_out": kernel.left_out}
     columns = [_columns(Z, features) for features in request.working]
     with np.errstate(over="ignore", invalid="ignore"):
         etas = request.values.reshape(n_points * n_outputs, -1) @ _columns(Z, request.used).T
@@ -113,7 +114,7 @@ def _terms(request: _Request, rows: Rows) -> Totals:
                 kernel.width = request.widths[i]
             values[i, :2], scores[i] = operators.evaluate(kernel, eta)
             if not request.loss.is_smooth:
-                values[i, [0, 2]] = kernel.exact, kernel.exact - scores[i, 0] @ (eta[0] - y)
+                values[i, [0, 2]] = kernel.exact, kernel.duality_gap(eta[0])
             if i in request.anchors:
                 curvature = operators.curvature(kernel, eta, LEAST_DAMPING)
                 totals["hessian", i] = _hessian(columns, *curvature)

@@ -167,4 +167,5 @@ def read_point(engine: Engine, alpha: float) -> Point:
         engine.optimality,
         *engine.summary(),
         engine.is_diverging(),
+        rounding=engine.rounding,
     )

@@ -50,7 +50,7 @@ class Lasso:
     def solve(self, level: float, tol: float) -> Array:
         engine = self.path.engine
         engine.solve(level / self.A.shape[0], tol, MAX_ITER)
-        self.optimality = engine.optimality
+        self.optimality = engine.optimality if engine.optimality > engine.rounding else 0.0
         keys, values = engine.coefficients()
         x = np.zeros(self.A.shape[1] + 1)
         x[keys] = values

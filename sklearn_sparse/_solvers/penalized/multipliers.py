@@ -101,7 +101,7 @@ class MultiplierEngine(ActiveSetEngine):
         if self.n_iter < FLAT_STEPS:
             return self.n_iter
         dampings = [each.least_damping for each in self.envelopes]
-        for each in self.envelopes if self.optimality <= tol else ():
+        for each in self.envelopes if self.optimality <= max(tol, self.rounding) else ():
             each.least_damping *= FLAT_DAMPING
         n_iter = self._settle(self.resume, goal, max_iter - FLAT_STEPS)
         for each, damping in zip(self.envelopes, dampings, strict=True):

@@ -46,6 +46,10 @@ class Picasso(Method):
             "relax": self.relax,
         }
 
+    @property
+    def is_certified(self) -> bool:
+        return self.model.is_convex
+
     def homotopy(self, data: Data, watch: Watch) -> Homotopy:
         return make_homotopy(data, self.model, watch)
 

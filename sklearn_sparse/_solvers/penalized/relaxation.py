@@ -40,6 +40,7 @@ class Refits:
             keys=np.append(point.keys, refit.keys),
             values=np.append(rest * point.values, relax * refit.values),
             optimality=max(point.optimality, refit.optimality),
+            rounding=max(point.rounding, refit.rounding),
             loss=refit.loss + rest**2 * (point.loss - refit.loss),
             freedom=rest * point.freedom + relax * refit.freedom,
             unshrunk=rest * point.unshrunk + relax * n_terms,

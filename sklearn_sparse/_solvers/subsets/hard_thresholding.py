@@ -138,4 +138,5 @@ def _collect(space: Subsets, points: list[Point], stop_reason: str | None = None
         for point, bound in zip(points, bounds, strict=True)
     ]
     solutions = space.problem.collect(points, stop_reason)
+    bounds += space.problem.loss.left_out
     return replace(solutions, lower_bounds=bounds, gaps=np.array(gaps))

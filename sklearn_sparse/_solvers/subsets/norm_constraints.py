@@ -106,7 +106,8 @@ class NormConstrainedSolver:
 
     def _solve_at(self, homotopy: Homotopy, alpha: float) -> Array:
         homotopy.solve(homotopy.engine, alpha, self.model.tol if alpha else 1e-5)
-        self.optimality = homotopy.engine.optimality
+        engine = homotopy.engine
+        self.optimality = engine.optimality if engine.optimality > engine.rounding else 0.0
         keys, values = homotopy.engine.coefficients()
         coef = np.zeros(homotopy.design.n_features + 1)
         coef[keys] = values

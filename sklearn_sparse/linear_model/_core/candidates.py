@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._model_selection.cross_validation import Outcome, Split
+from ..._model_selection.cross_validation import Candidate, Outcome, Split
 from ..._model_selection.grids import GridParameter
 from ..._solvers.core.method import Method, Watch
 from ..._solvers.core.problem import Array, Data
@@ -19,12 +19,12 @@ from .fitting import SingleFit
 from .lazy_sample import LazySample
 from .paths import SHORT_GRID
 from .sample import Sample
-from .scoring import negative_loss, scorer_values
+from .scoring import find_outliers, negative_loss, scorer_values
 from .summed_scores import summed_scores
 
 
 @dataclass(frozen=True)
-class PathCandidate:
+class PathCandidate(Candidate):
     """One target and one setting of the parameters, as the cross-validation driver needs them."""
 
     sample: Sample
@@ -48,7 +48,7 @@ class PathCandidate:
         data, is_fold = self.data(None if split is None else split[0]), split is not None
         score = self._scoring(split)
         for path in self.method.stretches(data, self.grid, size, watch, is_fold=is_fold):
-            yield (score(path) if is_fold else path), float(path.optimality.max())
+            yield (score(path) if is_fold else path), self.shortfall(path)
 
     def data(self, rows: Array | None) -> Data:
         data = (self.sample if rows is None else self.sample.take(rows)).data()
@@ -72,6 +72,22 @@ class PathCandidate:
         estimator = self.make_estimator().set_params(**self.method.setting)
         rows: dict[str, Any] = {"test": test, "train": train, "may_fail": split is not None}
         return partial(scorer_values, self.scorer, estimator, self.method, **rows)
+
+    def shortfall(self, path: Solutions) -> float:
+        return float(path.shortfalls.max())
+
+    def outlier_shifts(self, path: Solutions, position: int, splits: Sequence[Split]) -> Array:
+        shifts, model = np.zeros(len(splits)), path.only(position)
+        if (is_outlier := find_outliers(self.method.model, model, self.sample)) is not None:
+            for i, (train, test) in enumerate(splits):
+                if is_outlier[test].any():
+                    # A fold of nothing but outliers is taken for an ordinary one.
+                    rows = np.arange(len(is_outlier)) if is_outlier[test].all() else test
+                    [score], [usual] = (
+                        self.score(model, (train, each)) for each in (test, rows[~is_outlier[rows]])
+                    )
+                    shifts[i] = np.nan_to_num(score - usual)
+        return shifts
 
     def without_scorer(self) -> Self:
         return replace(self, scorer=None)
@@ -116,6 +132,6 @@ def _run_family(family: list[PathCandidate], split: Split | None, watch: Watch) 
     else:
         paths = [first.fit(rows, watch)]
     return [
-        (path if split is None else each.score(path, split), float(path.optimality.max()))
+        (path if split is None else each.score(path, split), each.shortfall(path))
         for each, path in zip(family, paths, strict=True)
     ]

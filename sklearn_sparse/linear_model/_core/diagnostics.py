@@ -10,6 +10,7 @@ from ..._solvers.core.method import Method
 from ..._solvers.core.problem import Array, Model
 from ..._solvers.core.solutions import Solutions
 from ..._solvers.penalized.separation import separating_features
+from ..._utils.outliers import warn_of_wild_cell, warn_of_wild_value
 from ..._utils.units import warn_of_units
 from ..._utils.validation import warn_unless_converged
 from ..._utils.warnings import warn
@@ -20,6 +21,56 @@ from .settings import feature_weights
 
 THIN_TAIL, FEWEST_IN_TAIL = 0.25, 15  # a share of the rows, and a number of them
 PROVED_GAP = 1e-6  # rounding can leave a finished proof with this gap, however small tol is
+
+
+def warn_if_unreliable(
+    method: Method,
+    spreads: Array,
+    sample: Sample,
+    optimality: float,
+    shortfall: float,
+    *,
+    is_automatic: bool,
+) -> None:
+    """Warn of a wild value if the fit is in doubt; or else of units, and of a solver that gave up.
+
+    `shortfall` is the `optimality` without the part that rounding explains.
+    """
+    model, harm = method.model, ""
+    if not optimality <= model.tol:
+        harm = f"The solver stopped at optimality {optimality:.2g}, above tol={model.tol:g}."
+    elif is_automatic or not method.is_certified or sample.is_lazy:
+        harm = "It can decide which features are selected."
+    spares_y = model.loss.is_robust and not sample.is_lazy and shortfall <= model.tol
+    if harm and _warn_of_outliers(sample, spreads, harm, spares_y=spares_y):
+        return
+    if is_automatic and method.depends_on_units:
+        warn_if_units_differ(model, spreads, sample)
+    warn_if_unconverged(shortfall, model)
+
+
+def _warn_of_outliers(sample: Sample, spreads: Array, harm: str, *, spares_y: bool) -> bool:
+    """Warn of the first wild value in X, y, the offsets or the weights; return whether there is."""
+    rows = sample.inspected_rows()
+    if rows is None:
+        return False
+    if warn_of_wild_cell(rows.X, spreads, sample.names, harm):
+        return True
+    is_measured = sample.kinds is None and not spares_y
+    is_shifted = sample.subtracts_offset and not sample.is_lazy
+    remedy = " If it is real, use a robust loss, such as loss='huber'."
+    by_row = [
+        ("y", rows.y if is_measured else None, remedy),
+        ("offset", None if spares_y else rows.offset, ""),
+        ("y less the offset", sample.solver_y if is_measured and is_shifted else None, remedy),
+        ("sample_weight", None if sample.sample_weight is None else rows.weight, ""),
+    ]
+    return any(
+        warn_of_wild_value(column, place, harm, remedy)
+        for place, values, remedy in by_row
+        if values is not None
+        for column in values.reshape(len(values), -1).T
+    )
 
 
 def warn_if_unconverged(optimality: float, model: Model) -> None:

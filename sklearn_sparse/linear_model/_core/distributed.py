@@ -47,7 +47,8 @@ def adapt_to_dask(
     else:
         methods = [Blockwise(**vars(method)) for method in methods]
     sample = replace(sample, is_centered=model.fit_intercept)
-    request = sample.request(draws_subsample=not uses_moments, finds_extents=not model.standardize)
+    finds_extents = not (uses_moments and model.standardize)
+    request = sample.request(draws_subsample=not uses_moments, finds_extents=finds_extents)
     is_shared = sample.n_labels <= 2 * len(splits) + 2
     return list(methods), *(_by_part if is_shared else _by_fold)(sample, splits, request)
 

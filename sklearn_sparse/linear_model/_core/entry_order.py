@@ -17,7 +17,7 @@ from ..._solvers.core.solutions import Solutions
 from ..._solvers.penalized.homotopy import DEFAULT_LENGTH
 from ..._solvers.penalized.picasso import Picasso
 from ..._utils.warnings import muted
-from ...exceptions import UnitsWarning
+from ...exceptions import OutlierWarning, UnitsWarning
 from .fitting import SingleFit
 from .sample import Sample
 from .settings import check_keep, feature_weights
@@ -41,7 +41,7 @@ def first_to_enter(estimator: Any, sample: Sample, count: int, watch: Watch) -> 
             _path(estimator, method.resolve(each, watch), each, count, watch) for each in targets
         ]
         tables = [(path.support, abs(path.values).max(axis=0)) for path in paths]
-        optimality = max(path.optimality.max(initial=0) for path in paths)
+        optimality = max(path.shortfalls.max(initial=0) for path in paths)
     elif _lacks_contrast(sample):
         tables = []
     else:
@@ -79,7 +79,7 @@ def _path(estimator: SingleFit, method: Method, data: Data, count: int, watch: W
 def _fit(estimator: Any, sample: Sample) -> Any:
     X, keywords = materialize(sample.X), {**sample.metadata, **sample.row_arguments}
     estimator = clone(estimator).set_params(weight_type=sample.weight_type_used)
-    with muted(UnitsWarning):
+    with muted(OutlierWarning, UnitsWarning):
         if isinstance(estimator, CrossValidatedFit):  # whose settings may name the columns
             params = dict(sample.metadata)
             arguments = X, sample.given_y, sample.sample_weight, params.pop("groups", None), params

@@ -23,9 +23,8 @@ from .diagnostics import (
     warn_if_no_minimum,
     warn_if_supports_differ,
     warn_if_tail_is_thin,
-    warn_if_unconverged,
-    warn_if_units_differ,
     warn_if_unproved,
+    warn_if_unreliable,
 )
 from .distributed import adapt_to_dask
 from .reading import read_sample
@@ -99,7 +98,7 @@ class SingleFit(Estimator):
                     relative_fits = fit_targets(methods, relative, value, self.n_jobs, verbose=0)
             store_fits(self, type(self), fits, sample)
             self._note_rows(sample)
-        warn_of_fits(fits, relative_fits, sample, self.optimality_, is_automatic=value is None)
+        warn_of_fits(fits, relative_fits, sample, is_automatic=value is None)
         if value is None:
             warn_if_tail_is_thin(method.model, sample.targets()[0])
         return self
@@ -177,17 +176,20 @@ def warn_of_fits(
     fits: Sequence[Fit],
     relative_fits: Sequence[Fit],
     sample: Sample,
-    optimality: float,
     *,
     is_automatic: bool,
+    worst_shortfall: float = 0.0,
 ) -> None:
-    """`relative_fits` are those of the sample's `relative_alternative`, or else `fits` again."""
-    method = fits[0].method
-    if is_automatic and method.depends_on_units:
-        warn_if_units_differ(method.model, fits[0].solutions.spreads, sample)
+    """`relative_fits` are those of the sample's `relative_alternative`, or else `fits` again.
+
+    A search gives the `worst_shortfall` of all the models that it has compared.
+    """
+    method, spreads = fits[0].method, fits[0].solutions.spreads
+    accuracy = [(own.optimality[i], own.shortfalls[i]) for _, own, i in fits]
+    optimality, shortfall = np.maximum(np.max(accuracy, axis=0), worst_shortfall)
+    warn_if_unreliable(method, spreads, sample, optimality, shortfall, is_automatic=is_automatic)
     supports = ([fit.solutions.used(fit.position) for fit in own] for own in (fits, relative_fits))
     warn_if_supports_differ(sample, *supports)
-    warn_if_unconverged(optimality, method.model)
     warn_if_unproved([(fit.method, fit.solutions, fit.position) for fit in fits])
     if any(fit.position in fit.solutions.lacks_refit for fit in fits):
         warn(

@@ -1,7 +1,5 @@
 """How far down the default grid of a cross-validated class goes."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
@@ -12,7 +10,7 @@ from ..._solvers.core.problem import Array, Data, Model
 from ..._solvers.core.rows import materialize
 from ..._solvers.linalg.dense import qr
 from ..._solvers.penalized.automatic import MOST_NARROW, can_go_deep, depth_for_units
-from .scoring import negative_loss
+from .scoring import find_outliers, negative_loss
 
 # A deviance of this size is more than a feature or two would gain by chance.
 CLEAR_GAIN = 4
@@ -50,8 +48,10 @@ def extension_power(choice: Choice, watch: Watch) -> float:
     if choice.has_turned() and depth_for_units(path.spreads, model) == 1:
         return power
     data = candidate.sample.data()
-    end = replace(path, values=path.values[..., -1:], intercepts=path.intercepts[..., -1:])
-    last = -negative_loss(model, end, candidate.sample)[0]
+    end, scored = path.only(-1), candidate.sample
+    if (is_outlier := find_outliers(model, end, scored)) is not None:
+        scored = scored.take(np.flatnonzero(~is_outlier))
+    last = -negative_loss(model, end, scored)[0]
     is_crowded = model.l1_ratio == 1 and path.n_nonzero[-1] > CROWDED * data.size
     # The criterion gives classes no credit for a loss below this.
     is_perfect = model.loss.is_for_classes and data.size * last < path.n_nonzero[-1] + 1
@@ -63,7 +63,7 @@ def extension_power(choice: Choice, watch: Watch) -> float:
         return power
     pilot = method.choose(data, watch)
     if pilot.alphas[0] < path.alphas[-1]:
-        best = -negative_loss(model, pilot, candidate.sample)[0]
+        best = -negative_loss(model, pilot, scored)[0]
         if data.size * (last - best) > CLEAR_GAIN * best:
             depth = pilot.alphas[0] / BELOW_CRITERION / path.alphas[0]
             power = max(power, np.log(depth) / np.log(path.alphas[-1] / path.alphas[0]))

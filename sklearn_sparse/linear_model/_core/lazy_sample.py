@@ -7,6 +7,7 @@ from operator import add
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
 from ..._solvers.core.block_rows import Rows
 from ..._solvers.core.losses import LOSSES
@@ -145,6 +146,19 @@ class LazySample(Sample):
         columns: dict[str, Any] = {"means": moments.mean, "variances": moments.covariance}
         data = BlockData(X, y, weight, size, offset=offset, rows=self.X, **columns)
         return data if column is None else data.target(column)
+
+    def inspected_rows(self) -> Rows | None:
+        """Return the subsample, if there is one, with two more rows for each column's extremes."""
+        if self.summary is None or self.summary.first is None or self.summary.extents is None:
+            return None
+        (X, y, *_), extents = self.summary.subsample(), self.summary.extents
+        ends = np.array([extents.low, extents.high])
+        if sparse.issparse(X):
+            X = sparse.vstack([X, sparse.csc_array(ends)], format="csc")
+        else:
+            X = np.vstack([X, ends])
+        has_same_y = self.offset is None and self.classes is None
+        return Rows(X, np.r_[y, self.y] if has_same_y else y, np.ones(1), None)
 
     def squared_errors(self, solutions: Solutions) -> Array | None:
         """The mean for each model of a path; None if it must be computed from the rows."""

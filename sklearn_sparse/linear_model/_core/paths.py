@@ -21,9 +21,8 @@ from ..._utils.validation import check_count, check_numbers
 from .._path import RegularizationPath, make_path
 from .diagnostics import (
     warn_if_no_minimum,
-    warn_if_unconverged,
-    warn_if_units_differ,
     warn_if_unproved,
+    warn_if_unreliable,
     warn_of_weights,
 )
 from .distributed import adapt_to_dask
@@ -55,9 +54,10 @@ def solve_path(
         tasks = [partial(_solve_target, *problem, grid, eps) for problem in problems]
         solutions = run_tasks(tasks, params["n_jobs"], params["verbose"])
         path = make_path(solutions, sample, method.model.loss, parameter.name)
-        if is_automatic and method.depends_on_units:
-            warn_if_units_differ(method.model, solutions[0].spreads, sample)
-        warn_if_unconverged(path.optimality.max(initial=0), method.model)
+        shortfall = max(each.shortfalls.max(initial=0) for each in solutions)
+        accuracy = path.optimality.max(initial=0), shortfall
+        spreads = solutions[0].spreads
+        warn_if_unreliable(method, spreads, sample, *accuracy, is_automatic=is_automatic)
         warn_if_unproved([(method, own, i) for own in solutions for i in range(len(path.alphas))])
         if len(path.alphas) and path.stop_reason != "separation":  # which says so already
             for each, own, target in zip(methods, solutions, sample.targets(), strict=True):

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
-from ..._solvers.core.block_rows import BlockRows
+from ..._solvers.core.block_rows import BlockRows, Rows
 from ..._solvers.core.problem import Array, Data, Matrix, weighted_data
 from ..._solvers.core.rows import take_rows
 
@@ -110,6 +111,13 @@ class Sample:
             offset=None if self.offset is None else self.offset[rows],
             origin=None,
         )
+
+    def inspected_rows(self) -> Rows | None:
+        """Return the rows in which to look for wild values: those that have some weight."""
+        weight = np.ones(len(self.y)) if self.sample_weight is None else self.sample_weight
+        rows = Rows(self.X, self.y, weight, self.offset)
+        is_matrix = sparse.issparse(self.X) or isinstance(self.X, np.ndarray)
+        return rows if weight.all() or not is_matrix else rows.take(weight > 0)
 
     def spread_out(self, values: Any, name: str) -> Array:
         """From an entry for each of the user's rows to one for each of the sample's."""

@@ -14,6 +14,7 @@ from ..._solvers.core.method import Method
 from ..._solvers.core.problem import Array, Model
 from ..._solvers.core.rows import materialize
 from ..._solvers.core.solutions import Solutions
+from ..._solvers.core.statistics import robust_scale
 from ..._utils.warnings import warn
 from .fitting import Fit, SingleFit, store_fits
 from .lazy_sample import LazySample
@@ -21,6 +22,7 @@ from .moment_sample import MomentSample
 from .sample import Sample
 
 PREDICTORS_AT_ONCE = 2**25  # 256 MiB of linear predictors from each pass over a Dask array
+OUTLYING = 20  # in robust standard deviations; even noise with heavy tails seldom goes so far
 
 
 def negative_loss(
@@ -38,6 +40,19 @@ def negative_loss(
     else:
         totals = function(Rows(test.X, test.y, test.weight / test.weight.sum(), test.offset))
     return -totals["loss"] / totals["weight"]
+
+
+def find_outliers(model: Model, solution: Solutions, sample: Sample) -> Array | None:
+    """Return which rows lie far from this one solution; None if none does.
+
+    Only a robust loss has outliers. Any other is to be judged on every row.
+    """
+    if not model.loss.is_robust or sample.is_lazy:
+        return None
+    residuals = sample.y.T - solution.linear_predictors(sample.X, sample.offset)[..., 0]
+    fences = [OUTLYING * robust_scale(each, sample.weight) for each in residuals]
+    is_outlier = np.any(abs(residuals.T) > fences, axis=1)
+    return is_outlier if is_outlier.any() else None
 
 
 def _total_loss(model: Model, solutions: Solutions, rows: Rows) -> dict[str, Any]:

@@ -130,9 +130,10 @@ class CrossValidatedFit(Router):
             store_choices(self, choices, sample)
             self._note_rows(sample)
         choices[0].warn_of_unscored_folds()
-        worst = max(choice.worst_optimality for choice in choices)
+        worst = max(choice.worst_shortfall for choice in choices)
         fits, relative_fits = _fits(choices), _fits(relative_choices)
-        warn_of_fits(fits, relative_fits, sample, worst, is_automatic=isinstance(grid, int))
+        is_automatic = isinstance(grid, int)
+        warn_of_fits(fits, relative_fits, sample, is_automatic=is_automatic, worst_shortfall=worst)
         return self
 
 

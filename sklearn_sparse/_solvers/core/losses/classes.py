@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit, logsumexp, softmax
 
 from ...._kernels.objective import losses as kernels
-from ..statistics import Array
+from ..statistics import Array, weighted_median
 from .base import NEVER, Loss, Margins, NullModel
 
 
@@ -36,7 +36,8 @@ class Logistic(Loss):
         log_odds = np.log(shares / shares[0]) if has_intercept else np.zeros(self.n_classes)
         constant = log_odds[-self.n_outputs :]
         if has_intercept and offset is not None:
-            constant = constant - weight @ offset
+            columns = offset.reshape(len(y), -1).T
+            constant = constant - [weighted_median(column, weight) for column in columns]
         return NullModel(0.0, constant, np.full(len(y), 0.5))
 
     def mean_curvature(self, y: Array, weight: Array, eta: Array) -> float:

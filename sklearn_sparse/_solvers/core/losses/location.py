@@ -12,7 +12,29 @@ from ..statistics import Array, robust_scale, weighted_mean, weighted_median, we
 from .base import Loss, NullModel
 
 HUBER_EFFICIENT = 1.345  # in standard deviations: 95% efficiency under Gaussian noise
-INTERPOLATED = 1e-9  # of the largest residual; a smaller one is zero, but for rounding
+# A residual is zero but for rounding if it is below this share of the largest in the bulk, which is
+# the given share of the rows.
+INTERPOLATED, BULK_SHARE = 1e-9, 0.75
+# In typical distances from the median. A robust loss counts no more of a row's distance, which
+# changes it by a constant, and leaves ten digits for the other rows.
+FAR = 1e6
+N_PROBES = 99  # the values that suffice to find a typical distance
+
+
+def near_range(values: Array, least_reach: float = 0.0) -> tuple[float, float]:
+    """Return the interval outside which values are `FAR` from the others."""
+    probes = np.sort(values[:: len(values) // N_PROBES + 1])
+    center = probes[len(probes) // 2]
+    distances = np.sort(abs(probes[probes != center] - center))
+    typical = distances[(len(distances) - 1) // 2] if len(distances) else np.inf
+    reach = max(FAR * float(typical), least_reach)
+    return center - reach, center + reach
+
+
+def _near_residuals(y: Array, eta: Array, least_reach: float = 0.0) -> Array:
+    """Return y - eta for each row and model, with both kept within the `near_range` of y."""
+    limits = near_range(y, least_reach)
+    return np.clip(y, *limits)[:, None] - np.clip(eta[0], *limits)
 
 
 @dataclass(frozen=True)
@@ -50,7 +72,7 @@ class Huber(Loss):
         return self.huber_delta
 
     def kernel(self, y: Array, weight: Array) -> kernels.Loss:
-        return kernels.HuberLoss(y, weight, self.delta)
+        return kernels.HuberLoss(y, weight, self.delta, np.clip(y, *near_range(y, self.delta)))
 
     def null_model(
         self, y: Array, weight: Array, has_intercept: bool, offset: Array | None
@@ -62,7 +84,7 @@ class Huber(Loss):
         return float(weight @ (abs(y - eta[0]) <= self.delta))
 
     def deviances(self, y: Array, eta: Array) -> Array:
-        return huber(self.delta, y[:, None] - eta[0])
+        return huber(self.delta, _near_residuals(y, eta, self.delta))
 
     @property
     def needs_noise_scale(self) -> bool:
@@ -87,7 +109,8 @@ class Quantile(Loss):
 
     def kernel(self, y: Array, weight: Array) -> kernels.Loss:
         width = robust_scale(y, weight) or 1.0
-        return Envelope(y, y, weight, -self.quantile, 1 - self.quantile, width)
+        near = np.clip(y, *near_range(y))
+        return Envelope(y, y, weight, -self.quantile, 1 - self.quantile, width, near)
 
     def null_model(
         self, y: Array, weight: Array, has_intercept: bool, offset: Array | None
@@ -102,7 +125,7 @@ class Quantile(Loss):
         return self.quantile * (1 - self.quantile) / unit if unit else 0.0
 
     def deviances(self, y: Array, eta: Array) -> Array:
-        residuals = y[:, None] - eta[0]
+        residuals = _near_residuals(y, eta)
         return np.maximum(self.quantile * residuals, (self.quantile - 1) * residuals)
 
     @property
@@ -114,7 +137,7 @@ class Quantile(Loss):
         # The fit passes through a row for each degree of freedom, if only to the solver's accuracy.
         q, sizes = self.quantile, abs(residuals)
         fitted = weighted_quantile(sizes, weight, 1 - 1 / inflation) if inflation > 1 else 0
-        is_off = sizes > max(fitted, INTERPOLATED * sizes.max())
+        is_off = sizes > max(fitted, INTERPOLATED * weighted_quantile(sizes, weight, BULK_SHARE))
         if not is_off.any():
             return 0.0
         residuals, weight = residuals[is_off], weight[is_off]
