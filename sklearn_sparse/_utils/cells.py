@@ -11,6 +11,7 @@ from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
 from .._solvers.core.column_errors import ColumnError, list_columns
+from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .warnings import warn
 
@@ -96,6 +97,7 @@ def _frame_as_numbers(
     frame: Any, names: Any, place: Callable[[int], str], is_training: bool, used: Array | None
 ) -> Any:
     is_pandas = hasattr(frame, "iloc")
+    frame = _without_filled_columns(frame) if is_pandas else frame
     dtypes = frame_dtypes(frame)
     others = {dtype for dtype in set(dtypes) if not is_of(dtype, NUMBER_TYPES)}
     if is_pandas and others:
@@ -107,6 +109,20 @@ def _frame_as_numbers(
         numbers = _column_as_numbers(column, dtypes[j], place(j), is_training)
         if is_pandas:  # the others hand their missing cells over as None, which NumPy reads as NaN
             frame.isetitem(j, numbers)
+    return frame
+
+
+def _without_filled_columns(frame: Any) -> Any:
+    """Return the pandas frame as a dense one, if a sparse column omits another value than zero."""
+    kinds = {dtype for dtype in set(frame.dtypes) if hasattr(dtype, "fill_value")}
+    if all(not is_missing(dtype.fill_value) and dtype.fill_value == 0 for dtype in kinds):
+        return frame
+    what = "A frame whose sparse columns have a fill value other than 0 is made dense, which"
+    check_memory(8.0 * frame.size, what, "Give a SciPy sparse matrix, or a long table.")
+    frame = frame.copy(deep=False)
+    for j, dtype in enumerate(frame.dtypes):
+        if dtype in kinds:
+            frame.isetitem(j, np.asarray(frame.iloc[:, j]))
     return frame
 
 

@@ -15,6 +15,7 @@ from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array, Matrix
 from .cells import as_numbers, check_labels, column_names, naming_columns
 from .lazy import refuse_lazy
+from .rounding import without_rounding
 from .validation import check_numbers, check_weights, locate
 
 FLOATS = [np.float64, np.float32]
@@ -84,7 +85,7 @@ def read_matrix(
         options |= {"dtype": FLOATS, "ensure_all_finite": False}
         X = validate_data(estimator, X, reset=reset, **options)
         check_finite(X, allow_nan=allow_nan)
-    return X
+    return without_rounding(X) if reset else X
 
 
 def read_scores(estimator: BaseEstimator, X: Any) -> Array:

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from functools import partial, wraps
 from itertools import pairwise
 from typing import Any, TypeVar, cast
+from uuid import uuid4
 
 import numpy as np
 from scipy import sparse
 
+from .row_order import REMEDY, reorderings, result_name
 from .warnings import warn
 
-STEADY_ORDER = "Call persist() on the frame after its shuffle, merge or sort, or write it out."
 RowWise = TypeVar("RowWise", bound=Callable[..., Any])
 
 
@@ -121,23 +122,23 @@ def align(X: Any, by_row: Mapping[str, Any], *, prunes_columns: bool = True) -> 
         columns |= {name: _together([values])[0] for name, values in rowwise.items()}
     elif prunes_columns and is_lazy_frame(X) and not any(map(is_lazy, rowwise.values())):
         items[0] = _together([X])[0]
-    shuffles = disk_shuffles(items[0][0])
-    for name, own in zip(columns, items[1:], strict=True):
-        if name in rowwise and disk_shuffles(own[0]) != shuffles:
+    for name, values in rowwise.items():
+        if reorderings(values) != reorderings(X):
             warn(
-                f"X and {name} may pair the wrong rows: Dask shuffles them apart, in a new order "
-                f"on every read. {STEADY_ORDER} Then take both from it."
+                f"X and {name} may pair the wrong rows: after a shuffle, merge or sort, Dask may "
+                f"give each in another order. {REMEDY} Then take both from it."
             )
     others = list(zip(*columns.values(), strict=True)) or [()] * len(blocks)
     return Aligned(list(zip(*items, strict=True)), others, lengths)
 
 
-def disk_shuffles(block: Any) -> set[str]:
-    """Those that a block comes from. Off a cluster, Dask's shuffle leaves rows in any order."""
-    names = {str(key[0]) for key in block.dask if isinstance(key, tuple)}
-    # Outputs of one name are computed once. Where they are fused away, the shuffle's store remains.
-    outputs = {name for name in names if name.startswith("diskshuffle-")}
-    return outputs or {name for name in names if name.startswith("zpartd-")}
+def warn_if_reordered(X: Any) -> None:
+    """For a result that the user may set beside other columns of X's frame."""
+    if reorderings(X):
+        warn(
+            "The result may not be in the order of the frame's other columns: after a shuffle, "
+            f"merge or sort, Dask may give each in another order. {REMEDY}"
+        )
 
 
 def check_length(values: Any, name: str, n_rows: int) -> None:
@@ -167,7 +168,8 @@ def _together(frames: list[Any]) -> list[list[Any]]:
     first, *rest = frames
     options = {"align_dataframes": False, "enforce_metadata": False, "meta": first._meta}
     joint = first.map_partitions(_as_tuple, *rest, **options).simplify()
-    if joint.npartitions != first.npartitions:
+    # The optimiser must not give each frame a merge of its own, which would have its own order.
+    if joint.npartitions != first.npartitions or len(reorderings(joint)) > len(reorderings(first)):
         return [_blocks(frame) for frame in frames]
     blocks = _blocks(joint)
     return [[block[i] for block in blocks] for i in range(len(frames))]
@@ -239,11 +241,13 @@ def map_rows(apply: Callable[..., Any], X: Any, by_row: Mapping[str, Any], examp
     # The result must keep the order of the frame's other columns, so it shares their graph.
     aligned = align(X, by_row, prunes_columns=False)
     task = delayed(partial(_apply_to_block, apply, example[:0], tuple(by_row)))
+    name = f"{result_name(X)}-{uuid4().hex}"
+    blocks = [task(*items, dask_key_name=f"{name}-{i}") for i, items in enumerate(aligned.items)]
     lengths: Any = aligned.lengths or [np.nan] * len(aligned.items)
     return da.concatenate(
         [
-            da.from_delayed(task(*items), (length, *example.shape[1:]), meta=example[:0])
-            for items, length in zip(aligned.items, lengths, strict=True)
+            da.from_delayed(block, (length, *example.shape[1:]), meta=example[:0])
+            for block, length in zip(blocks, lengths, strict=True)
         ]
     )
 
@@ -284,6 +288,22 @@ def lazily(method: RowWise) -> RowWise:
                 "A data frame as output would load all of the Dask collection X. "
                 "Use set_output(transform='default')."
             )
+        if method.__name__ == "transform":  # the next step of a pipeline makes its own check
+            return _warning_on_compute(map_rows(apply, X, by_row, example))
+        warn_if_reordered(X)
         return map_rows(apply, X, by_row, example)
 
     return cast(RowWise, wrapper)
+
+
+def _warning_on_compute(result: Any) -> Any:
+    """Return the array, which calls `warn_if_reordered` if it is brought into memory as it is."""
+    if not reorderings(result):
+        return result
+
+    class Reordered(type(result)):  # type: ignore[misc]
+        def __dask_postcompute__(self) -> Any:
+            warn_if_reordered(self)
+            return super().__dask_postcompute__()
+
+    return Reordered(result.dask, result.name, result.chunks, meta=result._meta)

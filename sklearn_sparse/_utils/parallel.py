@@ -1,7 +1,8 @@
 """Runs independent fits through joblib, with a progress bar and a working Ctrl-C."""
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from contextvars import copy_context
 from functools import cache, partial
 from numbers import Integral
@@ -15,10 +16,9 @@ from threadpoolctl import ThreadpoolController
 from .._solvers.core.designs import KERNEL_THREADS
 from .._solvers.core.method import PROGRESS_NOTE
 from .cluster import active_client, one_fit, pack, run_packed
-from .shared_setting import SharedSetting
 
 Result = TypeVar("Result")
-_BLAS = SharedSetting()
+_BLAS_LOCK = threading.Lock()
 
 
 class Cancellation:
@@ -58,11 +58,23 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def _share_blas(n_workers: int) -> Any:
-    # Some packages bundle a BLAS without threads; its one is no limit that the user has set.
-    pools = [pool for pool in _thread_pools().info() if pool.get("threading_layer") != "disabled"]
-    allowed = [pool["num_threads"] for pool in pools]
-    return _thread_pools().limit(limits=min([max(cpu_count() // n_workers, 1), *allowed]))
+@contextmanager
+def _sharing_blas(n_workers: int) -> Iterator[None]:
+    """Limit BLAS to each worker's share of the cores, unless another fit is doing so.
+
+    Only the thread that has set a limit can lift it, and a second fit would restore the first's.
+    """
+    if n_workers == 1 or not _BLAS_LOCK.acquire(blocking=False):
+        yield
+        return
+    try:
+        # Some packages bundle a BLAS without threads; its one is no limit that the user has set.
+        pools = [each for each in _thread_pools().info() if each.get("threading_layer") != "disabled"]
+        allowed = [pool["num_threads"] for pool in pools]
+        with _thread_pools().limit(limits=min([max(cpu_count() // n_workers, 1), *allowed])):
+            yield
+    finally:
+        _BLAS_LOCK.release()
 
 
 def count_workers(n_jobs: Any) -> int:
@@ -96,11 +108,10 @@ def run_tasks(
                 context.run(KERNEL_THREADS.set, min(count_workers(n_jobs), cpu_count()))
             return [context.run(tasks[0], advance)]
 
-    blas_limit = _BLAS.held(partial(_share_blas, n_workers)) if n_workers > 1 else nullcontext()
     watch = Cancellation()
     results = []
     try:
-        with one_fit(), blas_limit, progress(len(tasks), unit, verbose) as advance:
+        with one_fit(), _sharing_blas(n_workers), progress(len(tasks), unit, verbose) as advance:
             if n_workers == 1:
                 outcomes = (task(watch) for task in tasks)
             elif (client := active_client()) is not None:

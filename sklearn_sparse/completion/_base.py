@@ -16,7 +16,7 @@ from .._solvers.low_rank.completion.entries import Entries
 from .._solvers.low_rank.completion.ranking import best_columns, ranking_score
 from .._solvers.low_rank.factors import Factors, peak_signs
 from .._utils.estimator import Estimator
-from .._utils.lazy import is_lazy, map_rows
+from .._utils.lazy import is_lazy, map_rows, warn_if_reordered
 from .._utils.parallel import count_workers
 from .._utils.validation import (
     check_count,
@@ -113,6 +113,7 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
         if self.row_ids_ is not None:
             check_long_table(X, self.long_format, 2)
             if is_lazy(X):
+                warn_if_reordered(X)
                 return map_rows(copy(self)._pairs, X, {}, np.zeros(1, self.components_.dtype))
             return self._pairs(X)
         return self._estimate_rows(read_observed(self, X, self.duplicates, reset=False))

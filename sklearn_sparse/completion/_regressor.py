@@ -20,6 +20,7 @@ from .._utils.cells import as_numbers
 from .._utils.estimator import fitting
 from .._utils.lazy import is_lazy, refuse_lazy
 from .._utils.parallel import run_tasks
+from .._utils.rounding import without_rounding
 from .._utils.validation import (
     check_count,
     check_flag,
@@ -196,6 +197,7 @@ class LowRankRegressor(SparseRegressor):
             rows = X if operator is None else np.arange(X.shape[0], dtype=float)[:, None]
             sample = read_sample(self, rows, y, sample_weight, vars(self), offset=offset)
             check_finite(sample.X)
+            sample = replace(sample, X=without_rounding(sample.X))
             self.n_features_in_, dtype = sample.X.shape[1], sample.X.dtype
             if operator is not None:
                 self.n_features_in_, dtype = X.shape[1], np.result_type(X.dtype, np.float32)

@@ -291,6 +291,7 @@ class SR3Regressor(SparseRegressor, SingleFit):
     _make_method = staticmethod(_make_method)
     _reported = ("cad_threshold",)
     complexity = property(_complexity)
+    copy_X = True  # PySINDy's ensembles ask whether a fit leaves X as it is
 
     def __init__(
         self,
@@ -505,6 +506,7 @@ class SR3RegressorCV(SparseRegressor, CrossValidatedFit):
     _single_fit = SR3Regressor
     _tuned = ("kappa", "penalty")
     complexity = property(_complexity)
+    copy_X = True  # PySINDy's ensembles ask whether a fit leaves X as it is
 
     def __init__(
         self,

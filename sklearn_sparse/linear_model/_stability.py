@@ -230,7 +230,7 @@ class StabilitySelection(MetaEstimatorMixin, Router, FeatureSelector):
         )
         warn_if_supports_differ(sample, *supports)
         remedy = "Raise the estimator's max_iter, or set its standardize=True."
-        warn_unless_converged(optimality, estimator.tol, remedy)
+        warn_unless_converged(optimality, getattr(estimator, "tol", np.inf), remedy)
         return self
 
     def _consumers(self) -> dict[str, tuple[Any, str]]:
@@ -283,7 +283,9 @@ def _base_estimator(estimator: Any, weight_type: Any, y: Any) -> tuple[Any, Any]
                 y = labels == max(labels)
     elif not isinstance(estimator, LinearModel):
         raise TypeError(f"estimator must be a linear model of sklearn_sparse; got {estimator!r}.")
-    estimator = clone(estimator).set_params(n_jobs=1, verbose=0)
+    serial = {"n_jobs": 1, "verbose": 0}
+    estimator = clone(estimator)
+    estimator.set_params(**{name: serial[name] for name in serial.keys() & vars(estimator)})
     if check_option(weight_type, "weight_type", WEIGHT_TYPES) != "auto":
         estimator.set_params(weight_type=weight_type)
     return estimator, y

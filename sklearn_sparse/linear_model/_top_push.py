@@ -18,6 +18,7 @@ from .._solvers.linalg.ridge import gram_bytes
 from .._utils.estimator import Estimator, fitting
 from .._utils.input import check_y, read_matrix
 from .._utils.lazy import refuse_lazy
+from .._utils.rounding import without_rounding
 from .._utils.units import warn_of_units
 from .._utils.validation import (
     check_count,
@@ -146,6 +147,7 @@ class TopPushRanker(ClassifierMixin, Estimator):
             data = sample.data()
             X, is_positive = materialize(data.X), data.y == 1
             check_finite(X)
+            X = without_rounding(X)
             check_memory(8.0 * X.size + gram_bytes(X), "TopPush on this X", "Use a part of X.")
             shares = data.weight / data.weight.sum()
             with np.errstate(over="ignore", invalid="ignore"):

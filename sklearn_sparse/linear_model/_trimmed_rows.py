@@ -1,5 +1,6 @@
 """Regression that finds and leaves out outlying samples."""
 
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from typing import Any, Self
@@ -13,6 +14,7 @@ from .._solvers.penalized.trimmed_rows import RowFit, TrimmedRows
 from .._utils.estimator import fitting
 from .._utils.lazy import refuse_lazy
 from .._utils.parallel import run_tasks
+from .._utils.rounding import without_rounding
 from .._utils.validation import check_option, check_real, check_real_or_auto
 from ._core.base import SparseRegressor
 from ._core.diagnostics import warn_if_supports_differ, warn_if_unconverged, warn_if_units_differ
@@ -167,6 +169,7 @@ class TrimmedRegressor(SparseRegressor):
             alpha = check_real_or_auto(self.alpha, "alpha")
             check_option(self.loss, "loss", ("squared", "absolute"))
             sample = read_sample(self, X, y, sample_weight, vars(self), offset=offset)
+            sample = replace(sample, X=without_rounding(sample.X))
             model = make_plain_model(vars(self), sample)
             fits, alphas = self._fit_targets(model, alpha, sample, self.verbose)
             # A count of repeated rows may exceed the number of rows.

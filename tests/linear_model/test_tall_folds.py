@@ -62,6 +62,7 @@ def test_any_layout(monkeypatch, order, dtype, step):
     assert_as_on_rows(monkeypatch, clone(SEARCH).set_params(cv=SHUFFLED), X, y[::step])
 
 
+@pytest.mark.filterwarnings("ignore:X, in column 0, has the value 1e")
 @pytest.mark.parametrize("fault", ["cell", "weight", "constant", "last digit", "offset", "exact"])
 def test_hard_numbers(monkeypatch, fault):
     X, y, weight = problem()

@@ -70,9 +70,27 @@ def overlap(fit):
         second.result()
 
 
-def test_overlapping_fits_restore_the_blas_threads(four_cores):
-    overlap(lambda inside: run_tasks([inside, inside], 2, 0))
-    assert blas_threads() == {4}
+def on_a_thread_that_ends(function, *arguments):
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def test_overlapping_fits_restore_the_blas_threads(monkeypatch):
+    """A living thread that has set a limit would keep the fits from setting theirs."""
+    monkeypatch.setattr(_parallel, "cpu_count", lambda: 4)
+    limit, seen = on_a_thread_that_ends(threadpool_limits, 4), []
+
+    def fit(inside):
+        run_tasks([lambda watch: (seen.append(blas_threads()), inside())] * 2, 2, 0)
+
+    try:
+        if blas_threads() != {4}:
+            pytest.skip("This BLAS has no limit of four threads that all threads share.")
+        overlap(fit)
+        assert seen[0] == {2}
+        assert blas_threads() == {4}
+    finally:
+        on_a_thread_that_ends(limit.restore_original_limits)
 
 
 def test_overlapping_fits_restore_the_configuration_of_dask():

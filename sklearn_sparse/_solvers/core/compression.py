@@ -9,7 +9,7 @@ from ..._kernels.design.base import Design
 from ..linalg import dense as linalg
 from .designs import make_design
 from .problem import Array, Data, Matrix, Model
-from .rows import materialize
+from .rows import center_full_columns, materialize
 from .statistics import weighted_mean
 
 BLOCK_ROWS = 2048
@@ -92,12 +92,8 @@ def _dense_gram(X: Matrix, x_center: Array, Y: Array, weight: Array) -> Array:
 
 
 def _sparse_gram(X: Matrix, x_center: Array, Y: Array, weight: Array) -> Array:
-    # Only a column without zeros can have a mean that dwarfs its spread; centre those exactly.
-    counts = np.diff(X.indptr)
-    shift = np.where(counts == X.shape[0], x_center, 0)
-    values = X.data[: X.nnz] - shift.repeat(counts)
-    X = sparse.csc_array((values, X.indices[: X.nnz], X.indptr), shape=X.shape)
-    weighted, rest = sparse.diags_array(weight) @ X, x_center - shift
+    X, rest = center_full_columns(X, x_center)
+    weighted = sparse.diags_array(weight) @ X
     cross = weighted.T @ Y - np.outer(rest, weight @ Y)
     own = linalg.product(X.T, weighted).toarray() - np.outer(rest, rest)
     return np.block([[own, cross], [cross.T, (weight * Y.T) @ Y]])

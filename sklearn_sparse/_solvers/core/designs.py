@@ -22,6 +22,7 @@ from .terms import Terms, without_free_members
 
 # Below this many bytes a matrix stays in cache, and a 16-bit copy would gain nothing.
 SKETCH_FROM = 2**18
+FAINT_SPREAD = 1e-6  # of a column's mean; more than rounding can explain, even in single precision
 # For the designs made in this context: the workers that a lone task would leave idle.
 KERNEL_THREADS = ContextVar("KERNEL_THREADS", default=1)
 
@@ -53,6 +54,22 @@ def make_design(
 def spreads_of(design: Design) -> Array:
     """Each column's root mean square about its centre, in the units of X."""
     return design.norms[:-1] / np.where(design.multipliers > 0, design.multipliers, 1)[:-1]
+
+
+def are_constant(X: Matrix, means: Array, spreads: Array) -> Array:
+    """Return which columns vary by rounding alone, given their means and standard deviations.
+
+    Of an X that is not in memory, only the precision of its type can be known.
+    """
+    if not (sparse.issparse(X) or isinstance(X, np.ndarray)):
+        return spreads <= 2 * np.finfo(X.dtype).eps * abs(means)
+    is_constant = spreads == 0
+    if len(faint := np.flatnonzero(~is_constant & (spreads < FAINT_SPREAD * abs(means)))):
+        columns = sparse.csc_array(X[:, faint]) if sparse.issparse(X) else X[:, faint]
+        shares = np.full(X.shape[0], 1 / X.shape[0])
+        design = make_design(columns, shares, center=True, standardize=False, sketch=False)
+        is_constant[faint] = design.norms[:-1] == 0
+    return is_constant
 
 
 def column_spreads(data: Data, model: Model) -> Array:

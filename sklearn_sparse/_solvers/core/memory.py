@@ -36,8 +36,12 @@ def available_memory() -> float:
 
 
 def _physical_limits() -> Iterator[int]:
-    with suppress(AttributeError, OSError, ValueError):
+    if hasattr(os, "sysconf"):
         yield os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    else:
+        import psutil  # a dependency on Windows alone
+
+        yield psutil.virtual_memory().total
     lines = ["0::/"]
     with suppress(OSError):
         lines += (PROCESS / "cgroup").read_text().splitlines()

@@ -46,6 +46,17 @@ def take_columns(X: Any, columns: NDArray[np.intp]) -> Any:
     return array.T.take(columns[:, None] * len(array) + X.rows).T
 
 
+def center_full_columns(X: Any, centers: NDArray[Any]) -> tuple[Any, NDArray[Any]]:
+    """Return CSC X with its columns that have no zeros centred, and the others' centres.
+
+    Only in such a column can the mean dwarf the spread, so that centring its products would cancel.
+    """
+    counts = np.diff(X.indptr)
+    shift = np.where(counts == X.shape[0], centers, 0)
+    values = X.data[: X.nnz] - shift.repeat(counts)
+    return sparse.csc_array((values, X.indices[: X.nnz], X.indptr), shape=X.shape), centers - shift
+
+
 def product_by_rows(X: Any, coef: NDArray[Any]) -> NDArray[Any]:
     """X @ coef, in which equal rows tie exactly. BLAS rounds a row according to its position."""
     if sparse.issparse(X):

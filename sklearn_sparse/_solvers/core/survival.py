@@ -10,6 +10,30 @@ SURVIVAL = np.dtype(
     [("event", bool), ("time", float), ("start", float), ("stratum", np.intp), ("count", float)],
     align=True,
 )
+# Times that differ by this share are tied. It allows for a difference of two numbers that are a
+# million times larger, as when a duration comes from two dates.
+TIED = 1e-9
+# In single precision such errors are as large as real gaps can be. Gaps up to the first share are
+# then taken for rounding if there are several, and all others are so many times as wide.
+TIED_IN_SINGLE, CLEAR_STEP = 1e-3, 100
+
+
+def with_ties(times: Array) -> Array:
+    """Return the times, where those that differ by rounding alone have become their smallest."""
+    values, ranks = np.unique(times, return_inverse=True)
+    if len(values) < 2:
+        return times
+    # Clock times are large, but only their span says how finely they are meant.
+    span = np.quantile(values, 0.9, method="lower") - values[0]
+    gaps, sizes = np.diff(values), np.minimum(abs(values[1:]), span)
+    is_tied = gaps <= TIED * sizes + 4 * np.spacing(abs(values[1:]))
+    is_near = gaps <= TIED_IN_SINGLE * sizes
+    with np.errstate(over="ignore"):
+        is_single = np.array_equal(values, values.astype(np.float32)) and np.any(values % 1)
+    if is_single and 1 < is_near.sum() < len(gaps):
+        is_tied |= is_near & (CLEAR_STEP * gaps[is_near].max() <= gaps[~is_near].min())
+    is_first = np.append(True, ~is_tied)
+    return values[is_first][np.cumsum(is_first) - 1][ranks]
 
 
 class EventTimes:

@@ -10,6 +10,7 @@ from scipy.linalg import orth
 
 from ..core.block_rows import BlockRows
 from ..core.compression import square_root
+from ..core.designs import are_constant
 from ..core.moments import moments_of
 from ..core.problem import Array
 from ..linalg import dense as linalg
@@ -37,6 +38,7 @@ class Centered:
 
     def __init__(self, X: Any, *, standardize: bool) -> None:
         n_rows, n_columns = self.shape = X.shape
+        given = X
         if sparse.issparse(X):
             X = sparse.csr_array(X, dtype=float, copy=True)
             X.sum_duplicates()
@@ -57,8 +59,8 @@ class Centered:
             self.mean = X.mean(axis=0, dtype=float)
             X = X - self.mean
             variances = np.einsum("ij,ij->j", X, X) / n_rows
-        # What varies in a constant column is only the rounding of its mean.
-        is_flat = np.sqrt(variances) <= 1e-13 * abs(self.mean)
+        given = X if sparse.issparse(X) or isinstance(given, Precomputed) else given
+        is_flat = are_constant(given, self.mean, np.sqrt(variances))
         self.scale = np.sqrt(np.where(is_flat | (not standardize), 1, variances))
         multiplier = ~is_flat / self.scale
         self.variances = variances * multiplier * multiplier

@@ -15,7 +15,7 @@ from ..core.constraints import is_feasible
 from ..core.designs import make_design, make_penalty
 from ..core.memory import check_memory
 from ..core.problem import Array, Data, Matrix, Model
-from ..core.rows import materialize
+from ..core.rows import center_full_columns, materialize
 from .homotopy import RULES, Homotopy
 from .multipliers import BlockMultiplierEngine, MultiplierEngine, ScalarMultiplierEngine
 
@@ -132,10 +132,8 @@ class ConstrainedHomotopy(MultiplierHomotopy):
         X, centers = self.data.X, self.design.centers[:-1]
         multipliers = self.design.multipliers[:-1]
         if sparse.issparse(X):
-            counts = np.diff(X.indptr)
-            self.centers = centers = np.where(counts == X.shape[0], centers, 0)
-            values = (X.data[: X.nnz] - centers.repeat(counts)) * multipliers.repeat(counts)
-            X = sparse.csc_array((values, X.indices[: X.nnz], X.indptr), shape=X.shape)
+            X, rest = center_full_columns(X, centers)
+            self.centers, X = centers - rest, X @ sparse.diags_array(multipliers)
             return sparse.vstack([X, sparse.csc_array(rows)], format="csc")
         shape = X.shape[0] + len(rows), X.shape[1]
         check_memory(16.0 * shape[0] * shape[1], "A copy of X with constraints", "Use less of X.")

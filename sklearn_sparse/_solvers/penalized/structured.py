@@ -8,9 +8,9 @@ from scipy import sparse
 
 from ..._kernels.design import operators
 from ..core.memory import check_memory
-from ..core.method import Method, Watch
+from ..core.method import Method, Watch, unwatched
 from ..core.problem import Array, Data, Model
-from ..core.rows import materialize
+from ..core.rows import center_full_columns, materialize
 from ..core.scaled_problem import Point, ScaledProblem
 from ..core.solutions import Solutions
 from ..linalg import dense as linalg
@@ -102,7 +102,9 @@ class Descent(ScaledProblem):
         super().__init__(data, model, sketch=False)
         self.structure, self.watch = structure, watch
         self.X, self.shift = materialize(data.X), self.design.centers[:-1]
-        if not sparse.issparse(self.X):
+        if sparse.issparse(self.X):
+            self.X, self.shift = center_full_columns(self.X, self.shift)
+        else:
             self.X, self.shift = self.X - self.shift, 0 * self.shift
         self.transposed, self.roots = self.X.T, np.sqrt(self.shares)
         self.kept = np.flatnonzero(model.penalty_weights == 0)
@@ -244,6 +246,10 @@ class _SignSplit:
 @dataclass(frozen=True)
 class Structured(Method):
     structure: TreePenalty | ExclusivePenalty
+
+    def grid(self, data: Data, length: int, eps: float | None) -> Array:
+        """Return at most `length` of the alphas that the criterion compares."""
+        return _alphas(Descent(data, self.model, self.structure, unwatched))[:length]
 
     def path(self, data: Data, grid: Array, watch: Watch, *, is_fold: bool = False) -> Solutions:
         problem, points = Descent(data, self.model, self.structure, watch), []

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..core.compression import compress
 from ..core.problem import Array, Data, Model
-from ..core.rows import RowSubset, materialize
+from ..core.rows import RowSubset, center_full_columns, materialize
 from ..core.scaled_problem import ScaledProblem
 from ..linalg import dense as linalg
 
@@ -39,11 +39,12 @@ class Columns:
         self.variances = problem.design.norms[:-1] ** 2
         self.b = self.root_weight * (data.y - problem.shifts[0])
         if not self.is_dense:
+            X, rest = center_full_columns(data.X, self.shifts)
             self.stored = sparse.csc_array(
-                sparse.diags_array(self.root_weight) @ data.X @ sparse.diags_array(self.multipliers)
+                sparse.diags_array(self.root_weight) @ X @ sparse.diags_array(self.multipliers)
             )
             self.stored_transposed = self.stored.T
-            self.offsets = self.shifts * self.multipliers  # A = stored - root_weight offsets'
+            self.offsets = rest * self.multipliers  # A = stored - root_weight offsets'
 
     @cached_property
     def dense(self) -> Array:

@@ -41,16 +41,22 @@ def warn_if_unreliable(
         harm = f"The solver stopped at optimality {optimality:.2g}, above tol={model.tol:g}."
     elif is_automatic or not method.is_certified or sample.is_lazy:
         harm = "It can decide which features are selected."
-    spares_y = model.loss.is_robust and not sample.is_lazy and shortfall <= model.tol
-    if harm and _warn_of_outliers(sample, spreads, harm, spares_y=spares_y):
+    if harm and _warn_of_outliers(model, sample, spreads, harm, has_failed=shortfall > model.tol):
         return
     if is_automatic and method.depends_on_units:
         warn_if_units_differ(model, spreads, sample)
     warn_if_unconverged(shortfall, model)
 
 
-def _warn_of_outliers(sample: Sample, spreads: Array, harm: str, *, spares_y: bool) -> bool:
-    """Warn of the first wild value in X, y, the offsets or the weights; return whether there is."""
+def _warn_of_outliers(
+    model: Model, sample: Sample, spreads: Array, harm: str, *, has_failed: bool
+) -> bool:
+    """Warn of the first wild value in X, y, the offsets or the weights; return whether there is.
+
+    Far weights are common, and so are far targets under a robust loss. They are named only if the
+    solver `has_failed`.
+    """
+    spares_y = model.loss.is_robust and not sample.is_lazy and not has_failed
     rows = sample.inspected_rows()
     if rows is None:
         return False
@@ -58,12 +64,12 @@ def _warn_of_outliers(sample: Sample, spreads: Array, harm: str, *, spares_y: bo
         return True
     is_measured = sample.kinds is None and not spares_y
     is_shifted = sample.subtracts_offset and not sample.is_lazy
-    remedy = " If it is real, use a robust loss, such as loss='huber'."
+    remedy = "" if model.loss.is_robust else " If it is real, a robust loss can bear it."
     by_row = [
         ("y", rows.y if is_measured else None, remedy),
         ("offset", None if spares_y else rows.offset, ""),
         ("y less the offset", sample.solver_y if is_measured and is_shifted else None, remedy),
-        ("sample_weight", None if sample.sample_weight is None else rows.weight, ""),
+        ("sample_weight", rows.weight if has_failed else None, ""),
     ]
     return any(
         warn_of_wild_value(column, place, harm, remedy)

@@ -45,7 +45,12 @@ def first_to_enter(estimator: Any, sample: Sample, count: int, watch: Watch) -> 
     elif _lacks_contrast(sample):
         tables = []
     else:
-        sizes = abs(np.atleast_2d(_fit(estimator, sample).coef_)).max(axis=0)
+        fitted = _fit(estimator, sample)
+        if hasattr(fitted, "term_names_"):  # its coefficients are those of terms, not of columns
+            spreads = _spreads(data)[:-1]
+            sizes = fitted.feature_importances_ / np.where(spreads > 0, spreads, np.inf)
+        else:
+            sizes = abs(np.atleast_2d(fitted.coef_)).max(axis=0)
         tables = [(np.arange(len(sizes)), sizes[:, None])]
     order = _in_order_of_entry(tables, partial(_spreads, data))
     return order[~is_kept[order]][:count], optimality

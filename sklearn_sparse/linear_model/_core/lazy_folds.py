@@ -11,7 +11,8 @@ from sklearn.model_selection import KFold, StratifiedKFold, check_cv
 
 from ..._model_selection.cross_validation import Split
 from ..._solvers.core.problem import Array
-from ..._utils.lazy import STEADY_ORDER, computed, disk_shuffles
+from ..._utils.lazy import computed
+from ..._utils.row_order import REMEDY, reorderings
 from ..._utils.validation import draw_seed
 from ..._utils.warnings import warn
 from .folds import make_splits
@@ -30,8 +31,8 @@ def split_blocks(
     """
     from dask import delayed
 
-    if disk_shuffles(sample.X.blocks[0][0]):
-        warn(f"The folds do not stay fixed: Dask reorders X's rows on every read. {STEADY_ORDER}")
+    if reorderings(sample.source):
+        warn(f"The folds do not stay fixed: Dask may reorder X's rows on every read. {REMEDY}")
     has_classes, row_parts = sample.classes is not None, None
     splitter = check_cv(cv, sample.y, classifier=has_classes)
     ranges = list(pairwise(np.cumsum([0, *sample.counts.sum(axis=1)]).tolist()))

@@ -10,7 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from ..._solvers.core.block_rows import Rows
+from ..._solvers.core.designs import are_constant
 from ..._solvers.core.losses import LOSSES
+from ..._solvers.core.moments import Moments
 from ..._solvers.core.problem import Array, BlockData, Data
 from ..._solvers.core.solutions import Solutions
 from ..._solvers.distributed.summary import Request, Summary
@@ -133,6 +135,7 @@ class LazySample(Sample):
     def data(self) -> Data:
         assert self.summary is not None
         moments, column, n_features = self.summary.moments, self.X.column, self.X.shape[1]
+        moments = self._without_rounding(moments)
         by_class, by_self = self.summary.products
         size = moments.weight**2 / by_self
         if self.weight_type != "relative":
@@ -146,6 +149,17 @@ class LazySample(Sample):
         columns: dict[str, Any] = {"means": moments.mean, "variances": moments.covariance}
         data = BlockData(X, y, weight, size, offset=offset, rows=self.X, **columns)
         return data if column is None else data.target(column)
+
+    def _without_rounding(self, moments: Moments) -> Moments:
+        """Return the moments with no spread in the columns of X that vary by rounding alone."""
+        covariance, n_features = moments.covariance, self.X.shape[1]
+        variances = (covariance.diagonal() if covariance.ndim == 2 else covariance)[:n_features]
+        varies = np.ones(len(covariance), bool)
+        varies[:n_features] = ~are_constant(self.X, moments.mean[:n_features], variances**0.5)
+        if varies.all():
+            return moments
+        kept = np.outer(varies, varies) if covariance.ndim == 2 else varies
+        return replace(moments, covariance=covariance * kept)
 
     def inspected_rows(self) -> Rows | None:
         """Return the subsample, if there is one, with two more rows for each column's extremes."""

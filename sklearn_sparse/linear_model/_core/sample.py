@@ -12,6 +12,7 @@ from ..._solvers.core.problem import Array, Data, Matrix, weighted_data
 from ..._solvers.core.rows import take_rows
 
 WEIGHT_TYPES = ("auto", "frequency", "relative")
+LEAST_WEIGHT = 1e-9  # of the median; a user who gives a row less means to leave it out
 
 
 @dataclass(frozen=True)
@@ -113,11 +114,13 @@ class Sample:
         )
 
     def inspected_rows(self) -> Rows | None:
-        """Return the rows in which to look for wild values: those that have some weight."""
-        weight = np.ones(len(self.y)) if self.sample_weight is None else self.sample_weight
-        rows = Rows(self.X, self.y, weight, self.offset)
+        """Return the rows in which to look for wild values: those whose weight is of some account."""
+        rows = Rows(self.X, self.y, self.weight, self.offset)
         is_matrix = sparse.issparse(self.X) or isinstance(self.X, np.ndarray)
-        return rows if weight.all() or not is_matrix else rows.take(weight > 0)
+        if self.sample_weight is None or not is_matrix:
+            return rows
+        is_heavy = rows.weight > LEAST_WEIGHT * np.median(rows.weight[rows.weight > 0])
+        return rows if is_heavy.all() else rows.take(is_heavy)
 
     def spread_out(self, values: Any, name: str) -> Array:
         """From an entry for each of the user's rows to one for each of the sample's."""

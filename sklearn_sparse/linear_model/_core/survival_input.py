@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._solvers.core.problem import Array
-from ..._solvers.core.survival import SURVIVAL
+from ..._solvers.core.survival import SURVIVAL, with_ties
 from ..._utils.cells import check_labels, column_names, is_frame
 from ..._utils.lazy import refuse_lazy
 from ..._utils.validation import check_numbers
@@ -43,6 +43,10 @@ def read_survival(y: Any, strata: Any) -> tuple[Array, Array, Array | None]:
         refuse(time < 0, "time", "not be negative")
     for field, values in columns.items():
         survival[field] = values
+    has_start = np.isfinite(survival["start"])
+    tied = with_ties(np.append(survival["time"], survival["start"][has_start]))
+    survival["time"], survival["start"][has_start] = np.split(tied, [len(survival)])
+    np.minimum(survival["start"], np.nextafter(survival["time"], -np.inf), out=survival["start"])
     if strata is not None:
         strata, survival["stratum"] = read_strata(strata, len(survival))
     given = np.empty(len(survival), [(name, SURVIVAL[field]) for field, name in names.items()])

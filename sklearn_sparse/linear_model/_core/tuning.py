@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import product
+from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -40,6 +41,7 @@ from .moment_sample import summarize_if_tall
 from .paths import SHORT_GRID, check_path_memory
 from .reading import read_sample
 from .sample import Sample, per_target
+from .sorted_rows import warn_if_sorted
 from .summed_scores import is_summed
 
 
@@ -115,6 +117,7 @@ class CrossValidatedFit(Router):
                     sample, splits = split_blocks(self.cv, sample, groups, routed["splitter"])
                 else:
                     splits = make_splits(self.cv, sample, groups, routed["splitter"])
+                given = sample, splits
                 methods, sample, splits = adapt_to_dask(methods, sample, splits)
                 is_long = isinstance(grid, int) or len(grid) > SHORT_GRID
                 if not any(method.seeks_proof for method in methods):
@@ -130,6 +133,8 @@ class CrossValidatedFit(Router):
             store_choices(self, choices, sample)
             self._note_rows(sample)
         choices[0].warn_of_unscored_folds()
+        if self.cv is None or isinstance(self.cv, Integral):
+            warn_if_sorted(choices, *given)
         worst = max(choice.worst_shortfall for choice in choices)
         fits, relative_fits = _fits(choices), _fits(relative_choices)
         is_automatic = isinstance(grid, int)
