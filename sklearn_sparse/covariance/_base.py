@@ -9,12 +9,13 @@ from sklearn.covariance import EmpiricalCovariance
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._solvers.core.column_errors import overflow_error
+from .._solvers.core.column_errors import list_columns, overflow_error
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .._solvers.graphs.path import Graph, Settings
 from .._solvers.low_rank.centered import Centered
 from .._utils.by_name import matrix_by_position
+from .._utils.cells import column_names
 from .._utils.estimator import Estimator
 from .._utils.input import read_matrix
 from .._utils.units import warn_of_units
@@ -25,6 +26,12 @@ from .._utils.validation import (
     check_real,
     warn_unless_converged,
 )
+from .._utils.warnings import warn
+from ..exceptions import OutlierWarning
+
+# One row decides a score if the mean squared distance is so many times what the model expects, and
+# that row has this share of it.
+FAR_DISTANCE, DECISIVE_SHARE = 10, 0.9
 
 
 @dataclass(frozen=True)
@@ -85,8 +92,10 @@ class SparseGaussian(EmpiricalCovariance, Estimator):
             The mean log-likelihood.
         """
         check_is_fitted(self)
-        moments = moments_about(self._read(X_test, reset=False), self.location_)[1]
-        precision = self.precision_.astype(float)
+        X = self._read(X_test, reset=False)
+        moments, precision = moments_about(X, self.location_)[1], self.precision_.astype(float)
+        if X.shape[0] > 1 and np.vdot(moments, precision) > FAR_DISTANCE * len(precision):
+            self._warn_if_one_row_decides(X_test, X)
         return log_likelihood(moments, precision, np.linalg.slogdet(precision)[1])
 
     def mahalanobis(self, X: Any) -> Array:
@@ -110,6 +119,19 @@ class SparseGaussian(EmpiricalCovariance, Estimator):
             rows = (rows.toarray() if sparse.issparse(rows) else rows) - self.location_
             distances[first : first + 1000] = np.einsum("ij,ij->i", rows @ self.precision_, rows)
         return distances
+
+    def _warn_if_one_row_decides(self, given: Any, X: Any) -> None:
+        distances = self.mahalanobis(given)
+        if distances[row := int(distances.argmax())] > DECISIVE_SHARE * distances.sum():
+            cells = X[[row]].toarray()[0] if sparse.issparse(X) else X[row]
+            deviations = abs(cells - self.location_) / np.sqrt(self.covariance_.diagonal())
+            column = list_columns(deviations.argmax(), column_names(given))
+            warn(
+                f"Row {row} alone decides this score. It lies {deviations.max():.0f} standard "
+                f"deviations out in {column}, which no Gaussian allows. If that is a code for a "
+                "missing value, or an error, replace it or drop the row.",
+                OutlierWarning,
+            )
 
     def _read(self, X: Any, *, reset: bool) -> Any:
         least = 2 if reset and getattr(self, "covariance", None) is None else 1

@@ -15,7 +15,9 @@ from sklearn.utils import Bunch
 
 from .._model_selection.cross_validation import (
     RULES,
+    TAIL,
     Candidate,
+    Choice,
     Split,
     as_list,
     call_scorer,
@@ -37,6 +39,7 @@ from ._base import Moments, SparseGaussian, log_likelihood
 
 # Where a default grid ends. With fewer rows than features, dense graphs are slow and overfit.
 WIDE_EPS, TALL_EPS = 0.05, 0.01
+STEEP_GAIN = 0.03  # of log-likelihood for each feature and step; far more than folds differ by
 
 
 @contextmanager
@@ -213,9 +216,9 @@ class _GraphCandidate(Candidate):
         flat = np.flatnonzero(moments.covariance.diagonal() == 0)
         moments.covariance[flat, flat] = self.variances[flat]
         with _explained_failure(moments.covariance, self.settings, self.alphas[-1]):
-            return moments, list(
-                GraphPath(moments.covariance, self.settings, watch).walk(self.alphas)
-            )
+            is_rough = rows is not None and self.model.scoring is None
+            path = GraphPath(moments.covariance, self.settings, watch)
+            return moments, list(path.walk(self.alphas, is_rough=is_rough))
 
     def score(self, path: tuple[Moments, list[Graph]], split: Split | None) -> Array:
         (moments, graphs), test = path, self.X if split is None else self.X[split[1]]
@@ -223,7 +226,8 @@ class _GraphCandidate(Candidate):
             units = np.broadcast_to(moments.units, moments.covariance.shape)
             held_out = moments.held_out(test)
             shift = np.log(units.diagonal()).sum()
-            return np.array([log_likelihood(held_out, g.matrix, g.log_det - shift) for g in graphs])
+            matrices = (graph.definite_matrix() for graph in graphs)
+            return np.array([log_likelihood(held_out, T, own - shift) for T, own in matrices])
         stand_in, scores = copy(self.model), []
         stand_in.__dict__.pop("feature_names_in_", None)
         for graph in graphs:
@@ -404,19 +408,19 @@ class SparsePrecisionCV(SparseGaussian, Router):
             metadata = self._route(params, groups=groups)["splitter"]
             folds = split(check_cv(self.cv), rows, None, groups, metadata)
             grid, eps = ALPHA.read_grid(vars(self))
+            splits = weighted_splits(folds, np.ones(len(rows)))
             search = partial(
                 search_paths,
-                splits=weighted_splits(folds, np.ones(len(rows))),
+                splits=splits,
                 rule=rule,
                 n_jobs=self.n_jobs,
                 verbose=self.verbose,
             )
             candidates = self._candidates(X, grid, eps)
-            [choice] = search([candidates])
-            if isinstance(grid, int) and eps is None and choice.is_still_climbing():
-                deeper = candidates[0].alphas * np.geomspace(1, DEPTH / TALL_EPS, grid)
-                with suppress(NoMinimumError):
-                    [choice] = search([[replace(each, alphas=deeper) for each in candidates]])
+            if isinstance(grid, int) and eps is None:
+                choice = _search_deep_enough(search, candidates, splits[0])
+            else:
+                [choice] = search([candidates])
             moments, graphs = choice.path
             self._store(graphs[choice.position], moments, X.dtype, is_precision=True)
             self.n_trimmed_ = choice.candidate.settings.n_trimmed
@@ -444,6 +448,27 @@ class SparsePrecisionCV(SparseGaussian, Router):
                 eps = eps or _default_eps(path, depth_for_edges(S), n_samples)
             grid = path.alpha_max * eps ** np.linspace(0, 1, grid)
         return [_GraphCandidate(copy(self), X, each, grid, S.diagonal()) for each in every]
+
+
+def _search_deep_enough(
+    search: Callable[..., list[Choice]], candidates: list[_GraphCandidate], split: Split
+) -> Choice:
+    """Search on the default grid; or on a deeper one, if the scores still climb at its end.
+
+    On wide data the grid is shallow, and one fold that climbs steeply spares the first search.
+    """
+    first = candidates[0]
+    choice, is_steep = None, False
+    is_plain = first.model.scoring is None and len(candidates) == 1
+    if is_plain and len(first.alphas) >= TAIL and first.X.shape[0] < first.X.shape[1]:
+        tail = replace(first, alphas=first.alphas[-1 - len(first.alphas) // TAIL :])
+        scores = tail.score(tail.fit(split[0], unwatched), split)
+        is_steep = np.diff(scores).min() > STEEP_GAIN * len(first.variances)
+    if is_steep or (choice := search([candidates])[0]).is_still_climbing():
+        deeper = first.alphas * np.geomspace(1, DEPTH / TALL_EPS, len(first.alphas))
+        with suppress(NoMinimumError):
+            return search([[replace(each, alphas=deeper) for each in candidates]])[0]
+    return choice or search([candidates])[0]
 
 
 def _default_eps(path: GraphPath, depth: float, n_samples: int) -> float:

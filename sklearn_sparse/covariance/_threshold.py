@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._solvers.core.problem import Array
-from .._solvers.graphs.covariance import soft_threshold
+from .._solvers.graphs.blocks import Solution, connected_sets, inverted
 from .._solvers.graphs.path import automatic_alphas, edge_penalties
-from ._base import Moments, log_likelihood
+from ._base import Moments
 
 N_FOLDS = 5
+SMALL_BLOCK = 200  # features; up to so many, a factor costs no more than the calls around it
 NEGLIGIBLE_GAIN = 2.0  # a difference in the log-likelihood of all rows that is too small to act on
 
 
@@ -58,12 +59,33 @@ def _gains(
     train: Array, test: Array, alphas: Array, weights: Array, watch: Callable[[], None]
 ) -> Array:
     """The mean log-likelihood of each thresholded covariance, less that of the diagonal one."""
-    varying = np.ix_(*[train.diagonal() > 0] * 2)
-    train, test, weights = train[varying], test[varying], weights[varying]
-    gains = np.full(len(alphas), -np.inf)
-    trivial = log_likelihood(test, np.diag(1 / train.diagonal()), -np.log(train.diagonal()).sum())
+    with np.errstate(divide="ignore", invalid="ignore"):
+        entry_alphas = abs(train) / weights  # below its own, an entry is not zero
+    varies, gains = train.diagonal() > 0, np.empty(len(alphas))
+    trivial = _diagonal_deviance(train.diagonal()[varies], test.diagonal()[varies])
     for i, alpha in enumerate(alphas):
         watch()
-        if found := soft_threshold(train, edge_penalties(alpha, weights)):
-            gains[i] = log_likelihood(test, found.inverse, -found.log_det) - trivial
-    return gains
+        is_alone, deviance = varies.copy(), 0.0
+        for members in connected_sets(entry_alphas > alpha):
+            is_alone[members] = False
+            if not (found := _thresholded(train, alpha, weights, members)):
+                deviance = np.inf
+                break
+            deviance += found.log_det + float(np.vdot(test[np.ix_(members, members)], found.inverse))
+        variances = (train.diagonal() - alpha * weights.diagonal())[is_alone]
+        gains[i] = trivial - deviance - _diagonal_deviance(variances, test.diagonal()[is_alone])
+    return gains / 2
+
+
+def _diagonal_deviance(variances: Array, squares: Array) -> float:
+    """Return minus twice the log-likelihood of independent Gaussians, less its constant."""
+    return float(np.sum(np.log(variances) + squares / variances)) if all(variances > 0) else np.inf
+
+
+def _thresholded(S: Array, alpha: float, weights: Array, members: Array) -> Solution | None:
+    """Return the soft threshold of S on these features; None unless it is positive definite."""
+    if len(members) > SMALL_BLOCK and not _thresholded(S, alpha, weights, members[::4]):
+        return None  # every part of a definite matrix is definite, and a part fails sooner
+    block = np.ix_(members, members)
+    part, penalties = S[block], edge_penalties(alpha, weights[block])
+    return inverted(part - np.clip(part, -penalties, penalties))

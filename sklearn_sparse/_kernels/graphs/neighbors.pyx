@@ -10,8 +10,10 @@ from libcpp.vector cimport vector
 
 from ..linalg.cholesky cimport Cholesky
 from ..interrupt cimport allow_interrupt
-from ..simd cimport Index, axpy, dot
+from ..simd cimport Column, Index, add_columns, dot
 from ..subsets.thresholding cimport Ranked, rank_largest
+
+cdef double SMALLEST_PIVOT = 1e-14  # relative to the diagonal
 
 
 cdef class Neighborhoods:
@@ -24,6 +26,7 @@ cdef class Neighborhoods:
     cdef Cholesky factor
     cdef vector[Index] active
     cdef vector[double] signs, goal, column, excess
+    cdef vector[Column] rows
     cdef vector[Ranked] entrants
     cdef Index size
     cdef double unchecked
@@ -53,33 +56,60 @@ cdef class Neighborhoods:
     cdef int regress(self, Index j) except -1 nogil:
         """Solve feature j's Lasso, leaving W b in `column`; say whether W stays definite."""
         cdef double* b = &self.slopes[j, 0]
-        cdef Index i, c
+        cdef double* column = self.column.data()
+        cdef double* excess = self.excess.data()
+        cdef const double* covariances = &self.S[j, 0]
+        cdef const double* penalties = &self.penalties[j, 0]
+        cdef Index i, c, n_violators
+        cdef bint is_violator
         cdef double violation
         self.factor.size = 0
         self.active.clear()
         self.signs.clear()
         for i in range(self.size):
-            if b[i] != 0 and not self.admit(i, b[i]):
-                return 0
+            if b[i] != 0:
+                self.active.push_back(i)
+                self.signs.push_back(copysign(1, b[i]))
+        if not self.factor_active():
+            return 0
         for _ in range(self.size + 10):
             self.settle(j)
-            memset(self.column.data(), 0, self.size * sizeof(double))
+            self.rows.clear()
             for i in self.active:
-                axpy(self.size, b[i], &self.W[i, 0], self.column.data())
+                self.rows.push_back(Column(&self.W[i, 0], 0, b[i]))
+            memset(column, 0, self.size * sizeof(double))
+            add_columns[double](self.size, self.rows.data(), self.rows.size(), column, 1)
+            n_violators = 0
             for i in range(self.size):
-                violation = fabs(self.S[j, i] - self.column[i]) - self.penalties[j, i]
-                self.excess[i] = (
-                    violation if violation > 1e-13 and b[i] == 0 and i != j else -INFINITY
-                )
-            rank_largest(self.excess.data(), self.size, 4 + self.active.size() // 4, self.entrants)
+                violation = fabs(covariances[i] - column[i]) - penalties[i]
+                is_violator = (violation > 1e-13) & (b[i] == 0) & (i != j)
+                excess[i] = violation if is_violator else -INFINITY
+                n_violators += is_violator
             allow_interrupt(&self.unchecked, 4.0 * self.size * (self.active.size() + 1))
-            if self.entrants.empty():
+            if not n_violators:
                 break
+            rank_largest(excess, self.size, 4 + self.active.size() // 4, self.entrants)
             for c in range(<Index>self.entrants.size()):
                 i = self.entrants[c].second
                 if not self.admit(i, self.S[j, i] - self.column[i]):
                     return 0
         return dot(self.size, b, self.column.data()) < self.W[j, j] * (1 - 1e-13)
+
+    cdef int factor_active(self) except -1 nogil:
+        """Factor W on the active features; return whether it is positive definite there."""
+        cdef Index r, c, count = self.active.size()
+        cdef const Index* active = self.active.data()
+        cdef const double* row
+        cdef double* column
+        if not count:
+            return 1
+        self.factor.reserve(count)
+        for c in range(count):
+            row, column = &self.W[active[c], 0], self.factor.data + c * self.factor.capacity
+            for r in range(c, count):
+                column[r] = row[active[r]]
+        self.factor.append_columns(NULL, count, SMALLEST_PIVOT)
+        return self.factor.size == count
 
     cdef int admit(self, Index i, double direction) except -1 nogil:
         cdef Index c, count = self.active.size()
@@ -88,7 +118,7 @@ cdef class Neighborhoods:
             row[c] = self.W[i, self.active[c]]
         self.factor.solve_lower(row)
         cdef double pivot = self.W[i, i] - dot(count, row, row)
-        if not pivot > 1e-14 * self.W[i, i]:
+        if not pivot > SMALLEST_PIVOT * self.W[i, i]:
             return 0
         self.factor.append(row, pivot)
         self.active.push_back(i)

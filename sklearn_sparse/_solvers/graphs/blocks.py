@@ -1,10 +1,10 @@
 """What the solvers for a sparse positive definite matrix share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from ..core.problem import Array
 from ..linalg import dense as linalg
@@ -26,20 +26,33 @@ def inverted(matrix: Array) -> Solution | None:
 
 
 def by_components(
-    S: Array, penalties: Array, diagonal: Array, solve: Callable[[tuple[Array, ...]], Solution]
+    S: Array, penalties: Array, diagonal: Array, solve: Callable[[Any], Solution]
 ) -> Solution:
     """Features that no covariance above its penalty connects are independent in the solution.
 
     So `solve` gets one connected block at a time, and `diagonal` serves the isolated features.
     """
-    matrix, inverse = np.diag(diagonal), np.diag(1 / diagonal)
-    labels = connected_components(abs(S) > penalties, directed=False)[1]
-    sizes = np.bincount(labels)
-    log_det, optimality, n_iter = np.log(diagonal[sizes[labels] == 1]).sum(), 0.0, 1
-    for label in np.flatnonzero(sizes > 1):
-        block = np.ix_(*[np.flatnonzero(labels == label)] * 2)
+    components = list(connected_sets(abs(S) > penalties))
+    if components and len(components[0]) == len(S):
+        return solve(np.s_[:, :])
+    matrix, inverse, logs = np.diag(diagonal), np.diag(1 / diagonal), np.log(diagonal)
+    log_det, optimality, n_iter = 0.0, 0.0, 1
+    for members in components:
+        block, logs[members] = np.ix_(members, members), 0
         part = solve(block)
         matrix[block], inverse[block] = part.matrix, part.inverse
         log_det += part.log_det
         optimality, n_iter = max(optimality, part.optimality), max(n_iter, part.n_iter)
-    return Solution(matrix, inverse, float(log_det), optimality, n_iter)
+    return Solution(matrix, inverse, float(log_det + logs.sum()), optimality, n_iter)
+
+
+def connected_sets(is_linked: Array) -> Iterator[Array]:
+    """Yield the connected sets of two or more features. SciPy would first convert the matrix."""
+    np.fill_diagonal(is_linked, False)
+    is_left = is_linked.any(axis=1)
+    while is_left.any():
+        was_left, frontier = is_left.copy(), is_left.argmax(keepdims=True)
+        while len(frontier):
+            is_left[frontier] = False
+            frontier = np.flatnonzero(is_linked[frontier].any(axis=0) & is_left)
+        yield np.flatnonzero(was_left & ~is_left)

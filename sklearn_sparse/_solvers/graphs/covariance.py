@@ -6,6 +6,7 @@ one. With Z = barrier T^-1, T is the soft threshold of S + Z; Z takes accelerate
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,21 +14,6 @@ from ..core.problem import Array
 from ..linalg import dense as linalg
 from ..linalg.momentum import Momentum
 from .blocks import Solution, by_components, inverted
-
-
-def soft_threshold(S: Array, penalties: Array) -> Solution | None:
-    """The solution as the barrier vanishes, or None if the barrier would be what limits it."""
-    T = S - np.clip(S, -penalties, penalties)
-
-    def solve(block: tuple[Array, ...]) -> Solution:
-        if (solution := inverted(T[block])) is None:
-            raise np.linalg.LinAlgError
-        return solution
-
-    try:
-        return by_components(S, penalties, T.diagonal(), solve) if all(T.diagonal() > 0) else None
-    except np.linalg.LinAlgError:
-        return None
 
 
 def solve_covariance(
@@ -48,9 +34,9 @@ def solve_covariance(
 
     diagonal = lifted(S.diagonal() - penalties.diagonal())
 
-    def solve(block: tuple[Array, ...]) -> Solution:
+    def solve(block: Any) -> Solution:
         own, limits = S[block], penalties[block]
-        dual, momentum = np.diag(barrier / diagonal[block[0].ravel()]), Momentum()
+        dual, momentum = np.diag(barrier / diagonal[block[0]].ravel()), Momentum()
         for n_iter in range(1, max_iter + 1):
             watch()
             [ahead] = momentum.ahead(dual)

@@ -18,6 +18,7 @@ STEP, DEPTH = 0.75, 1e-3
 # up in two nearly equal steps.
 LASSO_DIVISOR, MIDWAY_DIVISOR = 3, 1.7
 PATIENCE = 3  # rises of the criterion in a row, before the walk may end; one can be chance
+EDGES_IN_DOUBT = 0.05  # the share of a rough graph's edges that the exact one might lack
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ class Settings:
 
 def edge_penalties(alpha: Array | float, weights: Array) -> Array:
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.where(weights < np.inf, np.minimum(alpha * weights, FORBIDDEN), FORBIDDEN)
+        penalties = alpha * weights
+    return np.fmin(penalties, FORBIDDEN, out=penalties)  # also where zero times infinity gave NaN
 
 
 def depth_for_edges(S: Array) -> float:
@@ -63,6 +65,12 @@ class Graph:
     optimality: float
     n_iter: int
 
+    def definite_matrix(self) -> tuple[Array, float]:
+        """Return the matrix and its log determinant; for a rough graph, from its inverse."""
+        if np.isnan(self.log_det) and (dual := inverted(self.inverse)):
+            return dual.inverse, -dual.log_det
+        return self.matrix, self.log_det
+
     @property
     def n_edges(self) -> int:
         return int(np.count_nonzero(self.matrix) - len(self.matrix)) // 2
@@ -86,11 +94,14 @@ class GraphPath:
         self.alpha_max = float((gradients / settings.weights[self.is_penalized]).max(initial=0))
         self.alpha_max = self.alpha_max or float(self.units.max())
 
-    def walk(self, alphas: Iterable[float]) -> Iterator[Graph]:
-        """Solve at each of the decreasing alphas."""
+    def walk(self, alphas: Iterable[float], *, is_rough: bool = False) -> Iterator[Graph]:
+        """Solve at each of the decreasing alphas.
+
+        If the walk `is_rough`, a graph is good only for its `definite_matrix` and about its edges.
+        """
         for alpha in alphas:
             if not self.settings.n_trimmed:
-                yield self._restore(alpha, self._lasso(alpha), self.settings.weights)
+                yield self._restore(alpha, self._lasso(alpha, is_rough), self.settings.weights)
                 continue
             solution = self._lasso(alpha / LASSO_DIVISOR)
             for stage in (alpha / MIDWAY_DIVISOR, alpha):
@@ -109,12 +120,19 @@ class GraphPath:
         least_loss = diagonal_loss + free.log_det if free else -np.inf
         lowest = last = np.inf
         n_rises = 0
-        for index, graph in enumerate(self.walk(automatic_alphas(self.alpha_max, S))):
-            trace, degree = np.vdot(S, graph.matrix), 2 * graph.n_edges / size
-            criterion = n_samples * (trace - graph.log_det) + price * graph.n_edges
+        for index, alpha in enumerate(automatic_alphas(self.alpha_max, S)):
+            # Past the best graph, a rough one is enough to show that it is clearly worse.
+            for is_rough in (n_rises > 0, False):
+                T, log_det = (graph := next(self.walk([alpha], is_rough=is_rough))).definite_matrix()
+                trace = np.vdot(S, T)
+                criterion = n_samples * (trace - log_det) + price * graph.n_edges
+                margin = EDGES_IN_DOUBT * price * graph.n_edges
+                if not np.isnan(graph.log_det) or criterion > lowest + margin:
+                    break
+            degree = 2 * graph.n_edges / size
             # On new rows, a regression on `degree` features has residuals this much larger.
             inflation = (n_samples + 1) / max(n_samples - degree - 2, 1e-9)
-            is_supported = not index or inflation * trace - graph.log_det < diagonal_loss
+            is_supported = not index or inflation * trace - log_det < diagonal_loss
             if is_supported and criterion < lowest - 1e-6:
                 lowest, best = criterion, graph
             n_rises, last = n_rises + 1 if criterion > last else 0, criterion
@@ -123,8 +141,8 @@ class GraphPath:
                 break
         return best
 
-    def _lasso(self, alpha: float) -> Solution:
-        self.last = self._solve(alpha, self.settings.weights, self.last)
+    def _lasso(self, alpha: float, is_rough: bool = False) -> Solution:
+        self.last = self._solve(alpha, self.settings.weights, self.last, is_rough)
         return self.last
 
     def _trim(self, alpha: float, solution: Solution) -> tuple[Solution, Array]:
@@ -145,13 +163,13 @@ class GraphPath:
             solution = self._solve(alpha, weights, solution)
         return solution, weights
 
-    def _solve(self, alpha: float, weights: Array, start: Solution) -> Solution:
+    def _solve(self, alpha: float, weights: Array, start: Solution, is_rough: bool = False) -> Solution:
         penalties, scales = (
             edge_penalties(alpha / self.units, weights),
             np.clip(alpha / self.units, 1e-6, 1),
         )
         tol, max_iter = self.settings.tol, self.settings.max_iter
-        return solve_precision(self.S, penalties, scales, start.matrix, tol, max_iter, self.watch)
+        return solve_precision(self.S, penalties, scales, start, tol, max_iter, self.watch, is_rough=is_rough)
 
     def _restore(self, alpha: float, solution: Solution, weights: Array) -> Graph:
         T, log_det = solution.matrix, solution.log_det - np.log(self.units.diagonal()).sum()

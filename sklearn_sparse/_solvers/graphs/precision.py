@@ -6,10 +6,12 @@ Hessian, W x W for W = T^-1, is badly conditioned. Sweeps on the dual find them 
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from ..._kernels.graphs.anderson import Anderson
 from ..._kernels.graphs.neighbors import Neighborhoods
 from ..core.problem import Array
 from ..linalg import dense as linalg
@@ -20,6 +22,11 @@ from .blocks import Solution, by_components, inverted
 
 MAX_ROUNDS = 20  # of holding entries at zero within one Newton step; any round's step descends
 WELL_CONDITIONED = 5  # up to this precision, Newton steps finish faster than sweeps
+SLOW_SWEEP = 0.25  # extrapolation pays once a sweep's change is over this share of the last one's
+STALL_SWEEPS = 5  # without a smaller change; extrapolated sweeps do not gain every time
+# From so many times that precision on, a rough solution ends at a change of this share of alpha.
+# Its held-out likelihood is then right to about three digits.
+ROUGH_FROM, ROUGH_CHANGE = 4, 3e-2
 # A precision of the first size is lost to rounding. Newton's method may stall from the second on,
 # where the Hessian's condition number passes 1e16.
 UNBOUNDED, STALLING = 1e11, 1e8
@@ -41,20 +48,31 @@ def solve_precision(
     S: Array,
     penalties: Array,
     scales: Array,
-    start: Array | None,
+    start: Solution | None,
     tol: float,
     max_iter: int,
     watch: Callable[[], None],
+    *,
+    is_rough: bool = False,
 ) -> Solution:
-    """Violations of the optimality conditions are measured against `scales`."""
+    """Violations of the optimality conditions are measured against `scales`.
+
+    A solution that `is_rough` serves only for its likelihood; see `_Block.sweeps`.
+    """
     diagonal = 1 / (S.diagonal() + penalties.diagonal())
 
-    def solve(block: tuple[Array, ...]) -> Solution:
-        first = None if start is None else inverted(start[block])
-        first = first or inverted(np.diag(diagonal[block[0].ravel()]))
-        assert first is not None
+    def solve(block: Any) -> Solution:
         problem = _Block(S[block], penalties[block], scales[block], tol, max_iter, watch)
-        return problem.newton(problem.sweeps(first))
+        variances = 1 / diagonal[block[0]].ravel()
+        if start is None:
+            T, W = np.diag(1 / variances), np.diag(variances)
+        else:
+            T, W = start.matrix[block], start.inverse[block]
+        if found := problem.sweeps(T, W, is_rough=is_rough):
+            return found
+        first = inverted(T) or inverted(np.diag(1 / variances))
+        assert first is not None
+        return problem.newton(first)
 
     return by_components(S, penalties, diagonal, solve)
 
@@ -89,46 +107,73 @@ class _Block:
     max_iter: int
     watch: Callable[[], None]
 
-    def sweeps(self, start: Solution) -> Solution:
-        """A point near the minimum, or the start if the dual has no definite matrix near it."""
+    def sweeps(self, T: Array, inverse: Array, *, is_rough: bool) -> Solution | None:
+        """Solve from T and its inverse; None if the dual has no definite matrix near them.
+
+        A large precision magnifies the error of the dual W in T's zeros, so that most sweeps only
+        serve to make those exact. A solution that `is_rough` may stop before. It then has W as its
+        inverse, a T that only starts the next solve, and no log determinant.
+        """
         S, penalties = self.S, self.penalties
-        if not (penalties - np.diag(penalties.diagonal())).any():
+        if np.count_nonzero(penalties) == np.count_nonzero(penalties.diagonal()):
             if (dual := inverted(S + penalties)) and (found := inverted(dual.inverse)):
-                return found
+                return self.newton(found)
             raise NoMinimumError
-        for W in (self._feasible_toward(start.inverse), start.inverse.copy()):
+        for W in (self._feasible_toward(inverse), inverse.copy()):
             np.fill_diagonal(W, S.diagonal() + penalties.diagonal())
-            if inverted(W) is None:
+            slopes = T / -T.diagonal()[:, None]
+            np.fill_diagonal(slopes, 0)
+            if linalg.is_definite(W) and (found := self._ascend(W, slopes, is_rough)):
+                return found
+        return None
+
+    def _ascend(self, W: Array, slopes: Array, is_rough: bool) -> Solution | None:
+        """Sweep from this definite W, and finish by Newton's method."""
+        kernel = Neighborhoods(self.S, self.penalties, W, slopes)
+        mixing, goal, changes = None, max(self.tol, 1e-5), [np.inf]
+        for n_left in reversed(range(self.max_iter)):
+            self.watch()
+            if (change := kernel.sweep(self.scales)) == np.inf:
+                if mixing is None or not mixing.retreat():
+                    return None
                 continue
-            slopes = np.eye(len(S)) - start.matrix / start.matrix.diagonal()[:, None]
-            kernel, last = Neighborhoods(S, penalties, W, slopes), np.inf
-            for n_left in reversed(range(self.max_iter)):
-                self.watch()
-                if (change := kernel.sweep(self.scales)) == np.inf:
-                    break
-                diagonal = 1 / (W.diagonal() - np.einsum("ij,ij->i", W, slopes))
-                # A large precision magnifies W's error, which Newton's method then mends slowly.
-                goal = max(self.tol, 1e-5)
-                is_done = change <= goal * min(WELL_CONDITIONED / abs(diagonal).max(), 1) ** 3
-                is_stalled, last = last <= change <= goal, change
-                if is_done or is_stalled or not n_left:
-                    T = (np.eye(len(S)) - slopes) * diagonal[:, None]
-                    if found := inverted((T + T.T) / 2 * (T * T.T > 0)):
-                        return found
-        return start
+            diagonal = 1 / (W.diagonal() - np.einsum("ij,ij->i", W, slopes))
+            excess = max(abs(diagonal).max() / WELL_CONDITIONED, 1)
+            is_enough = is_rough and excess > ROUGH_FROM and change <= ROUGH_CHANGE
+            # Newton's method mends slowly what a large precision has made of W's error.
+            is_stalled = len(changes) > STALL_SWEEPS and changes[-STALL_SWEEPS] <= change <= goal
+            is_last = change <= goal / excess**3 or is_stalled or not n_left
+            if is_enough or is_last or change <= goal / excess**2:
+                T = (np.eye(len(W)) - slopes) * diagonal[:, None]
+                T = (T + T.T) / 2 * (T * T.T > 0)
+                if is_enough and linalg.is_definite(W):
+                    return Solution(T, W, np.nan)
+                if (found := inverted(T)) and (is_last or self._assess(found)[0] <= self.tol):
+                    return self.newton(found)
+            # Strong correlations leave a few slow directions, which the last sweeps reveal.
+            if mixing is not None:
+                mixing.extrapolate()
+            elif change > SLOW_SWEEP * changes[-1]:
+                mixing = Anderson(W, self.S, self.penalties, self.scales)
+            changes.append(change)
+        return None
+
+    def _assess(self, point: Solution) -> tuple[float, Array, Array]:
+        """Return the optimality, the shortest subgradient, and the violation of each entry."""
+        T, gradient = point.matrix, self.S - point.inverse
+        inside = np.clip(-gradient, -self.penalties, self.penalties)
+        steepest = gradient + np.where(T != 0, np.copysign(self.penalties, T), inside)
+        violations = abs(steepest) / self.scales
+        # Without a minimum the gradient fades too, but this duality gap stays near one.
+        gap = min(abs(np.vdot(steepest, T)), 1)
+        return float(max(violations.max(), 2 * self.tol * gap)), steepest, violations
 
     def newton(self, point: Solution) -> Solution:
         penalties, value = self.penalties, self._value(point)
         for n_iter in range(self.max_iter + 1):
-            T, gradient = point.matrix, self.S - point.inverse
-            if T.max() > UNBOUNDED:
+            if (T := point.matrix).max() > UNBOUNDED:
                 raise NoMinimumError
-            inside = np.clip(-gradient, -penalties, penalties)
-            steepest = gradient + np.where(T != 0, penalties * np.sign(T), inside)
-            violations = abs(steepest) / self.scales
-            # Without a minimum the gradient fades too, but this duality gap stays near one.
-            gap = min(abs(np.vdot(steepest, T)), 1)
-            optimality = float(max(violations.max(), 2 * self.tol * gap))
+            optimality, steepest, violations = self._assess(point)
             if optimality <= self.tol or n_iter == self.max_iter:
                 break
             pattern = _Pattern((T != 0) | (violations >= self.tol / 10) | (penalties == 0))

@@ -70,3 +70,8 @@ def invert_definite(matrix: NDArray[Any]) -> tuple[NDArray[Any], float] | None:
     log_det = 2 * float(np.log(lower.diagonal()).sum())
     invert(lower)
     return np.ascontiguousarray(np.where(np.tri(len(lower), dtype=bool), lower, lower.T)), log_det
+
+
+def is_definite(matrix: Array) -> bool:
+    """Return whether this symmetric matrix is positive definite."""
+    return bool(np.isfinite(matrix).all() and factor(np.array(matrix.T, order="F")))

@@ -162,7 +162,9 @@ class FixedSumProblem:
         while True:
             self.watch()
             system = self._bordered(support)
-            goal = linalg.solve(system, np.append(self.c[support], self.total))[:-1]
+            # Under a fixed sum a constant in c changes nothing, and a large one would cancel.
+            pulls = self.c[support] - self.c[support].max()
+            goal = linalg.solve(system, np.append(pulls, self.total))[:-1]
             if not self.is_nonnegative or goal.min() > 0:
                 value = goal @ system[:-1, :-1] @ goal / 2 - self.c[support] @ goal
                 return Solution(support, goal, float(value))
