@@ -144,6 +144,8 @@ def _density(model, X, y):
         return np.exp(-squares / 2 / factor) / np.prod(np.sqrt(2 * np.pi * factor) * widths)
 
     others = kernels(model.centers_, X, 1) * (model.support_[:, None] != np.arange(len(X)))
+    if model.loss_ == "likelihood":
+        return -np.log(w @ others).mean()
     return w @ kernels(model.centers_, model.centers_, 2) @ w - 2 * w @ others.sum(1) / (len(X) - 1)
 
 

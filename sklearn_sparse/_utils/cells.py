@@ -97,7 +97,7 @@ def _frame_as_numbers(
     frame: Any, names: Any, place: Callable[[int], str], is_training: bool, used: Array | None
 ) -> Any:
     is_pandas = hasattr(frame, "iloc")
-    frame = _without_filled_columns(frame) if is_pandas else frame
+    frame = without_filled_columns(frame)
     dtypes = frame_dtypes(frame)
     others = {dtype for dtype in set(dtypes) if not is_of(dtype, NUMBER_TYPES)}
     if is_pandas and others:
@@ -112,9 +112,9 @@ def _frame_as_numbers(
     return frame
 
 
-def _without_filled_columns(frame: Any) -> Any:
-    """Return the pandas frame as a dense one, if a sparse column omits another value than zero."""
-    kinds = {dtype for dtype in set(frame.dtypes) if hasattr(dtype, "fill_value")}
+def without_filled_columns(frame: Any) -> Any:
+    """Return the frame; as a dense one, if a sparse column of pandas omits other than zeros."""
+    kinds = {dtype for dtype in set(frame_dtypes(frame)) if hasattr(dtype, "fill_value")}
     if all(not is_missing(dtype.fill_value) and dtype.fill_value == 0 for dtype in kinds):
         return frame
     what = "A frame whose sparse columns have a fill value other than 0 is made dense, which"

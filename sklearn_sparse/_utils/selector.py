@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
-from .cells import column_names, is_frame
+from .cells import column_names, is_frame, without_filled_columns
 from .estimator import Estimator
 from .input import check_selectable, name_gaps
 from .lazy import lazily
@@ -39,7 +39,7 @@ class FeatureSelector(SelectorMixin, Estimator):
         """
         numbers = check_selectable(X, self.get_support())
         try:
-            return super().transform(X if is_frame(X) else numbers)
+            return super().transform(without_filled_columns(X) if is_frame(X) else numbers)
         except (ValueError, TypeError):
             name_gaps(X, column_names(X))
             raise

@@ -255,7 +255,7 @@ class LowRankRegressor(SparseRegressor):
             warn(
                 f"Even rank one has {max(overfitted):,} parameters, too many for the signal in "
                 f"{sample.data().size:,.0f} observations: the mean may predict better. Check "
-                "shape, give an alpha, or use a sparse model such as PicassoRegressor."
+                "shape, or give an alpha. For a plain table, use AutoSparseRegressor."
             )
         if other_ranks != ranks:
             warn_of_weights(

@@ -10,6 +10,7 @@ from .._solvers.core.column_errors import ColumnError
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .._solvers.dynamics.dmd import MOST_AUTOMATIC, fit_dmd, most_automatic
+from .._solvers.dynamics.starts import MOST_DELAYS, MOST_SERIES
 from .._utils.estimator import Estimator, fitting
 from .._utils.input import read_matrix
 from .._utils.validation import (
@@ -250,7 +251,8 @@ class RobustDMD(Estimator):
         if len(empty := np.flatnonzero(np.isnan(X).all(axis=0))):
             raise ColumnError("X has no observed entries in {columns}. Drop those.", empty)
         most = rank or most_automatic(len(X))
-        n_bytes = 120.0 * X.size + 40.0 * most**2 * sum(X.shape) + 10_000.0 * len(X)
+        n_delayed = min(X.shape[1], MOST_SERIES) * max(MOST_DELAYS, 2 * most)
+        n_bytes = 120.0 * X.size + 40.0 * most**2 * X.shape[1] + 16.0 * n_delayed * len(X)
         check_memory(n_bytes, "Robust DMD", "Lower n_components, or use fewer rows or columns.")
         return rank, n_trimmed
 

@@ -1,10 +1,11 @@
 """A kernel density estimate with few kernels."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 from sklearn.base import DensityMixin
@@ -14,12 +15,14 @@ from .._solvers.core.memory import check_memory
 from .._solvers.core.method import Watch
 from .._solvers.core.problem import Array
 from .._solvers.subsets.fixed_sum import FixedSumProblem
+from .._solvers.subsets.mixture import likeliest_mixture
 from .._utils.estimator import Estimator, fitting
 from .._utils.input import read_matrix
 from .._utils.parallel import progress
 from .._utils.validation import (
     check_count,
     check_flag_or_auto,
+    check_option,
     check_real,
     check_real_or_auto,
     check_size,
@@ -31,6 +34,10 @@ from .._utils.warnings import warn
 CLEAR_LOSS = 0.05  # of log-likelihood for each cell; on Gaussian data any mixture loses a little
 SMALL_SAMPLE_LOSS = 5  # on few rows it loses more, by about this over their number
 WIDENING = 1.2  # the ratio of successive bandwidths; each one costs a fit
+# The likeliest bandwidth is sought between these multiples of Scott's. On tied values the likelihood
+# would grow without bound as it shrinks.
+FACTORS = 1 / 3, 3
+LEAST_EXPONENT = -100  # below a row's largest; such a kernel adds nothing to its density
 
 
 class SparseKernelDensity(DensityMixin, Estimator):
@@ -42,7 +49,8 @@ class SparseKernelDensity(DensityMixin, Estimator):
         w'Gw - 2 c'w
 
     G holds the integrals of the products of two kernels, and c each kernel's mean over the other
-    rows. X must be dense.
+    rows. With ``loss="likelihood"`` they minimise minus the mean log density of the rows, each
+    without its own kernel. X must be dense.
 
     Parameters
     ----------
@@ -55,10 +63,14 @@ class SparseKernelDensity(DensityMixin, Estimator):
     standardize : bool or "auto", default="auto"
         Measure the bandwidth in each column's own standard deviation. "auto" does so if the
         bandwidth is automatic, and independent Gaussians would otherwise fit the rows better.
+    loss : {"auto", "squared", "likelihood"}, default="auto"
+        What the weights minimise. The likelihood keeps more kernels, takes no ``n_nonzero_coefs``,
+        and has the automatic bandwidth that suits it. "auto" turns to it if the size and the
+        bandwidth are automatic, and the squared error's fit is worse than independent Gaussians.
     max_centers : int, default=2000
         With more rows than this, a random sample of them are the candidates. All rows enter c.
     tol : float, default=1e-4
-        The largest reduced gradient, as a share of w'Gw.
+        The largest reduced gradient, as a share of w'Gw; or the most that the likelihood could gain.
     max_iter : int, default=1000
         The most iterations of each stage of the search.
     random_state : int, RandomState, Generator or None, default=0
@@ -78,6 +90,8 @@ class SparseKernelDensity(DensityMixin, Estimator):
         Along column j, the kernels' standard deviation is ``bandwidth_ * scale_[j]``.
     standardize_ : bool
         Whether the bandwidth is measured in each column's standard deviation.
+    loss_ : {"squared", "likelihood"}
+        The loss used.
     bandwidth_ : float
         The bandwidth used.
     objective_ : float
@@ -123,6 +137,7 @@ class SparseKernelDensity(DensityMixin, Estimator):
         *,
         bandwidth: float | str = "auto",
         standardize: bool | str = "auto",
+        loss: str = "auto",
         max_centers: int = 2000,
         tol: float = 1e-4,
         max_iter: int = 1000,
@@ -132,6 +147,7 @@ class SparseKernelDensity(DensityMixin, Estimator):
         self.n_nonzero_coefs = n_nonzero_coefs
         self.bandwidth = bandwidth
         self.standardize = standardize
+        self.loss = loss
         self.max_centers = max_centers
         self.tol = tol
         self.max_iter = max_iter
@@ -161,26 +177,27 @@ class SparseKernelDensity(DensityMixin, Estimator):
             )
             X = read_matrix(self, X, reset=True)
             standardize = check_flag_or_auto(self.standardize, "standardize")
-            self._set_widths(X, bool(standardize))
+            loss = check_option(self.loss, "loss", ("auto", "squared", "likelihood"))
+            if loss == "likelihood" and size is not None:
+                raise ValueError("loss='likelihood' takes no n_nonzero_coefs; lower max_centers.")
             count = min(check_count(self.max_centers, "max_centers"), len(X))
             check_memory(32.0 * count**2, f"A fit of {count:,} centres", "Lower max_centers.")
             rng = np.random.default_rng(draw_seed(self.random_state, is_needed=count < len(X)))
             rows = np.sort(rng.choice(len(X), count, replace=False))
-            solve = partial(self._solve, X, rows, size, tol, max_iter, advance)
-            solve()
-            gain = self._gain(X) if isinstance(self.bandwidth, str) else np.inf
-            if standardize is None and gain < -CLEAR_LOSS:
-                self._set_widths(X, True)
-                solve()
-                gain = self._gain(X)
-            while gain < -CLEAR_LOSS:
-                narrower = vars(self).copy()
-                self.bandwidth_ *= WIDENING
-                solve()
-                if not (wider_gain := self._gain(X)) > gain:
-                    self.__dict__.update(narrower)
-                    break
-                gain = wider_gain
+            gain = -np.inf
+            if loss != "likelihood":
+                solve = partial(self._solve, X, rows, size, tol, max_iter, advance)
+                gain = self._fit_squared(X, standardize, solve)
+            if loss == "likelihood" or (loss == "auto" and size is None and gain < 0 < count - 1):
+                squared = vars(self).copy()
+                self._set_widths(X, standardize is not False)
+                others = rng.choice(len(X), min(len(X), count), replace=False)
+                scored = np.union1d(rows, others)
+                if (equal_gain := self._suit_likelihood(X, rows, scored)) >= gain + CLEAR_LOSS:
+                    self._solve_likelihood(X, rows, scored, tol, max_iter, advance)
+                    gain = equal_gain if isinstance(self.bandwidth, str) else np.inf
+                else:
+                    self.__dict__.update(squared)
         if gain < -CLEAR_LOSS - SMALL_SAMPLE_LOSS / len(X):
             remedy = "Few kernels suit few columns; try KernelDensity or GaussianMixture."
             warn(
@@ -190,6 +207,74 @@ class SparseKernelDensity(DensityMixin, Estimator):
         warn_unless_converged(self.optimality_, tol, f"Raise max_iter (now {max_iter}).")
         return self
 
+    def _fit_squared(self, X: Array, standardize: bool | None, solve: Callable[[], None]) -> float:
+        """Solve, scaling the columns and widening the kernels while that helps; return `_gain`."""
+        self._set_widths(X, bool(standardize))
+        solve()
+        gain = self._gain(X) if isinstance(self.bandwidth, str) else np.inf
+        if standardize is None and gain < -CLEAR_LOSS:
+            self._set_widths(X, True)
+            solve()
+            gain = self._gain(X)
+        while gain < -CLEAR_LOSS:
+            narrower = vars(self).copy()
+            self.bandwidth_ *= WIDENING
+            solve()
+            if not (wider_gain := self._gain(X)) > gain:
+                self.__dict__.update(narrower)
+                break
+            gain = wider_gain
+        return gain
+
+    def _left_out_exponents(self, X: Array, rows: Array, scored: Array) -> Array:
+        """Return the exponent of each kernel at each scored row, and minus infinity at its own."""
+        points = X / (self.bandwidth_ * self.scale_)
+        exponents = np.vstack([each for _, each in _exponents(points[scored], points[rows])])
+        exponents[np.searchsorted(scored, rows), np.arange(len(rows))] = -np.inf
+        return exponents
+
+    def _suit_likelihood(self, X: Array, rows: Array, scored: Array) -> float:
+        """Set an automatic bandwidth by kernels of equal weight, and return their `_gain`."""
+        if len(rows) < 2:
+            raise ValueError("loss='likelihood' needs at least two rows, and max_centers >= 2.")
+        exponents, n_varying = self._left_out_exponents(X, rows, scored), np.sum(_deviations(X) > 0)
+
+        def likelihood(factor: float) -> float:
+            logs = logsumexp(exponents / factor**2, axis=1).mean() - np.log(len(rows) - 1)
+            return float(logs - n_varying * np.log(factor))
+
+        factor = 1.0
+        if isinstance(self.bandwidth, str):
+            found = minimize_scalar(
+                lambda log: -likelihood(np.exp(log)), bounds=np.log(FACTORS), options={"xatol": 0.05}
+            )
+            factor = float(np.exp(found.x))
+        mean_log = likelihood(factor) - np.log(np.sqrt(2 * np.pi) * self.bandwidth_ * self.scale_).sum()
+        gain = self._gain_of(mean_log, X, X[scored])
+        # Unequal weights leave gaps between the kernels, which wider ones fill.
+        self.bandwidth_ *= factor * (WIDENING if isinstance(self.bandwidth, str) else 1)
+        return gain
+
+    def _solve_likelihood(
+        self, X: Array, rows: Array, scored: Array, tol: float, max_iter: int, watch: Watch
+    ) -> None:
+        # Equal rows would only share one weight.
+        distinct = np.sort(np.unique(X[rows], axis=0, return_index=True)[1])
+        rows = rows[distinct] if len(distinct) > 1 else rows
+        exponents = self._left_out_exponents(X, rows, scored)
+        peaks = exponents.max(axis=1, keepdims=True)
+        exponents -= peaks
+        densities = np.exp(exponents, out=np.zeros_like(exponents), where=exponents > LEAST_EXPONENT)
+        mixture = likeliest_mixture(densities, tol, max_iter, watch)
+        self._store(X, rows[mixture.weights > 0], mixture.weights[mixture.weights > 0])
+        normalizer = np.log(np.sqrt(2 * np.pi) * self.bandwidth_ * self.scale_).sum()
+        self.loss_, self.objective_ = "likelihood", float(mixture.loss - peaks.mean() + normalizer)
+        self.optimality_, self.n_iter_ = max(mixture.optimality, 0.0), mixture.n_iter
+
+    def _store(self, X: Array, support: Array, weights: Array) -> None:
+        self.support_, self.weights_ = support, weights.astype(X.dtype)
+        self.centers_, self.n_nonzero_coefs_ = X[support], len(support)
+
     def _solve(
         self, X: Array, rows: Array, size: int | None, tol: float, max_iter: int, watch: Watch
     ) -> None:
@@ -198,9 +283,8 @@ class SparseKernelDensity(DensityMixin, Estimator):
         # In units of G's diagonal, which is a kernel's peak over 2^(p / 2).
         points = X / widths
         overlaps, means = np.empty((count, count)), np.empty(count)
-        for part, exponents in _exponents(points[rows], points[rows]):
-            overlaps[part] = np.exp(exponents / 2)
         for part, exponents in _exponents(points[rows], points):
+            overlaps[part] = np.exp(exponents[:, rows] / 2)
             exponents[np.arange(len(exponents)), rows[part]] = -np.inf
             exponents += X.shape[1] / 2 * np.log(2)
             means[part] = np.exp(np.minimum(exponents, 200)).sum(axis=1) / max(len(X) - 1, 1)
@@ -211,9 +295,8 @@ class SparseKernelDensity(DensityMixin, Estimator):
         solution = problem.best(size, tol)
 
         order = np.argsort(solution.support)
-        self.support_ = rows[solution.support[order]]
-        self.weights_ = solution.weights[order].astype(X.dtype)
-        self.centers_, self.n_nonzero_coefs_ = X[self.support_], len(order)
+        self._store(X, rows[solution.support[order]], solution.weights[order])
+        self.loss_ = "squared"
         with np.errstate(over="ignore"):
             unit = np.exp(-np.log(2 * np.sqrt(np.pi) * widths).sum())
             self.objective_ = float(2 * solution.value * unit)
@@ -221,15 +304,19 @@ class SparseKernelDensity(DensityMixin, Estimator):
 
     def _gain(self, X: Array) -> float:
         """The log-likelihood over independent Gaussians, for each cell of the other rows."""
-        deviations, others = _deviations(X), np.delete(X, self.support_, axis=0)
-        varies, widths = deviations > 0, self.bandwidth_ * self.scale_
-        if not len(others) or not varies.any():
+        others = np.delete(X, self.support_, axis=0)
+        return self._gain_of(self._log_densities(others).mean(), X, others) if len(others) else np.inf
+
+    def _gain_of(self, mean_log: float, X: Array, others: Array) -> float:
+        """Return `_gain`, for a density that has this mean logarithm on these rows of X."""
+        deviations, widths = _deviations(X), self.bandwidth_ * self.scale_
+        if not (varies := deviations > 0).any():
             return np.inf
         # Along a constant column both are as narrow as the kernels.
         scores = (others - X.mean(axis=0))[:, varies] / deviations[varies]
         trivial = -np.log(np.sqrt(2 * np.pi) * np.where(varies, deviations, widths)).sum()
         trivial -= np.sum(scores**2) / 2 / len(others) + varies.sum() / len(X)  # Akaike's optimism
-        return float((self._log_densities(others).mean() - trivial) / varies.sum())
+        return float((mean_log - trivial) / varies.sum())
 
     def score_samples(self, X: Any) -> Array:
         """Evaluate the density at each row of X.

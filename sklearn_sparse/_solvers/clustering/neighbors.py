@@ -15,6 +15,7 @@ N_TIES = 5  # spare neighbours, so that ties go by position, for dense and spars
 LEAST_SCALE = 0.1  # of the median scale; among duplicates it would be zero
 LEAST_WEIGHT = 1e-3  # an outlier keeps some hold on its neighbours, and so follows them
 PAIR_COST = 10  # of comparing one distance, in multiply-adds
+TREE_COLUMNS = 8  # with more, a tree visits most rows, and each far more slowly than BLAS does
 LEAST_BATCH = 256  # queries; fewer would leave the matrix products short of their speed
 
 
@@ -44,7 +45,8 @@ def neighbor_graph(X: Any, n_neighbors: int, *, is_weighted: bool = True) -> spa
 
 def search_neighbors(X: Any, queries: Any, k: int) -> tuple[Array, Array]:
     """The distances and positions of the k nearest rows of X; in batches, to let Ctrl-C through."""
-    search = NearestNeighbors(n_neighbors=k).fit(X)
+    is_low = X.shape[1] <= TREE_COLUMNS and not sparse.issparse(X)
+    search = NearestNeighbors(n_neighbors=k, algorithm="auto" if is_low else "brute").fit(X)
     size = max(int(LONG / (X.size + PAIR_COST * X.shape[0])), LEAST_BATCH)
     found = [search.kneighbors(queries[rows]) for rows in gen_batches(queries.shape[0], size)]
     return np.vstack([each[0] for each in found]), np.vstack([each[1] for each in found])

@@ -6,6 +6,7 @@ Times run from zero to one, and X is of order one.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from sklearn.utils import gen_batches
 
 from ..core.problem import Array
 from ..core.statistics import MAD_TO_SIGMA
@@ -17,7 +18,12 @@ RIDGE = 1e-13  # of a Gram matrix's trace; it settles what a column's gaps leave
 # The share of X that a smooth event must cover to count as signal. For Gaussian noise, the matching
 # quantile of the squares is under three variances.
 LEAST_PULSE = 0.1
+SETTLED_NOISE = 0.7  # a step that leaves less of the noise is not the last
+# In deviations. A residual counts as no larger, or on clean data a mode would pay for itself by
+# fitting a spike or two.
+OUTLYING = 30
 MOST_ROUNDS = 20  # of reweighting in a step, which then costs at most double
+FEW_COLUMNS, PAIRS_AT_ONCE = 16, 2**17  # the second keeps those products in the cache
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING, DAMPING_FACTOR = 1e-3, 1e-12, 1e8, 8
 
 
@@ -84,7 +90,7 @@ class ExponentialFit:
 
     def __init__(self, data: Snapshots, rates: Rates, guess: Array) -> None:
         """`guess` is X without its spikes; the first weights come from the distance to it."""
-        self.guess = guess
+        self.guess, self.is_sharpening = guess, False
         self.data, self.damping, self.n_iter, self.optimality = data, FIRST_DAMPING, 0, np.inf
         counts = [len(rates.values), rates.is_pair.sum()]
         self.lower = np.repeat([data.growth[0], 0], counts)
@@ -97,8 +103,11 @@ class ExponentialFit:
         self._accept(self.rates, *self._regress(self.rates, weights))
 
     def run(self, tol: float, max_iter: int) -> "ExponentialFit":
-        while self.optimality > tol and self.n_iter < max_iter:
+        # Beside large outliers a step may gain little, and still shrink the other residuals a lot.
+        while (self.optimality > tol or self.is_sharpening) and self.n_iter < max_iter:
+            noise = self.noise
             self.step()
+            self.is_sharpening = self.noise < SETTLED_NOISE * noise
         return self
 
     def step(self) -> None:
@@ -153,7 +162,7 @@ class ExponentialFit:
         # Where most of X is at rest, the noise says nothing of a pulse that the fit has missed.
         lasting = np.minimum(squares, (self.guess - self.fitted)[is_used] ** 2)
         floor = max(self.noise**2, np.quantile(lasting, 1 - LEAST_PULSE) / 3)
-        return float(np.log(squares + floor).mean())
+        return float(np.log(np.minimum(squares, OUTLYING**2 * floor) + floor).mean())
 
     def _weights(self, residuals: Array) -> Array:
         if self.threshold == np.inf:
@@ -164,10 +173,13 @@ class ExponentialFit:
         """Reweighting is slow in a column of mostly outliers, so a few such get more rounds."""
         data, shares = self.data, np.mean(abs(self.residuals) > self.threshold, axis=0)
         slow = np.flatnonzero(shares > 0.5)
-        for _ in range(min(len(shares) // len(slow), MOST_ROUNDS) - 1 if len(slow) else 0):
+        if not 0 < 2 * len(slow) <= len(shares):
+            return
+        Q, X = _orthonormal(self.rates.basis(data.times))[0], data.X[:, slow]
+        for _ in range(min(len(shares) // len(slow), MOST_ROUNDS) - 1):
             weights = self._weights(self.residuals[:, slow]) * data.observed[:, slow]
-            self.fitted[:, slow] = fitted = self._regress(self.rates, weights, slow)[1]
-            self.residuals[:, slow] = (data.X[:, slow] - fitted) * data.observed[:, slow]
+            self.fitted[:, slow] = fitted = Q @ _scores(Q, weights, X)
+            self.residuals[:, slow] = (X - fitted) * data.observed[:, slow]
 
     def _accept(self, rates: Rates, coef: Array, fitted: Array) -> None:
         data, self.rates, self.coef, self.fitted = self.data, rates, coef, fitted
@@ -181,13 +193,10 @@ class ExponentialFit:
         order = np.argsort(self.losses / data.observed.sum(axis=0), kind="stable")
         self.is_kept = np.argsort(order) < len(order) - data.n_trimmed
 
-    def _regress(
-        self, rates: Rates, weights: Array, columns: Array | slice = slice(None)
-    ) -> tuple[Array, Array]:
+    def _regress(self, rates: Rates, weights: Array) -> tuple[Array, Array]:
         """The coefficients and the fit. An orthonormal basis keeps close rates apart."""
         Q, to_coef = _orthonormal(rates.basis(self.data.times))
-        right = linalg.product((weights * self.data.X[:, columns]).T, Q)
-        scores = np.linalg.solve(_grams(Q, weights), right[..., None])[..., 0].T
+        scores = _scores(Q, weights, self.data.X)
         return to_coef @ scores, Q @ scores
 
     def _quadratic_model(
@@ -214,8 +223,19 @@ def _orthonormal(basis: Array) -> tuple[Array, Array]:
 
 def _products(left: Array, right: Array, weights: Array) -> Array:
     """left' diag(w) right, for each column w of the weights."""
-    pairs = (left[:, :, None] * right[:, None]).reshape(len(left), -1)
-    return linalg.product(weights.T, pairs).reshape(-1, left.shape[1], right.shape[1])
+    if weights.shape[1] < FEW_COLUMNS:  # then the pairs' products would cost more than they save
+        return np.stack([linalg.product(left.T * w, right) for w in weights.T])
+    total = np.zeros((weights.shape[1], left.shape[1] * right.shape[1]))
+    for rows in gen_batches(len(left), max(PAIRS_AT_ONCE // total.shape[1], weights.shape[1])):
+        pairs = (left[rows, :, None] * right[rows, None]).reshape(-1, total.shape[1])
+        total += linalg.product(weights[rows].T, pairs)
+    return total.reshape(-1, left.shape[1], right.shape[1])
+
+
+def _scores(Q: Array, weights: Array, X: Array) -> Array:
+    """Return the weighted regression of each column of X on Q."""
+    right = linalg.product((weights * X).T, Q)
+    return np.linalg.solve(_grams(Q, weights), right[..., None])[..., 0].T
 
 
 def _grams(Q: Array, weights: Array) -> Array:

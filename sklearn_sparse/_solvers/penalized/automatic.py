@@ -1,6 +1,7 @@
 """Choosing alpha from the data, without held-out rows."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,9 @@ SIMILAR_SPREADS = 10  # the usual grid is deep enough for columns within this ra
 MOST_NARROW, MOST_TALL = 100, 1000
 FAR_PAST = 10  # the factor by which alpha has fallen since the best model
 CLEAR_GAIN = 4  # in deviance, for each further coefficient: twice that of noise
+# Once a slow walk is so many coefficients past its best model, fits to this tolerance look further.
+# The walk then ends at this share of the alpha that they prefer.
+SCOUT_FROM, SCOUT_TOL, SCOUT_MARGIN = 10, 0.1, 0.8
 
 
 class ExtendedBIC:
@@ -114,13 +118,25 @@ def walk_criterion(homotopy: Homotopy, relax: float = 0.0) -> ExtendedBIC:
     refits = Refits(homotopy) if relax else None
     # On kinks, large concave models are slow; and being unshrunk, they show any gain at once.
     far_past = FAR_PAST if model.loss.is_smooth or model.is_convex else 1
+    may_scout, scouted = far_past == 1 and model.tol < SCOUT_TOL, 0.0
     for point in homotopy.walk(homotopy.default_alphas()):
         point = refits.blend(point, relax) if refits else point
         criterion.consider(point, deviance(point))
         is_far_past_best = point.alpha < criterion.best.alpha / far_past
         if criterion.has_seen_enough(point, is_far_past_best) or point.alpha < last_alpha:
             break
+        if may_scout and not criterion.is_gaining:
+            if point.freedom > criterion.best.freedom + SCOUT_FROM:
+                scouted = scouted or _scouted_alpha(homotopy, relax)
+            if point.alpha < SCOUT_MARGIN * scouted:
+                break
     return criterion
+
+
+def _scouted_alpha(homotopy: Homotopy, relax: float) -> float:
+    """Return the alpha that the criterion prefers among rough fits, which are far quicker."""
+    rough = type(homotopy)(homotopy.data, replace(homotopy.model, tol=SCOUT_TOL), homotopy.on_solve)
+    return walk_criterion(rough.start_at_null(), relax).best.alpha
 
 
 def _robust_deviance(homotopy: Homotopy, criterion: ExtendedBIC) -> Callable[[Point], float | None]:

@@ -27,6 +27,10 @@ from .picasso import gather
 STAGE = 10**0.25  # the factor by which alpha rises from one stage to the next
 # With at most so many nonzeros for each trimmed one, a model is nearly a best subset.
 NEARLY_SUBSET = 1.5
+# A Lasso with this many nonzeros, and so many more for each trimmed one, has every candidate.
+CROWDED, CROWDED_PER_TRIMMED = 200, 5
+WELL_APART = 3  # the ratio of two coefficients that no smaller alpha would reorder
+SCOUT_TOL = 1e-2  # enough to count the nonzeros
 
 
 class Ascent:
@@ -45,6 +49,7 @@ class Ascent:
         self.n_trimmed = min(n_trimmed, int(self.can_vary.sum()))
         # One rises through the stages, one goes on to each alpha, and one tries another subset.
         self.staged, self.final, self.spare = (lasso.new_active_set_engine() for _ in range(3))
+        self.scouted, self.scouted_sizes = lasso.alpha_max, np.zeros(0)
         self.swapped: dict[bytes, Array] = {}
 
     def walk(self, alphas: list[float]) -> Iterator[Point]:
@@ -68,8 +73,35 @@ class Ascent:
     def _start_for(self, alpha: float) -> float:
         if alpha < 1e-12 * self.lasso.alpha_max:
             return 0.0
-        half_decades = np.floor(2 * np.log10(min(alpha / self.lasso.alpha_max, 1)) + 1e-6)
-        return float(self.lasso.alpha_max * 10 ** (half_decades / 2 - 1))
+        depth = np.log10(min(alpha / self.lasso.alpha_max, 1))
+        start = float(self.lasso.alpha_max * 10 ** (np.floor(2 * depth + 1e-6) / 2 - 1))
+        stage = float(self.lasso.alpha_max * 10 ** (np.floor(4 * depth + 1e-6) / 4))
+        return min(max(start, self._decided_from(start)), stage)
+
+    def _decided_from(self, start: float) -> float:
+        """Return a stage above `start` at which the free set is beyond doubt; or else zero.
+
+        That is so if the Lasso is crowded, and its largest coefficients stand well apart. A smaller
+        alpha would then only add noise to the start, at the cost of its size cubed.
+        """
+        most = CROWDED + CROWDED_PER_TRIMMED * self.n_trimmed
+        if min(self.lasso.design.n_samples, self.lasso.design.n_features) <= most:
+            return 0.0
+        while len(self.scouted_sizes) <= most and self.scouted > start * 1.01:
+            self.scouted /= STAGE
+            self.lasso.weights[:] = self.weights
+            self.lasso.solve(self.scout, self.scouted, SCOUT_TOL)
+            sizes = self.scout.term_sizes() * self.can_vary
+            self.scouted_sizes = -np.sort(-sizes[sizes > 0])
+        sizes, count = self.scouted_sizes, self.n_trimmed
+        is_decided = len(sizes) > most and sizes[count - 1] > WELL_APART * sizes[count]
+        return self.scouted if is_decided else 0.0
+
+    @cached_property
+    def scout(self) -> ActiveSetEngine:
+        engine = self.lasso.new_active_set_engine()
+        engine.follow(self.start)
+        return engine
 
     @cached_property
     def subsets(self) -> Subsets:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..core.compression import compress
 from ..core.problem import Array, Data, Model
-from ..core.rows import RowSubset, center_full_columns, materialize
+from ..core.rows import RowSubset, center_full_columns, materialize, take_columns
 from ..core.scaled_problem import ScaledProblem
 from ..linalg import dense as linalg
 
@@ -18,6 +19,7 @@ LARGEST_FACTOR = 3000  # the order of the largest dense matrix that is formed fo
 # An operator's columns are measured by at most this many products. From random signs, that gives
 # each variance to about a tenth, which will do for a preconditioner and for the automatic kappa.
 MOST_PROBES = 256
+FEW_USED = 0.1  # of the columns; a product with fewer reads them from X, and needs no copy of A
 ROUNDING = 1e-12  # a column whose spread is below this share of its mean is constant
 
 
@@ -48,16 +50,23 @@ class Columns:
 
     @cached_property
     def dense(self) -> Array:
-        A = materialize(self.problem.data.X) - self.shifts
+        return self.scaled(slice(None))
+
+    def scaled(self, features: Array | slice, order: Literal["K", "F"] = "K") -> Array:
+        """Return a new array with these columns of A, for dense data."""
+        X = self.problem.data.X
+        X = materialize(X) if isinstance(features, slice) else take_columns(X, features)
+        A = np.subtract(X, self.shifts[features], order=order)
         A *= self.root_weight[:, None]
-        A *= self.multipliers
+        A *= self.multipliers[features]
         return A
 
     def times(self, x: Array) -> Array:
         if not self.is_dense:
             return self.stored @ x - self.root_weight * (self.offsets @ x)
         used = np.flatnonzero(x)
-        return self.dense[:, used] @ x[used] if 10 * len(used) < len(x) else self.dense @ x
+        is_sparse = len(used) < FEW_USED * len(x)
+        return self.scaled(used) @ x[used] if is_sparse else self.dense @ x
 
     def transposed_times(self, r: Array) -> Array:
         if not self.is_dense:

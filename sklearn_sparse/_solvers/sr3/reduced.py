@@ -19,6 +19,7 @@ X_RTOL, NEWTON_RTOL = 1e-13, 1e-6
 MAX_CG_ITER = 5000  # ends a solve that has stalled; the optimality then shows it
 # Ridges, as shares of H's diagonal, that let the preconditioners factor a singular matrix.
 DENSE_RIDGE, SPARSE_RIDGE = 1e-10, 1e-7
+SMALL_KAPPA = "kappa is too small for the scale of X. Raise kappa, or set standardize=True."
 N_PROBES = 16  # the norm of an operator only sets scales, so a rough estimate will do
 
 
@@ -48,10 +49,14 @@ class Whitened(Reduced):
     def __init__(self, columns: Columns, kappa: float):
         super().__init__(columns, kappa)
         self.n_rows = columns.shape[1]
-        root = _cholesky(columns.row_gram() / kappa + np.eye(columns.shape[0]))
-        self.A = np.array(columns.dense, order="F")
-        linalg.solve_lower(np.asfortranarray(root), self.A)
-        self.b = solve_triangular(root, columns.b, lower=True)
+        self.A = columns.scaled(slice(None), order="F")
+        root = linalg.product(self.A, self.A.T).T  # which is then factored in place
+        root /= kappa
+        root[np.diag_indices(len(root))] += 1
+        if not linalg.factor(root := np.asfortranarray(root)):
+            raise ValueError(SMALL_KAPPA)
+        linalg.solve_lower(root, self.A)
+        self.b = solve_triangular(root, columns.b, lower=True, check_finite=False)
 
     def _residual(self, w: Array) -> Array:
         support = np.flatnonzero(w)
@@ -180,6 +185,4 @@ def _cholesky(matrix: Array) -> Array:
     try:
         return linalg.cholesky(matrix)
     except np.linalg.LinAlgError:
-        raise ValueError(
-            "kappa is too small for the scale of X. Raise kappa, or set standardize=True."
-        ) from None
+        raise ValueError(SMALL_KAPPA) from None

@@ -34,7 +34,7 @@ def _unbounded(columns: Columns, C: Any, support: Array) -> Array:
     if C is None and columns.is_dense:
         x = np.zeros(n_features)
         norms = np.sqrt(columns.variances[support])
-        x[support] = linalg.lstsq(columns.dense[:, support] / norms, columns.b, rcond=None)[0]
+        x[support] = linalg.lstsq(columns.scaled(support) / norms, columns.b, rcond=None)[0]
         x[support] /= norms
         return x
     is_tied = np.ones(n_features if C is None else C.shape[0], bool)

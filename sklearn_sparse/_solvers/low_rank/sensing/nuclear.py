@@ -16,6 +16,9 @@ from ..factors import Factors
 
 CLEAR_LOSS = 0.5  # on pure noise, that of a fit with a parameter for every four or five rows
 MOST_PARAMETERS = 0.85  # for each observation; nearer to one, any y is fitted
+# With so many for each observation, least squares adds half the noise's variance to its errors, and
+# far more on a row that is unlike the others.
+MOST_PLAIN_PARAMETERS = 1 / 3
 # Fits on the way to a rank are rough. With a penalty the gradient decides whether a component
 # enters, so it must be accurate.
 ROUGH_TOL, PENALIZED_TOL, ROUGH_SWEEPS = 0.02, 1e-4, 100
@@ -84,11 +87,16 @@ class Sensing:
         return float(log_loss - PARAMETER_PRICE * np.log1p(-share))
 
     def is_overfitted(self, estimate: Estimate) -> bool:
-        """Whether the criterion clearly prefers the mean, with no penalty to hold the fit back."""
-        own = self.criterion(estimate.factors.rank, float(np.linalg.norm(estimate.residuals)))
-        return (
-            not self.alpha and own > self.criterion(0, float(np.linalg.norm(self.y))) + CLEAR_LOSS
-        )
+        """Whether the criterion clearly prefers the mean, with no penalty to hold the fit back.
+
+        For samples that are vectors the rank limits nothing, so the count of parameters tells too.
+        """
+        loss = float(np.linalg.norm(estimate.residuals))
+        own = self.criterion(estimate.factors.rank, loss)
+        is_worse = own > self.criterion(0, float(np.linalg.norm(self.y))) + CLEAR_LOSS
+        is_plain = min(self.shape) == 1 < max(self.shape) and loss > self.floor
+        is_crowded = is_plain and self.count_parameters(1) > MOST_PLAIN_PARAMETERS * self.size
+        return not self.alpha and (is_worse or is_crowded)
 
     def _grow(self, rank: int) -> Iterator[Estimate]:
         """Rough fits of ranks zero to `rank`, as far as the gradient exceeds alpha."""
