@@ -110,7 +110,9 @@ def loss_and_derivative(loss, y, eta, delta, power=1.3, dispersion=0.7, quantile
     """Each row's loss, and its derivative in eta, which is (n_samples, n_outputs)."""
     if eta.shape[1] > 1:
         one_hot = y[:, None] == np.arange(eta.shape[1])
-        return logsumexp(eta, axis=1) - eta[one_hot], softmax(eta, axis=1) - one_hot
+        others = softmax(eta, axis=1) * ~one_hot  # since p - 1 would cancel where p is nearly one
+        derivative = others - one_hot * others.sum(axis=1, keepdims=True)
+        return logsumexp(eta - eta[one_hot][:, None], axis=1), derivative
     eta = eta[:, 0]
     error = eta - y
     if loss == "squared":
@@ -133,7 +135,8 @@ def loss_and_derivative(loss, y, eta, delta, power=1.3, dispersion=0.7, quantile
     elif loss == "poisson":
         value, derivative = np.exp(eta) - y - y * eta + xlogy(y, y), np.exp(eta) - y
     else:
-        value, derivative = np.logaddexp(0, eta) - y * eta, expit(eta) - y
+        value = y * np.logaddexp(0, -eta) + (1 - y) * np.logaddexp(0, eta)
+        derivative = (1 - y) * expit(eta) - y * expit(-eta)
     return value, derivative[:, None]
 
 

@@ -25,7 +25,7 @@ from sklearn_sparse import (
     SparsePCA,
 )
 
-from catalog import CLASSES, ESTIMATORS, PUBLIC, is_survival, target_for
+from catalog import CLASSES, ESTIMATORS, PUBLIC, is_supervised, is_survival, name_of, target_for
 from reference import make_estimator, make_problem
 
 
@@ -85,7 +85,7 @@ def contradicted_checks(estimator):
         PicassoRegressor(0.01, penalty="l1", bounds=(-50, None)),
         SparseLogisticRegression(penalty="mcp", l1_ratio=0.9),
         PicassoRegressorCV(alphas=8, gamma=[2, 5], rule="1se"),
-        SparseLogisticRegressionCV(alphas=8, l1_ratio=[0.5, 1], cv=3, tol=1e-7),
+        SparseLogisticRegressionCV(alphas=8, l1_ratio=[0.5, 1], cv=3),
         SparsePCA(n_nonzero_coefs=2, standardize=True),
         SparsePCA(robust=True, penalty="row", svd_solver="randomized"),
         RobustPCA(loss="tiber", center=True),
@@ -93,6 +93,24 @@ def contradicted_checks(estimator):
     expected_failed_checks=contradicted_checks,
 )
 def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.filterwarnings("ignore:No features were selected", "ignore:The least populated class")
+@pytest.mark.filterwarnings("ignore:.*no minimum exists")
+@pytest.mark.filterwarnings("ignore::sklearn_sparse.WeightsWarning")
+@pytest.mark.parametrize(
+    "shortened",
+    [each for each in ESTIMATORS if is_supervised(each) and repr(each) != repr(type(each)())],
+    ids=name_of,
+)
+def test_weights_equal_repeated_rows_at_the_defaults(shortened):
+    """Only these checks depend on how long a search is; `tools/check-defaults` runs them all."""
+    estimator = CoxOnNumbersCV() if is_survival(shortened) else type(shortened)()
+    name = "check_sample_weight_equivalence_on_sparse_data"
+    [(estimator, check)] = [
+        pair for pair in estimator_checks_generator(estimator) if pair[1].func.__name__ == name
+    ]
     check(estimator)
 
 

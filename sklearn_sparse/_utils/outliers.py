@@ -29,7 +29,8 @@ def wild_value(values: Array) -> float | None:
         return None
     upper = distances[len(distances) // 2 :]
     # Values that are spread over many orders of magnitude, as a kernel's are, have gaps anywhere.
-    has_bulk = WILD_GAP * distances[len(distances) // 4] >= upper[0]
+    sizes = np.sort(abs(values[values != 0]))
+    has_bulk = WILD_GAP * sizes[len(sizes) // 8] >= sizes[len(sizes) // 2]
     if not has_bulk or not np.any(upper[1:] >= WILD_GAP * upper[:-1]):
         return None
     return float(values[abs(values - float(center)).argmax()])

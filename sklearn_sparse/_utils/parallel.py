@@ -69,7 +69,9 @@ def _sharing_blas(n_workers: int) -> Iterator[None]:
         return
     try:
         # Some packages bundle a BLAS without threads; its one is no limit that the user has set.
-        pools = [each for each in _thread_pools().info() if each.get("threading_layer") != "disabled"]
+        pools = [
+            each for each in _thread_pools().info() if each.get("threading_layer") != "disabled"
+        ]
         allowed = [pool["num_threads"] for pool in pools]
         with _thread_pools().limit(limits=min([max(cpu_count() // n_workers, 1), *allowed])):
             yield

@@ -40,7 +40,9 @@ def _faint_columns(X: Any) -> Array:
         else:
             places = np.arange(0, X.nnz, X.nnz // PROBED_ENTRIES + 1)
             is_csr = X.format == "csr"
-            columns = X.indices[places] if is_csr else np.searchsorted(X.indptr, places, "right") - 1
+            columns = (
+                X.indices[places] if is_csr else np.searchsorted(X.indptr, places, "right") - 1
+            )
             low, high = np.full((2, X.shape[1]), np.nan, X.dtype)
             np.fmin.at(low, columns, X.data[places])
             np.fmax.at(high, columns, X.data[places])

@@ -71,7 +71,9 @@ def _gains(
             if not (found := _thresholded(train, alpha, weights, members)):
                 deviance = np.inf
                 break
-            deviance += found.log_det + float(np.vdot(test[np.ix_(members, members)], found.inverse))
+            deviance += found.log_det + float(
+                np.vdot(test[np.ix_(members, members)], found.inverse)
+            )
         variances = (train.diagonal() - alpha * weights.diagonal())[is_alone]
         gains[i] = trivial - deviance - _diagonal_deviance(variances, test.diagonal()[is_alone])
     return gains / 2

@@ -246,10 +246,14 @@ class SparseKernelDensity(DensityMixin, Estimator):
         factor = 1.0
         if isinstance(self.bandwidth, str):
             found = minimize_scalar(
-                lambda log: -likelihood(np.exp(log)), bounds=np.log(FACTORS), options={"xatol": 0.05}
+                lambda log: -likelihood(np.exp(log)),
+                bounds=np.log(FACTORS),
+                options={"xatol": 0.05},
             )
             factor = float(np.exp(found.x))
-        mean_log = likelihood(factor) - np.log(np.sqrt(2 * np.pi) * self.bandwidth_ * self.scale_).sum()
+        mean_log = (
+            likelihood(factor) - np.log(np.sqrt(2 * np.pi) * self.bandwidth_ * self.scale_).sum()
+        )
         gain = self._gain_of(mean_log, X, X[scored])
         # Unequal weights leave gaps between the kernels, which wider ones fill.
         self.bandwidth_ *= factor * (WIDENING if isinstance(self.bandwidth, str) else 1)
@@ -264,7 +268,9 @@ class SparseKernelDensity(DensityMixin, Estimator):
         exponents = self._left_out_exponents(X, rows, scored)
         peaks = exponents.max(axis=1, keepdims=True)
         exponents -= peaks
-        densities = np.exp(exponents, out=np.zeros_like(exponents), where=exponents > LEAST_EXPONENT)
+        densities = np.exp(
+            exponents, out=np.zeros_like(exponents), where=exponents > LEAST_EXPONENT
+        )
         mixture = likeliest_mixture(densities, tol, max_iter, watch)
         self._store(X, rows[mixture.weights > 0], mixture.weights[mixture.weights > 0])
         normalizer = np.log(np.sqrt(2 * np.pi) * self.bandwidth_ * self.scale_).sum()
@@ -305,7 +311,9 @@ class SparseKernelDensity(DensityMixin, Estimator):
     def _gain(self, X: Array) -> float:
         """The log-likelihood over independent Gaussians, for each cell of the other rows."""
         others = np.delete(X, self.support_, axis=0)
-        return self._gain_of(self._log_densities(others).mean(), X, others) if len(others) else np.inf
+        return (
+            self._gain_of(self._log_densities(others).mean(), X, others) if len(others) else np.inf
+        )
 
     def _gain_of(self, mean_log: float, X: Array, others: Array) -> float:
         """Return `_gain`, for a density that has this mean logarithm on these rows of X."""

@@ -60,3 +60,12 @@ def test_shapes_are_checked():
         LowRankRegressor(shape=(5, 2)).fit(X.reshape(40, -1), y)
     with pytest.raises(ValueError, match="rank=4 is too high"):
         LowRankRegressor(4).fit(X, y)
+
+
+def test_least_squares_on_a_crowded_plain_table_warns():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(60, 30))
+    y = 5 * X[:, 0] + rng.normal(size=60)
+    with pytest.warns(UserWarning, match="30 parameters.*plain table"):
+        LowRankRegressor().fit(X, y)
+    LowRankRegressor().fit(X[:, :10], y)

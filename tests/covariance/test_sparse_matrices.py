@@ -11,7 +11,7 @@ from sklearn.covariance import GraphicalLasso
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
 
-from sklearn_sparse import SparseCovariance, SparsePrecision, SparsePrecisionCV
+from sklearn_sparse import OutlierWarning, SparseCovariance, SparsePrecision, SparsePrecisionCV
 
 
 def chain(n, p, seed=0):
@@ -202,3 +202,24 @@ def test_a_penalised_diagonal_allows_constant_features():
 def test_warns_when_stopped_early():
     with pytest.warns(ConvergenceWarning, match="max_iter"):
         SparsePrecision(0.01, max_iter=1).fit(chain(30, 10))
+
+
+def test_a_score_that_one_row_decides_says_so():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(120, 1)) + 0.3 * rng.normal(size=(120, 5))
+    model, held_out = SparsePrecision().fit(X[:80]), X[80:]
+    held_out[7, 3] = 130
+    with pytest.warns(OutlierWarning, match="Row 7 alone .* column 3"):
+        model.score(held_out)
+
+
+def test_rough_folds_score_as_exact_fits_on_strongly_correlated_columns():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(30, 3)) @ rng.normal(size=(3, 40)) + 0.03 * rng.normal(size=(30, 40))
+    alphas, split = [0.3, 0.03, 0.01], (np.arange(20), np.arange(20, 30))
+    search = SparsePrecisionCV(alphas=alphas, cv=[split], standardize=True).fit(X)
+    exact = [
+        SparsePrecision(a, standardize=True, tol=1e-7).fit(X[:20]).score(X[20:]) for a in alphas
+    ]
+    assert_allclose(search.cv_results_["mean_test_score"], exact, atol=0.005 * np.ptp(exact))
+    assert search.optimality_ <= search.tol

@@ -166,3 +166,15 @@ def test_bad_input_is_explained():
 def test_a_travelling_pulse_is_not_taken_for_outliers():
     X = np.exp(-((np.arange(60) - np.linspace(0, 50, 100)[:, None]) ** 2) / 30)
     assert_allclose(RobustDMD().fit(X).forecast(np.arange(100)), X, atol=0.05)
+
+
+@pytest.mark.parametrize("seed", [1, 6, 11, 12])  # each of which has spikes that a mode could fit
+def test_spikes_on_clean_data_add_no_growing_modes(seed):
+    def wave(times):
+        return np.exp(-0.1 * times[:, None]) * np.sin(np.arange(5) - 2 * times[:, None])
+
+    rng, times, later = np.random.default_rng(seed), np.linspace(0, 10, 100), np.arange(10.0, 16)
+    spikes = 5 * rng.normal(size=(2, 100, 5))[1] * (rng.random((100, 5)) < 0.1)
+    model = RobustDMD().fit(wave(times) + spikes, times=times)
+    assert_allclose(model.eigenvalues_, [-0.1 - 2j, -0.1 + 2j], atol=1e-5)
+    assert_allclose(model.forecast(later), wave(later), atol=1e-5)

@@ -1,14 +1,17 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import is_classifier
 from sklearn.linear_model import Lasso, lars_path
 from sklearn.preprocessing import scale
 
 import sklearn_sparse as sk
 from sklearn_sparse import StabilitySelection
+from sklearn_sparse.linear_model._core.base import LinearModel
 from sklearn_sparse.linear_model._core.sample import Sample
 from sklearn_sparse.linear_model._core.subsamples import ComplementaryPairs
 
+from catalog import ESTIMATORS, name_of, target_for
 from reference import make_problem
 
 
@@ -96,3 +99,14 @@ def test_the_order_of_the_rows_does_not_matter():
 def test_bad_parameters_are_named(params):
     with pytest.raises((ValueError, TypeError), match=next(iter(params))):
         StabilitySelection(**params).fit(*make_problem())
+
+
+@pytest.mark.filterwarnings("ignore:.*no minimum exists")
+@pytest.mark.parametrize(
+    "model", [each for each in ESTIMATORS if isinstance(each, LinearModel)], ids=name_of
+)
+def test_every_linear_model_can_select(model):
+    X = np.random.default_rng(0).normal(size=(80, 5))
+    y = 3 * X[:, 2] + np.cos(np.arange(80))
+    y = 1 * (y > 0) if is_classifier(model) else target_for(model, y)
+    assert StabilitySelection(model, n_pairs=1, max_features=1).fit(X, y).frequencies_[2] == 1

@@ -80,3 +80,10 @@ def test_cross_validation_chooses_how_many_to_trim():
     model = TrimmedLassoCV(n_trimmed=[0, 4, 30], alphas=15).fit(X, y)
     assert model.n_trimmed_ == 4
     assert set(model.cv_results_["param_n_trimmed"]) == {0, 4, 30}
+
+
+def test_a_clear_free_set_needs_no_deep_start(monkeypatch):
+    X, y = make_problem(n=300, p=400, correlation=0)
+    found = TrimmedLasso(0.05, n_trimmed=4).fit(X, y)
+    monkeypatch.setattr("sklearn_sparse._solvers.penalized.trimmed.WELL_APART", np.inf)
+    assert found.objective_ == pytest.approx(TrimmedLasso(0.05, n_trimmed=4).fit(X, y).objective_)

@@ -148,3 +148,28 @@ def test_a_scorer_sees_the_attributes_of_a_fitted_model(estimator):
     clone(estimator).set_params(scoring=scoring).fit(X, y)
     single = getattr(sk, name_of(estimator).removesuffix("CV"))().fit(X, y)
     assert seen and all(names >= vars(single).keys() for names in seen)
+
+
+def shops(seed=0):
+    """Each default fold holds out one whole shop."""
+    rng, shop = np.random.default_rng(seed), np.arange(5).repeat(30)
+    X = np.column_stack([np.eye(5)[shop], rng.random((150, 5)) < 0.2])
+    return X, np.array([3, -3, 2, -2, 0])[shop] + rng.normal(size=150)
+
+
+@pytest.mark.parametrize(
+    "name", ["PicassoRegressor", "GroupLasso", "SR3Regressor", "HardThresholdingRegressor"]
+)
+def test_rows_sorted_by_a_level_warn_and_the_remedy_works(name):
+    (X, y), search = shops(), getattr(sk, f"{name}CV")
+    with pytest.warns(UserWarning, match="sorted.*shuffle"):
+        assert search().fit(X, y).score(X, y) < 0.5
+    assert search(cv=KFold(shuffle=True, random_state=0)).fit(X, y).score(X, y) > 0.8
+    search(cv=KFold()).fit(X, y)  # whoever asks for these folds is not warned
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_sorted_rows_that_do_no_harm_do_not_warn(seed):
+    X, y = make_problem(n=150, seed=seed)
+    order = np.argsort(X[:, 0])
+    assert sk.PicassoRegressorCV().fit(X[order], y[order]).get_support()[:4].all()

@@ -111,3 +111,29 @@ def test_standardize_undoes_the_columns_units():
     X, model = returns(80, 2), SparseKernelDensity(standardize=True)
     expected = model.fit(X).score_samples(X) - np.log(1e3)
     assert_allclose(model.fit(X * [1e6, 1e-3]).score_samples(X * [1e6, 1e-3]), expected)
+
+
+def test_likelihood_weights_agree_with_cvxpy():
+    X = np.random.default_rng(0).normal(size=(40, 2))
+    model = SparseKernelDensity(loss="likelihood", bandwidth=0.6, tol=1e-7).fit(X)
+    kernels = norm.pdf(X[:, None], X, 0.6).prod(axis=-1) * (1 - np.eye(40))
+    w = cp.Variable(40, nonneg=True)
+    best = cp.Problem(cp.Minimize(-cp.sum(cp.log(kernels @ w)) / 40), [cp.sum(w) == 1]).solve()
+    assert model.objective_ == pytest.approx(best, abs=1e-6)
+    assert model.n_nonzero_coefs_ < 30
+    with pytest.raises(ValueError, match="takes no n_nonzero_coefs"):
+        SparseKernelDensity(3, loss="likelihood").fit(X)
+
+
+def test_the_default_density_beats_independent_gaussians_in_many_dimensions():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(500, 3)) @ rng.normal(size=(3, 15)) + 0.5 * rng.normal(size=(500, 15))
+    trivial = norm.logpdf(X[300:], X[:300].mean(axis=0), X[:300].std(axis=0)).sum()
+    model = SparseKernelDensity().fit(X[:300])
+    assert model.loss_ == "likelihood"
+    assert model.score(X[300:]) > trivial + 0.3 * X[300:].size
+
+
+def test_a_density_of_hundreds_of_columns():
+    X = np.random.default_rng(0).normal(size=(30, 1)) + np.eye(30, 400) / 10
+    assert SparseKernelDensity(bandwidth=1.0).fit(X).weights_.sum() == pytest.approx(1)

@@ -95,6 +95,15 @@ def test_the_limit_of_any_enclosing_cgroup_counts(membership, file, tmp_path, mo
     assert _memory.available_memory() == GIB // 4
 
 
+def test_the_machines_memory_is_found_without_the_calls_that_windows_lacks(tmp_path, monkeypatch):
+    monkeypatch.setattr(_memory, "PROCESS", tmp_path)
+    monkeypatch.setattr(_memory, "CGROUPS", tmp_path)
+    expected = _memory.available_memory()
+    monkeypatch.setattr(_memory, "os", object())
+    assert _memory.available_memory() == pytest.approx(expected, rel=0.01)
+    assert expected < np.inf
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
 def test_an_address_space_limit_counts_what_is_mapped_already():
     program = """if True:

@@ -16,9 +16,11 @@ from .sparse cimport SparseHessian
 cdef double MOST_DAMPING = 1e8
 cdef Index ALWAYS_RENEWED = 48  # a Hessian this small costs about as much as a step,
 cdef double FEW_ROWS_COST = 1e5  # unless it has so many rows that it takes more multiply-adds
+cdef Index FEW_ROWS = 64  # which so few never do, in any storage
 cdef Index ROUGH_FROM = 48  # with fewer columns, rounding them costs more than it saves
 cdef double FRESH_CONTRACTION = 0.01  # what a step with a new Hessian leaves of the violation
 cdef double STALL = 0.7  # a step that leaves more has stalled
+cdef double WILD_STALL = 0.3  # beside a far value, whose curvature falls by e in each fresh step
 cdef Index MOST_STALLS = 3  # in a row, before rough products are given up
 cdef double MOST_WASTED_STEPS = 8  # before a stall renews the Hessian, whatever that costs
 cdef Index UNSORTED = 2000  # so many short columns stay in the cache wherever they lie
@@ -259,12 +261,16 @@ cdef class Iterate:
         cdef bint keeps_factor = self.penalty.is_convex and self.penalty.is_separable
         if after > 1 or not keeps_factor:
             self.wasted += step_cost * min(max(1 - log(contraction) / log(FRESH_CONTRACTION), 0), 1)
-        cdef bint is_cheap = renewal_cost < FEW_ROWS_COST or not (
-            self.penalty.is_convex or self.loss.couples_rows
+        # On few rows no cost decides, so that a weight and a repeated row take the same steps.
+        cdef bint is_cheap = (
+            self.loss.n_samples <= FEW_ROWS
+            or renewal_cost < FEW_ROWS_COST
+            or not (self.penalty.is_convex or self.loss.couples_rows)
         )
         if (
             (size <= ALWAYS_RENEWED and is_cheap)
             or self.loss.curves_on_few_rows  # and those change with every step
+            or (self.design.wildness > 1 and contraction > WILD_STALL)
             or renewal_cost < 2 * self.wasted  # as much again would be wasted before it recurs
             or (contraction > STALL and self.wasted > MOST_WASTED_STEPS * step_cost)
         ):

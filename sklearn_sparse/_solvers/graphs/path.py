@@ -123,7 +123,9 @@ class GraphPath:
         for index, alpha in enumerate(automatic_alphas(self.alpha_max, S)):
             # Past the best graph, a rough one is enough to show that it is clearly worse.
             for is_rough in (n_rises > 0, False):
-                T, log_det = (graph := next(self.walk([alpha], is_rough=is_rough))).definite_matrix()
+                T, log_det = (
+                    graph := next(self.walk([alpha], is_rough=is_rough))
+                ).definite_matrix()
                 trace = np.vdot(S, T)
                 criterion = n_samples * (trace - log_det) + price * graph.n_edges
                 margin = EDGES_IN_DOUBT * price * graph.n_edges
@@ -163,13 +165,17 @@ class GraphPath:
             solution = self._solve(alpha, weights, solution)
         return solution, weights
 
-    def _solve(self, alpha: float, weights: Array, start: Solution, is_rough: bool = False) -> Solution:
+    def _solve(
+        self, alpha: float, weights: Array, start: Solution, is_rough: bool = False
+    ) -> Solution:
         penalties, scales = (
             edge_penalties(alpha / self.units, weights),
             np.clip(alpha / self.units, 1e-6, 1),
         )
         tol, max_iter = self.settings.tol, self.settings.max_iter
-        return solve_precision(self.S, penalties, scales, start, tol, max_iter, self.watch, is_rough=is_rough)
+        return solve_precision(
+            self.S, penalties, scales, start, tol, max_iter, self.watch, is_rough=is_rough
+        )
 
     def _restore(self, alpha: float, solution: Solution, weights: Array) -> Graph:
         T, log_det = solution.matrix, solution.log_det - np.log(self.units.diagonal()).sum()

@@ -38,7 +38,8 @@ def negative_loss(
     if test.is_lazy:
         totals = test.X.total(function)
     else:
-        totals = function(Rows(test.X, test.y, test.weight / test.weight.sum(), test.offset))
+        offset = None if test.subtracts_offset else test.offset
+        totals = function(Rows(test.X, test.solver_y, test.weight / test.weight.sum(), offset))
     return -totals["loss"] / totals["weight"]
 
 

@@ -97,6 +97,46 @@ def test_rows_that_are_shuffled_apart_are_not_paired_in_silence(table, stored, t
     assert_allclose(model.fit(*take(rows[NAMES], rows["y"])).coef_, expected, atol=1e-4)
 
 
+@pytest.fixture(params=[{}, {"broadcast": True}], ids=str)
+def merged(request, stored, tmp_path):
+    shops = pd.DataFrame({"shop": np.arange(11), "g": np.arange(11) % 3 - 1.0, "unused": 0.0})
+    dd.from_pandas(shops, npartitions=2).to_parquet(folder := f"{tmp_path}-shops")
+    rows = stored.merge(dd.read_parquet(folder), on="shop", **request.param)
+    return rows.assign(y=rows["a"] + 2 * rows["g"])
+
+
+def test_columns_of_one_merge_pair_up_and_anything_else_warns(merged):
+    model, X, y = sk.PicassoRegressor(1e-6, penalty="l1"), merged[["a", "g"]], merged["y"]
+    assert_allclose(model.fit(X, y).coef_, [1, 2], atol=1e-4)
+    assert make_pipeline(clone(model), clone(model)).fit(X, y).score(X, y) > 0.999
+    for pair in ((X, y.compute()), (X.values, y.compute()), (X.values, y.values)):
+        with pytest.warns(UserWarning, match="X and y may pair the wrong rows.*persist"):
+            clone(model).fit(*pair)
+    for method in (model.predict, model.transform):
+        with pytest.warns(UserWarning, match="not be in the order.*persist"):
+            method(X).compute()
+    rows = merged.persist()
+    assert_allclose(model.predict(rows[["a", "g"]]).compute(), rows["y"].compute(), atol=1e-3)
+
+
+def test_steps_that_keep_the_order_do_not_warn(table, stored):
+    def prepared(rows):
+        X = rows[rows["a"] > rows["a"].mean()][["a", "b", "y"]]
+        return X.assign(b=(X["b"] - X["b"].mean()) / X["b"].std())
+
+    expected, rows = prepared(table), prepared(stored).repartition(npartitions=2)
+    model = sk.PicassoRegressor(0.01).fit(rows[["a", "b"]], expected["y"])
+    assert_allclose(model.coef_, clone(model).fit(expected[["a", "b"]], expected["y"]).coef_)
+    assert_allclose(model.predict(rows[["a", "b"]]).compute(), model.predict(expected[["a", "b"]]))
+
+
+def test_a_wild_cell_outside_the_subsample_is_named(table):
+    table.loc[7, "b"] = -1e12
+    rows = dd.from_pandas(table, npartitions=3)
+    with pytest.warns(sk.OutlierWarning, match="column 'b', has the value -1e"):
+        sk.SparseLogisticRegression(0.01, max_iter=20).fit(rows[NAMES], rows["y"] > 2)
+
+
 def test_folds_of_rows_in_no_fixed_order_warn(stored):
     rows = stored.shuffle("shop")
     with pytest.warns(UserWarning, match="folds do not stay fixed"):

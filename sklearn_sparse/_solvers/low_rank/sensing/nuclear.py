@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import cho_solve
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ...core.problem import Array, Data
-from ...core.rows import materialize
+from ...core.rows import center_full_columns, materialize
 from ...core.statistics import weighted_mean
 from ...linalg import dense as linalg
 from ...linalg.momentum import Momentum
@@ -57,6 +58,8 @@ class Sensing:
         self.shift = self.x_mean
         if self.is_dense:
             self.X, self.shift = np.subtract(self.X, self.x_mean, order="C"), 0 * self.x_mean
+        elif sparse.issparse(self.X):
+            self.X, self.shift = center_full_columns(self.X, self.x_mean)
         self.y = self.roots * (data.y - self.y_mean)
         self.floor = 1e-4 * float(np.linalg.norm(self.y)) + 1e-300
 
