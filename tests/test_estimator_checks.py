@@ -15,6 +15,7 @@ from sklearn.utils import check_array
 from sklearn.utils.estimator_checks import estimator_checks_generator, parametrize_with_checks
 
 from sklearn_sparse import (
+    GroupLogisticRegressionCV,
     PicassoRegressor,
     PicassoRegressorCV,
     RobustPCA,
@@ -25,7 +26,7 @@ from sklearn_sparse import (
     SparsePCA,
 )
 
-from catalog import CLASSES, ESTIMATORS, PUBLIC, is_supervised, is_survival, name_of, target_for
+from catalog import CLASSES, ESTIMATORS, PUBLIC, is_survival, name_of, target_for
 from reference import make_estimator, make_problem
 
 
@@ -72,7 +73,7 @@ def contradicted_checks(estimator):
 @pytest.mark.filterwarnings("ignore::sklearn_sparse.WeightsWarning")
 @pytest.mark.filterwarnings("ignore:No features were selected", "ignore:The least populated class")
 @pytest.mark.filterwarnings("ignore:Even rank one", "ignore:y holds only -1 and 1")
-@pytest.mark.filterwarnings("ignore:The optimum is w = 0")
+@pytest.mark.filterwarnings("ignore:The optimum is w = 0", "ignore:The rows seem to be sorted")
 @pytest.mark.filterwarnings("ignore:.*linked to no other", "ignore:Only . of the fused groups")
 @parametrize_with_checks(
     [
@@ -100,13 +101,12 @@ def test_scikit_learn_checks(estimator, check):
 @pytest.mark.filterwarnings("ignore:.*no minimum exists")
 @pytest.mark.filterwarnings("ignore::sklearn_sparse.WeightsWarning")
 @pytest.mark.parametrize(
-    "shortened",
-    [each for each in ESTIMATORS if is_supervised(each) and repr(each) != repr(type(each)())],
+    "estimator",
+    [SparseLogisticRegressionCV(), GroupLogisticRegressionCV(), CoxOnNumbersCV()],
     ids=name_of,
 )
-def test_weights_equal_repeated_rows_at_the_defaults(shortened):
-    """Only these checks depend on how long a search is; `tools/check-defaults` runs them all."""
-    estimator = CoxOnNumbersCV() if is_survival(shortened) else type(shortened)()
+def test_weights_equal_repeated_rows_at_the_defaults(estimator):
+    """Newton's errors add up along a whole path. `tools/check-defaults` runs every check so."""
     name = "check_sample_weight_equivalence_on_sparse_data"
     [(estimator, check)] = [
         pair for pair in estimator_checks_generator(estimator) if pair[1].func.__name__ == name

@@ -14,6 +14,7 @@ from .warnings import warn
 # A wild value is this many times as far from the median as the next one in. Skewed measurements
 # reach as far, but by smaller steps.
 WILD_GAP = 100
+SUSPECT_REACH = 50  # times the middle third of the values; a narrower range holds no such gap
 FEWEST_TAME = 4  # values off the median, without which a column has no scale to compare with
 # Only columns that may hold a wild value are read in full. Among those with the largest spreads,
 # these are the few whose spread is most out of proportion with that of some probed rows.
@@ -23,6 +24,10 @@ SKEW_REMEDY = " If it is real, take the logarithm or the ranks of the column."
 
 def wild_value(values: Array) -> float | None:
     """Return the farthest value, if a wide gap parts a minority of the values from the others."""
+    probes = np.sort(values[:: len(values) // MOST_PROBED + 1]).astype(float)
+    low, high = probes[[len(probes) // 3, 2 * len(probes) // 3]]
+    if float(values.max()) - float(values.min()) < SUSPECT_REACH * (high - low):
+        return None
     center = np.partition(values, len(values) // 2)[len(values) // 2]
     distances = np.sort(abs(values[values != center] - float(center)))
     if len(distances) <= FEWEST_TAME:

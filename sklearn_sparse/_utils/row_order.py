@@ -74,4 +74,11 @@ def _joins_tasks(layer: Any) -> bool:
     from dask.core import get_dependencies
 
     tasks = dict(layer)
-    return any(len(get_dependencies(tasks, key)) > 1 for key in tasks)
+    return any(len(get_dependencies(tasks, key)) + _n_reads(tasks[key]) > 1 for key in tasks)
+
+
+def _n_reads(task: Any) -> int:
+    """Return how many tasks without inputs the optimiser has fused into this one."""
+    graphs = [each for each in getattr(task, "args", ()) if isinstance(each, dict)]
+    inner = [each for graph in graphs for each in graph.values() if hasattr(each, "func")]
+    return sum(_n_reads(each) or not getattr(each, "dependencies", True) for each in inner)

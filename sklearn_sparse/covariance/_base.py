@@ -136,7 +136,7 @@ class SparseGaussian(EmpiricalCovariance, Estimator):
     def _read(self, X: Any, *, reset: bool) -> Any:
         least = 2 if reset and getattr(self, "covariance", None) is None else 1
         X = read_matrix(self, X, accept_sparse="csr", ensure_min_samples=least, reset=reset)
-        check_memory(120.0 * X.shape[1] ** 2, f"A model of {X.shape[1]:,} features", "Use fewer.")
+        check_memory(160.0 * X.shape[1] ** 2, f"A model of {X.shape[1]:,} features", "Use fewer.")
         return X
 
     def _moments(self, X: Any) -> Moments:

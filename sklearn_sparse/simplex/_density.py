@@ -34,8 +34,8 @@ from .._utils.warnings import warn
 CLEAR_LOSS = 0.05  # of log-likelihood for each cell; on Gaussian data any mixture loses a little
 SMALL_SAMPLE_LOSS = 5  # on few rows it loses more, by about this over their number
 WIDENING = 1.2  # the ratio of successive bandwidths; each one costs a fit
-# The likeliest bandwidth is sought between these multiples of Scott's. On tied values the likelihood
-# would grow without bound as it shrinks.
+# The likeliest bandwidth is sought between these multiples of Scott's. On tied values the
+# likelihood would grow without bound as it shrinks.
 FACTORS = 1 / 3, 3
 LEAST_EXPONENT = -100  # below a row's largest; such a kernel adds nothing to its density
 
@@ -70,7 +70,7 @@ class SparseKernelDensity(DensityMixin, Estimator):
     max_centers : int, default=2000
         With more rows than this, a random sample of them are the candidates. All rows enter c.
     tol : float, default=1e-4
-        The largest reduced gradient, as a share of w'Gw; or the most that the likelihood could gain.
+        The largest reduced gradient, as a share of w'Gw; or what the likelihood could still gain.
     max_iter : int, default=1000
         The most iterations of each stage of the search.
     random_state : int, RandomState, Generator or None, default=0
@@ -190,7 +190,8 @@ class SparseKernelDensity(DensityMixin, Estimator):
                 gain = self._fit_squared(X, standardize, solve)
             if loss == "likelihood" or (loss == "auto" and size is None and gain < 0 < count - 1):
                 squared = vars(self).copy()
-                self._set_widths(X, standardize is not False)
+                is_automatic = standardize is None and isinstance(self.bandwidth, str)
+                self._set_widths(X, bool(standardize) or is_automatic)
                 others = rng.choice(len(X), min(len(X), count), replace=False)
                 scored = np.union1d(rows, others)
                 if (equal_gain := self._suit_likelihood(X, rows, scored)) >= gain + CLEAR_LOSS:

@@ -10,6 +10,8 @@ from scipy import sparse
 from sklearn.base import clone
 
 import sklearn_sparse as sk
+from sklearn_sparse._kernels.design import operators
+from sklearn_sparse._solvers.core.losses.location import Huber, Quantile
 from sklearn_sparse._utils.outliers import wild_value
 
 from reference import (
@@ -17,6 +19,7 @@ from reference import (
     LOSSES,
     PENALTIES,
     audit,
+    loss_and_derivative,
     make_estimator,
     make_problem,
     path_options,
@@ -113,14 +116,16 @@ def test_a_robust_fit_does_not_depend_on_how_far_a_row_lies(model, loss, code, b
     assert model.objective_ == pytest.approx(share * abs(code) / 100)
 
 
-@pytest.mark.filterwarnings("ignore:X, in column ., has the value")
-@pytest.mark.parametrize("loss", ["huber", "quantile"])
-def test_a_far_row_that_its_features_explain_still_counts(loss):
-    X, _ = make_problem(n=60, p=3)
-    X[0] *= 1e7
-    model = make_estimator(loss, alpha=1e-3, penalty="l1", tol=1e-2)
-    assert_allclose(model.fit(X, X @ [1.0, -2, 3]).coef_, [1, -2, 3], atol=0.01)
-    assert 0 <= model.objective_ == pytest.approx(6e-3, rel=0.05)
+@pytest.mark.parametrize("loss", [Huber(0.8), Quantile(0.3)], ids=repr)
+def test_what_a_kernel_leaves_out_is_a_constant_wherever_the_fit_lies(loss):
+    y, weight = np.append(np.random.default_rng(0).normal(size=18), [1e9, -1e9]), np.full(20, 0.05)
+    kernel = loss.kernel(y, weight)
+    assert kernel.left_out > 1e7
+    for eta in (0 * y, y / 2, y + 0.1, 2 * y, -y):
+        value = operators.evaluate(kernel, eta[None])[0]
+        value = kernel.exact if loss.name == "quantile" else value
+        expected = weight @ loss_and_derivative(loss.name, y, eta[:, None], 0.8)[0]
+        assert value + kernel.left_out == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("scoring", [None, "neg_mean_absolute_error"])

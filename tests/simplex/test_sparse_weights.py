@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.integrate import trapezoid
 from scipy.stats import norm
 from sklearn.covariance import ledoit_wolf_shrinkage
+from sklearn.datasets import load_breast_cancer
 from sklearn.neighbors import KernelDensity
 
 from sklearn_sparse import SparseKernelDensity, SparsePortfolio
@@ -127,7 +128,7 @@ def test_likelihood_weights_agree_with_cvxpy():
 
 def test_the_default_density_beats_independent_gaussians_in_many_dimensions():
     rng = np.random.default_rng(0)
-    X = rng.normal(size=(500, 3)) @ rng.normal(size=(3, 15)) + 0.5 * rng.normal(size=(500, 15))
+    X = rng.permutation(load_breast_cancer().data)
     trivial = norm.logpdf(X[300:], X[:300].mean(axis=0), X[:300].std(axis=0)).sum()
     model = SparseKernelDensity().fit(X[:300])
     assert model.loss_ == "likelihood"

@@ -17,7 +17,9 @@ cdef class SparseDesign(Design):
     mean dwarf the spread, which would make implicit centring cancel.
     """
 
-    def __init__(self, X, const double[::1] weight, bint center, bint standardize, bint spares_bulk):
+    def __init__(
+        self, X, const double[::1] weight, bint center, bint standardize, bint spares_bulk
+    ):
         Design.__init__(self, X.shape[0], X.shape[1])
         self.is_sparse = True
         self.values = np.ascontiguousarray(X.data)

@@ -49,9 +49,9 @@ def by_components(
 def connected_sets(is_linked: Array) -> Iterator[Array]:
     """Yield the connected sets of two or more features. SciPy would first convert the matrix."""
     np.fill_diagonal(is_linked, False)
-    is_left = is_linked.any(axis=1)
+    is_left = np.asarray(is_linked.any(axis=1))
     while is_left.any():
-        was_left, frontier = is_left.copy(), is_left.argmax(keepdims=True)
+        was_left, frontier = is_left.copy(), np.flatnonzero(is_left)[:1]
         while len(frontier):
             is_left[frontier] = False
             frontier = np.flatnonzero(is_linked[frontier].any(axis=0) & is_left)

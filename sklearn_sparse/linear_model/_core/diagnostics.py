@@ -39,7 +39,7 @@ def warn_if_unreliable(
     model, harm = method.model, ""
     if not optimality <= model.tol:
         harm = f"The solver stopped at optimality {optimality:.2g}, above tol={model.tol:g}."
-    elif is_automatic or not method.is_certified or sample.is_lazy:
+    elif is_automatic or not method.is_certified:
         harm = "It can decide which features are selected."
     if harm and _warn_of_outliers(model, sample, spreads, harm, has_failed=shortfall > model.tol):
         return

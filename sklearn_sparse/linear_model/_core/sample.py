@@ -114,7 +114,7 @@ class Sample:
         )
 
     def inspected_rows(self) -> Rows | None:
-        """Return the rows in which to look for wild values: those whose weight is of some account."""
+        """Return the rows in which to look for wild values, which are those of some weight."""
         rows = Rows(self.X, self.y, self.weight, self.offset)
         is_matrix = sparse.issparse(self.X) or isinstance(self.X, np.ndarray)
         if self.sample_weight is None or not is_matrix:
