@@ -2,21 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from sklearn.metrics import check_scoring
 
 from .._solvers.core.method import unwatched
 from .._solvers.core.problem import Array
-from .._utils.parallel import run_tasks
 from .._utils.warnings import warn
+from .walks import Candidate, Outcome, Split, run_walks
 
 RULES = ("best", "1se")
-Split = tuple[Array, Array]
-# The path on all rows, or a fold's scores; and how far from optimal its worst model is.
-Outcome = tuple[Any, float]
 TAIL = 5  # a path still gains if its last 1 / TAIL does; a single step is lost in the noise
 CLEAR_DROP = 2  # standard errors: a fall that the choice of folds would rarely explain
 MUCH_MORE = 1.25  # two sound searches on one table differ by a few percent of what they gain
@@ -25,33 +21,6 @@ TIE = 1e-12  # relative; scores this close differ by rounding alone
 
 class UndefinedScoreError(ValueError):
     pass
-
-
-class Candidate(Protocol):
-    """One setting of the parameters, with a grid of models that starts at the simplest."""
-
-    def fit(self, rows: Array | None, watch: Callable[[], None]) -> Any:
-        """The path on these rows, or on all. The latter may end before the grid does."""
-
-    def score(self, path: Any, split: Split | None) -> Array:
-        """The score of each model on the split's test rows, or on all; higher is better.
-
-        On some rows, a scorer that fails gives NaN. On all rows it has no excuse, and raises.
-        """
-
-    def without_scorer(self) -> "Candidate":
-        """The same, scored by the model's own loss."""
-
-    def describe(self, path: Any) -> dict[str, Array]:
-        """A table of the path's models: "param_<name>" columns, "n_nonzero" and "optimality"."""
-
-    def shortfall(self, path: Any) -> float:
-        """Return how far from optimal the worst model is, beyond what rounding explains."""
-        return float(self.describe(path)["optimality"].max())
-
-    def outlier_shifts(self, path: Any, position: int, splits: Sequence[Split]) -> Array:
-        """Return what outliers add to each fold's score, alike for the models near this one."""
-        return np.zeros(len(splits))
 
 
 @dataclass(frozen=True)
@@ -113,15 +82,6 @@ def is_clear_drop(scores: Array, best: int, others: Array | slice) -> Array:
         return drops.mean(axis=0) * np.sqrt(len(drops) - 1) > CLEAR_DROP * drops.std(axis=0)
 
 
-def run_whole(
-    candidates: Sequence[Candidate], folds: Sequence[Split | None], n_jobs: int | None, verbose: Any
-) -> list[list[Outcome]]:
-    """Each candidate's outcome on each fold, along its whole grid. None stands for all rows."""
-    tasks = [partial(_run, each, fold) for each in candidates for fold in folds]
-    outcomes = iter(run_tasks(tasks, n_jobs, verbose))
-    return [[next(outcomes) for _ in folds] for _ in candidates]
-
-
 def search_paths(
     searches: Sequence[Sequence[Candidate]],
     splits: Sequence[Split],
@@ -129,7 +89,6 @@ def search_paths(
     rule: str,
     n_jobs: int | None,
     verbose: Any,
-    run: Callable[..., list[list[Outcome]]] = run_whole,
 ) -> list[Choice]:
     """Choose one model in each of several independent searches, such as one for each target.
 
@@ -138,7 +97,7 @@ def search_paths(
 
     def search(lists: Sequence[Sequence[Candidate]]) -> list[Choice]:
         candidates = [each for own in lists for each in own]
-        outcomes = iter(run(candidates, (None, *splits), n_jobs, verbose))
+        outcomes = iter(run_walks(candidates, splits, n_jobs, verbose))
         return [_choose(own, [next(outcomes) for _ in own], splits, rule) for own in lists]
 
     try:
@@ -153,11 +112,6 @@ def search_paths(
         "rows, so the model's own loss is used instead. Use fewer folds."
     )
     return choices
-
-
-def _run(candidate: Candidate, split: Split | None, watch: Callable[[], None]) -> Outcome:
-    path = candidate.fit(None if split is None else split[0], watch)
-    return (path if split is None else candidate.score(path, split)), candidate.shortfall(path)
 
 
 def _choose(

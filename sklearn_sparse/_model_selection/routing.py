@@ -73,6 +73,11 @@ class Router(Estimator):
         return given
 
 
+def is_from_sklearn(value: Any) -> bool:
+    """Return whether this splitter or scorer is scikit-learn's own, whose needs are known."""
+    return type(value).__module__.startswith("sklearn.")
+
+
 def split(splitter: Any, X: Any, y: Any, groups: Any, metadata: Mapping[str, Any]) -> Any:
     """The splitter's folds. Groups that were routed to it take the place of `groups`."""
     others = {"groups": groups, **metadata}
@@ -80,7 +85,7 @@ def split(splitter: Any, X: Any, y: Any, groups: Any, metadata: Mapping[str, Any
         "groups" in metadata or get_routing_for_object(splitter).consumes("split", ["groups"])
     ):
         check_labels(others["groups"], "groups")
-    if type(splitter).__module__.startswith("sklearn."):  # which can count its folds in advance
+    if is_from_sklearn(splitter):  # which can count its folds in advance
         n_folds = splitter.get_n_splits(X, y, others["groups"])
         check_memory(8.0 * n_folds * len(X), f"The rows of {n_folds:,} folds", "Use fewer in cv.")
     return splitter.split(X, y, others.pop("groups"), **others)

@@ -14,8 +14,6 @@ from sklearn.utils import Bunch
 
 from .._model_selection.cross_validation import (
     RULES,
-    Candidate,
-    Split,
     as_list,
     call_scorer,
     make_scorer,
@@ -24,6 +22,7 @@ from .._model_selection.cross_validation import (
 )
 from .._model_selection.grids import ALPHA, Grid
 from .._model_selection.routing import Router, split
+from .._model_selection.walks import Candidate, Split
 from .._solvers.core.problem import Array
 from .._solvers.low_rank.completion.entries import Entries
 from .._solvers.low_rank.completion.estimate import Estimate

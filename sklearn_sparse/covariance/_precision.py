@@ -16,9 +16,7 @@ from sklearn.utils import Bunch
 from .._model_selection.cross_validation import (
     RULES,
     TAIL,
-    Candidate,
     Choice,
-    Split,
     as_list,
     call_scorer,
     search_paths,
@@ -26,6 +24,7 @@ from .._model_selection.cross_validation import (
 )
 from .._model_selection.grids import ALPHA, Grid
 from .._model_selection.routing import Router, split
+from .._model_selection.walks import Candidate, Split
 from .._solvers.core.column_errors import ColumnError
 from .._solvers.core.memory import check_memory
 from .._solvers.core.method import unwatched

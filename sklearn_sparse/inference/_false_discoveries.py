@@ -184,7 +184,7 @@ def _along_path(fitted: Fitted, alpha: float) -> list[Array]:
     method = replace(fitted.method, max_features=int(data.size / 2))
     prepared = method.prepare(data, whole_path=True)
     grid = method.grid(prepared, N_ALPHAS, None)
-    for path in method.stretches(prepared, grid, STRETCH, unwatched, is_fold=False):
+    for [path] in method.stretches(prepared, grid, STRETCH, [method], unwatched, is_fold=False):
         if not len(path.alphas):
             break
         coefs = np.column_stack([path.coef(i)[0] for i in range(len(path.alphas))])

@@ -8,16 +8,17 @@ from scipy import sparse
 from sklearn.base import clone
 
 import sklearn_sparse as sk
+from sklearn_sparse._model_selection import walks
 from sklearn_sparse._solvers.penalized.picasso import Picasso
-from sklearn_sparse.linear_model._core import early_stopping
-from sklearn_sparse.linear_model._core.early_stopping import passed_best
+from sklearn_sparse.linear_model._core import depth
+from sklearn_sparse.linear_model._core.depth import passed_best
 
 GRID = np.geomspace(1, 0.01, 40)
 
 
 @pytest.fixture
 def any_size(monkeypatch):
-    monkeypatch.setattr(early_stopping, "COSTLY", 0)
+    monkeypatch.setattr(depth, "COSTLY_WORK", 0)
 
 
 def problem(n=120, p=200):
@@ -51,10 +52,21 @@ def test_it_gives_the_start_of_the_whole_search_and_the_same_model(any_size, sea
         assert_allclose(short.cv_results_[column], whole.cv_results_[column][:length])
 
 
+def test_a_search_over_relax_stops_too_and_chooses_the_same(any_size):
+    X, y = problem()
+    search = sk.PicassoRegressorCV(penalty="l1", relax=[0, 0.5, 1], alphas=40)
+    short, whole = clone(search).fit(X, y), search.set_params(eps=0.01).fit(X, y)
+    assert short.path_.stop_reason == "score"
+    assert (short.alpha_, short.relax_) == (whole.alpha_, whole.relax_)
+    length = len(short.alphas_)
+    scores = [each.cv_results_["mean_test_score"].reshape(3, -1) for each in (short, whole)]
+    assert_allclose(scores[0], scores[1][:, :length])
+
+
 def test_small_problems_given_grids_and_several_targets_are_never_cut(monkeypatch):
     X, y = problem()
     assert len(sk.PicassoRegressorCV(penalty="l1").fit(X, y).alphas_) == 100
-    monkeypatch.setattr(early_stopping, "COSTLY", 0)
+    monkeypatch.setattr(depth, "COSTLY_WORK", 0)
     assert len(sk.PicassoRegressorCV(GRID, penalty="l1").fit(X, y).alphas_) == len(GRID)
     assert sk.PicassoRegressorCV(alphas=20).fit(X, np.c_[y, y[::-1]]).alphas_.shape == (2, 20)
 
@@ -64,7 +76,7 @@ def test_a_large_problem_stops_and_solves_nothing_twice(monkeypatch):
 
     def counted(*arguments, **options):
         for stretch in stretches(*arguments, **options):
-            solved.extend(stretch.alphas)
+            solved.extend(stretch[0].alphas)
             yield stretch
 
     monkeypatch.setattr(Picasso, "stretches", counted)
@@ -79,7 +91,7 @@ def test_the_schedule_does_not_matter(any_size, monkeypatch, backend):
     search = sk.PicassoRegressorCV(penalty=["l1", "mcp"], alphas=40, cv=3)
     serial = clone(search).fit(X, y)
     if backend == "no memory":
-        monkeypatch.setattr(early_stopping, "available_memory", lambda: 0)
+        monkeypatch.setattr(walks, "available_memory", lambda: 0)
         other = search.fit(X, y)
     else:
         with joblib.parallel_config(backend):

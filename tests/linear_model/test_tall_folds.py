@@ -98,8 +98,8 @@ def test_each_row_is_read_once(monkeypatch):
         copy_rows(X, rows, out)
 
     monkeypatch.setattr(moments, "copy_rows", counted)
-    monkeypatch.delattr(compression, "compress")
-    monkeypatch.delattr("sklearn_sparse.linear_model._core.scoring._total_loss")
+    monkeypatch.delattr(compression, "_compress")
+    monkeypatch.delattr("sklearn_sparse.linear_model._core.sample._total_loss")
     sk.PicassoRegressorCV(cv=SHUFFLED, gamma=[2, 3]).fit(*problem())
     assert_array_equal(np.sort(read), np.arange(400))
 

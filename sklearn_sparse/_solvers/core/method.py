@@ -1,6 +1,6 @@
 """What estimators, path functions and cross-validation need of a fitting method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
@@ -20,12 +20,18 @@ def unwatched() -> None:
 
 @dataclass(frozen=True)
 class Method:
-    """A family of models for one target, indexed by a grid that starts at the simplest."""
+    """A family of models for one target, indexed by a grid that starts at the simplest.
+
+    `start` holds coefficients, and perhaps intercepts, for the first value of a path.
+    """
 
     model: Model
     has_extras: bool = field(default=True, kw_only=True)  # False saves `Solutions.extras`
     max_features: int | None = field(default=None, kw_only=True)  # where a path ends
     depends_on_units: ClassVar[bool] = True
+    # Whether `stretches` solves only what is asked for, and a path can begin at a `start`.
+    can_resume: ClassVar[bool] = False
+    start: tuple[Array, Array | None] | None = field(default=None, kw_only=True)
     n_vectors: ClassVar[int] = 1  # of the features' length, that a path keeps for each model
     separation_remedy: ClassVar[str] = ""
 
@@ -66,6 +72,26 @@ class Method:
     def path(self, data: Data, grid: Array, watch: Watch, *, is_fold: bool = False) -> Solutions:
         """Solve on the grid. A fold's path is only scored, and must not end early."""
         raise NotImplementedError
+
+    @property
+    def walk_setting(self) -> tuple[Any, ...]:
+        """Methods that agree in these values of their `setting` can share one walk."""
+        return tuple(self.setting.values())
+
+    def stretches(
+        self,
+        data: Data,
+        grid: Array,
+        size: int,
+        family: Sequence[Self],
+        watch: Watch,
+        is_fold: bool,
+    ) -> Iterator[list[Solutions]]:
+        """Yield the path of each method of this one's family, `size` values at a time.
+
+        Unless the method `can_resume`, the size must be that of the grid.
+        """
+        yield [self.path(data, grid, watch, is_fold=is_fold)] * len(family)
 
     def automatic_path(self, data: Data, length: int, eps: float | None, watch: Watch) -> Solutions:
         return self.path(data, self.grid(data, length, eps), watch)

@@ -59,9 +59,14 @@ def scaled_gamma(penalty: str, curvature: float) -> float:
     return shape.gamma_above + (shape().gamma - shape.gamma_above) / curvature
 
 
+def concavity(penalty: str, gamma: float | None) -> float:
+    """Return how fast the penalty's slope falls at most; zero for a convex one."""
+    return -min(curvature for _, _, curvature in make_shape(penalty, gamma).derivative())
+
+
 def overpowers(penalty: str, curvature: float) -> bool:
     """Return whether, at its usual gamma, the penalty is more concave than this loss is convex."""
-    return curvature + min(piece[2] for piece in make_shape(penalty, None).derivative()) < 0
+    return concavity(penalty, None) > curvature
 
 
 def make_shape(penalty: str, gamma: float | None) -> Shape:

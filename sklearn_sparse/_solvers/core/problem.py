@@ -8,6 +8,7 @@ import numpy as np
 
 from .block_rows import BlockRows
 from .losses import Loss
+from .penalties import concavity
 from .rows import take_rows
 from .statistics import Array as Array
 
@@ -35,6 +36,21 @@ class Data:
     offset: Array | None = None
     is_joint: bool = False
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and of columns, of all the data that X may be a part of."""
+        return self.X.shape
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether X has every row."""
+        return len(self.y) == self.shape[0]
+
+    @property
+    def subsample(self) -> "Data":
+        """The rows of X, as data of their own."""
+        return self
+
     def target(self, index: int) -> "Data":
         """The data of one column of a two-dimensional y."""
         center = self.y_center[index] if isinstance(self.y_center, np.ndarray) else self.y_center
@@ -61,9 +77,8 @@ class BlockData(Data):
     variances: Array
 
     @property
-    def is_whole(self) -> bool:
-        """Whether the subsample has every row."""
-        return len(self.y) == self.rows.shape[0]
+    def shape(self) -> tuple[int, int]:
+        return self.rows.shape
 
     @property
     def subsample(self) -> Data:
@@ -140,7 +155,7 @@ class Model:
 
     @property
     def is_convex(self) -> bool:
-        return self.penalty == "l1" or self.l1_ratio == 0 or self.gamma == np.inf
+        return self.l1_ratio == 0 or concavity(self.penalty, self.gamma) == 0
 
 
 def weighted_data(

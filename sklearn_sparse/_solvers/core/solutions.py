@@ -97,4 +97,8 @@ def join(stretches: Sequence[Solutions]) -> Solutions:
         values[:, np.searchsorted(support, each.support), first:last] = each.values
         first = last
     joined: dict[str, Any] = {"support": support, "values": values, **fields}
-    return replace(stretches[-1], **joined)
+    firsts = np.cumsum([0, *(len(each.alphas) for each in stretches[:-1])]).tolist()
+    lacking = (
+        first + i for first, each in zip(firsts, stretches, strict=True) for i in each.lacks_refit
+    )
+    return replace(stretches[-1], lacks_refit=tuple(lacking), **joined)

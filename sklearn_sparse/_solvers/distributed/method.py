@@ -10,7 +10,6 @@ from ..core.block_rows import Rows, Totals
 from ..core.method import Watch
 from ..core.problem import Array, BlockData, Data, Matrix, Model
 from ..core.scaled_problem import Point
-from ..core.solutions import Solutions
 from ..penalized.homotopy import Homotopy, read_point
 from ..penalized.nonsmooth import make_homotopy
 from ..penalized.picasso import Picasso, gather
@@ -29,15 +28,10 @@ class Blockwise(Picasso):
             return super().homotopy(data.subsample, watch)
         return BlockHomotopy(data, self.model, watch)
 
-    def path(self, data: Data, grid: Array, watch: Watch, *, is_fold: bool = False) -> Solutions:
+    def started(self, data: Data, watch: Watch) -> Homotopy:
         """Given alphas need no passes for the null model."""
-        assert isinstance(data, BlockData)
-        if data.is_whole or self.start:
-            return super().path(data, grid, watch, is_fold=is_fold)
-        homotopy = BlockHomotopy(data, self.model, watch)
-        return gather(self, homotopy, homotopy.walk(grid.tolist()), None if is_fold else len(grid))[
-            0
-        ]
+        is_plain = data.is_whole or self.start
+        return super().started(data, watch) if is_plain else self.homotopy(data, watch)
 
 
 class BlockHomotopy(Homotopy):

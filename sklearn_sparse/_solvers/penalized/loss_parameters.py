@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.losses import Loss
 from ..core.penalties import scaled_gamma
-from ..core.problem import Array, BlockData, Data, Model
+from ..core.problem import Array, Data, Model
 from ..core.scaled_problem import Point
 from ..core.statistics import robust_scale, weighted_median
 from .automatic import choose_alpha
@@ -24,8 +24,8 @@ def with_automatic_loss(
     data: Data, model: Model, on_solve: Callable[[], None] | None = None, alpha: float | None = None
 ) -> Model:
     """A dispersion suits the model at `alpha`; without one, that at the automatic alpha."""
-    if isinstance(data, BlockData):  # an alpha that suits all the rows would overfit a subsample
-        alpha, data = alpha if data.is_whole else None, data.subsample
+    # An alpha that suits all the rows would overfit a subsample.
+    alpha, data = alpha if data.is_whole else None, data.subsample
     if model.scales_gamma:  # a dispersion changes the curvature, so it is found for gamma first
         usual = with_automatic_loss(data, replace(model, scales_gamma=False), on_solve)
         scaled = replace(usual, gamma=scaled_gamma(model.penalty, null_curvature(data, usual)))

@@ -23,15 +23,12 @@ CLEAR_EVIDENCE = 10  # a fall of the criterion that stands for odds of 150 to on
 
 @dataclass(frozen=True)
 class Picasso(Method):
-    """`start` holds coefficients, and perhaps intercepts, for the first alpha of a path.
-
-    `relax` is the share of the unpenalised refit in each model.
-    """
+    """`relax` is the share of the unpenalised refit in each model."""
 
     separation_remedy: ClassVar[str] = (
         "Penalise those columns with penalty='l1' or l1_ratio < 1, or raise alpha."
     )
-    start: tuple[Array, Array | None] | None = None
+    can_resume: ClassVar[bool] = True
     relax: float = 0.0
 
     @property
@@ -63,29 +60,35 @@ class Picasso(Method):
         return self.homotopy(data, unwatched).start_at_null().grid(length, eps)
 
     def path(self, data: Data, grid: Array, watch: Watch, *, is_fold: bool = False) -> Solutions:
-        return self.relaxed_paths(data, grid, [self.relax], watch, is_fold=is_fold)[0]
+        return next(self.stretches(data, grid, len(grid), [self], watch, is_fold))[0]
 
-    def relaxed_paths(
-        self, data: Data, grid: Array, relaxes: Sequence[float], watch: Watch, *, is_fold: bool
-    ) -> list[Solutions]:
-        """The path with each of these in place of `relax`, from one walk."""
-        homotopy = self.homotopy(data, watch)
-        homotopy = homotopy.start_at(*self.start) if self.start else homotopy.start_at_null()
-        length = None if is_fold else len(grid)
-        return gather(self, homotopy, homotopy.walk(grid.tolist()), length, relaxes)
+    @property
+    def walk_setting(self) -> tuple[Any, ...]:
+        return tuple((self.setting | {"relax": None}).values())
 
     def stretches(
-        self, data: Data, grid: Array, size: int, watch: Watch, *, is_fold: bool
-    ) -> Iterator[Solutions]:
-        """The path from the null model, `size` alphas at a time, solved as they are asked for."""
-        homotopy = self.homotopy(data, watch).start_at_null()
-        walk = homotopy.walk(grid.tolist())
+        self,
+        data: Data,
+        grid: Array,
+        size: int,
+        family: Sequence[Self],
+        watch: Watch,
+        is_fold: bool,
+    ) -> Iterator[list[Solutions]]:
+        homotopy = self.started(data, watch)
+        walk, relaxes = homotopy.walk(grid.tolist()), [each.relax for each in family]
+        refits = Refits(homotopy) if any(relaxes) else None
         for n_left in range(len(grid), 0, -size):
             length = None if is_fold else n_left
-            [stretch] = gather(self, homotopy, islice(walk, size), length, [self.relax])
-            yield stretch
-            if stretch.stop_reason:
+            paths = gather(self, homotopy, islice(walk, size), length, relaxes, refits)
+            yield paths
+            if paths[0].stop_reason:
                 return
+
+    def started(self, data: Data, watch: Watch) -> Homotopy:
+        """Return the homotopy, ready to walk a given grid."""
+        homotopy = self.homotopy(data, watch)
+        return homotopy.start_at(*self.start) if self.start else homotopy.start_at_null()
 
     def automatic_path(self, data: Data, length: int, eps: float | None, watch: Watch) -> Solutions:
         if self.start:
@@ -140,9 +143,13 @@ def gather(
     walk: Iterable[Point],
     length: int | None,
     relaxes: Sequence[float] = (0.0,),
+    refits: Refits | None = None,
 ) -> list[Solutions]:
-    """The points of a walk, up to `max_features`; and up to a separation if `length` is given."""
-    refits, stop_reason = Refits(homotopy) if any(relaxes) else None, None
+    """Return the walk's path for each of the `relaxes`.
+
+    It ends at `max_features`; and at a separation, if that comes before this `length`.
+    """
+    refits, stop_reason = refits or (Refits(homotopy) if any(relaxes) else None), None
     paths: list[list[Point]] = [[] for _ in relaxes]
     for point in walk:
         if method.max_features is not None and homotopy.count_features(point) > method.max_features:

@@ -121,10 +121,17 @@ class AutoSparse(Router, LinearModel):
                     for name in ("scoring", "rule", "weight_type", "n_jobs", "verbose")
                 },
             )
-            search._costly = COSTLY_WITH_MCP if "mcp" in search.penalty else None
+            work = COSTLY_WITH_MCP if "mcp" in search.penalty else None
             self._name_columns(encoding, names, kept)
             search._fit(
-                terms, y, sample_weight, groups, params, offset=offset, names=list(self.term_names_)
+                terms,
+                y,
+                sample_weight,
+                groups,
+                params,
+                costly_work=work,
+                offset=offset,
+                names=list(self.term_names_),
             )
             self._store(terms, y, sample_weight, offset, weight)
         return self

@@ -1,13 +1,13 @@
 """What a fitted sparse linear model can do: predict, and select features."""
 
 from collections.abc import Mapping
+from dataclasses import fields
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 from scipy.special import expit, log_expit, log_softmax, softmax
 from sklearn.base import ClassifierMixin, RegressorMixin
-from sklearn.metrics import d2_pinball_score, r2_score
 from sklearn.utils import Tags, check_consistent_length
 from sklearn.utils.validation import check_is_fitted
 
@@ -18,10 +18,10 @@ from ..._utils.lazy import computed, is_lazy, lazily
 from ..._utils.selector import FeatureSelector
 from ..._utils.validation import check_numbers, check_option
 from .labels import accuracy, are_proportions
-from .lazy_scores import lazy_score
 from .offsets import with_offset
 from .sample import Sample
 from .settings import REGRESSION_LOSSES
+from .summed_scores import lazy_score
 
 
 class LinearModel(FeatureSelector):
@@ -96,14 +96,12 @@ class SparseRegressor(RegressorMixin, LinearModel):
             R^2, averaged over the targets. For a quantile, which R^2 would mistune, it is the share
             of the pinball loss that is explained.
         """
-        if is_lazy(X) and self._loss_name() != "quantile":  # whose baseline needs all of y at once
+        kind = LOSSES[self._loss_name()]
+        loss = kind(**{each.name: getattr(self, each.name, each.default) for each in fields(kind)})
+        if is_lazy(X) and loss.is_scored_by_r2:
             return lazy_score(self, X, {"y": y, "sample_weight": sample_weight, "offset": offset})
         y, weight = _check_truth(y, sample_weight, labels=False)
-        predicted = computed(self.predict(X, offset=offset))
-        if self._loss_name() == "quantile":
-            level = getattr(self, "quantile", 0.5)
-            return d2_pinball_score(y, predicted, sample_weight=weight, alpha=level)
-        return r2_score(y, predicted, sample_weight=weight)
+        return loss.explained_share(y, computed(self.predict(X, offset=offset)), weight)
 
     def __sklearn_tags__(self) -> Tags:
         tags, loss = super().__sklearn_tags__(), getattr(self, "loss", None)

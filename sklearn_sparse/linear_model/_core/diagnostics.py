@@ -15,7 +15,6 @@ from ..._utils.units import warn_of_units
 from ..._utils.validation import warn_unless_converged
 from ..._utils.warnings import warn
 from ...exceptions import WeightsWarning
-from .lazy_sample import LazySample
 from .sample import Sample
 from .settings import feature_weights
 
@@ -56,14 +55,14 @@ def _warn_of_outliers(
     Far weights are common, and so are far targets under a robust loss. They are named only if the
     solver `has_failed`.
     """
-    spares_y = model.loss.is_robust and not sample.is_lazy and not has_failed
+    spares_y = model.loss.is_robust and sample.has_rows and not has_failed
     rows = sample.inspected_rows()
     if rows is None:
         return False
     if warn_of_wild_cell(rows.X, spreads, sample.names, harm):
         return True
     is_measured = sample.kinds is None and not spares_y
-    is_shifted = sample.subtracts_offset and not sample.is_lazy
+    is_shifted = sample.subtracts_offset and sample.has_rows
     remedy = "" if model.loss.is_robust else " If it is real, a robust loss can bear it."
     by_row = [
         ("y", rows.y if is_measured else None, remedy),
@@ -110,9 +109,7 @@ def warn_if_unproved(models: Sequence[tuple[Method, Solutions, int]]) -> None:
 def warn_if_units_differ(model: Model, spreads: Array, sample: Sample) -> None:
     if model.standardize:
         return
-    summary = sample.summary if isinstance(sample, LazySample) else None
-    X = summary.extents if summary else sample.X
-    warn_of_units(X, spreads, sample.names, feature_weights(model))
+    warn_of_units(sample.extents, spreads, sample.names, feature_weights(model))
 
 
 def warn_if_tail_is_thin(model: Model, sample: Sample) -> None:

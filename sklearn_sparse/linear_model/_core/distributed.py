@@ -1,35 +1,39 @@
 """Turns a fit on a Dask collection into one that the ordinary drivers can run, in one pass."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 from operator import add
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._model_selection.cross_validation import Split, weighted_splits
+from ..._model_selection.cross_validation import weighted_splits
+from ..._model_selection.walks import Split
 from ..._solvers.core.memory import available_memory, check_memory
 from ..._solvers.core.method import Method
 from ..._solvers.distributed.method import Blockwise
 from ..._solvers.distributed.summary import Request, summarize
 from ..._solvers.penalized.picasso import Picasso
 from ..._utils.lazy import is_first_chunk_sparse
-from .lazy_sample import LazySample
 from .sample import Sample
+
+if TYPE_CHECKING:
+    from .lazy_sample import LazySample
 
 WORKING_MOMENTS = 4  # matrices of moments that a pass holds, beside two for each fold
 WIDEST_SPARSE = 1000  # columns; beyond, the moments of sparse chunks would dwarf the chunks
 
 
-def adapt_to_dask(
-    methods: Sequence[Method], sample: Sample, splits: Sequence[Split] = ()
+def summarize_for(
+    methods: Sequence[Method], sample: LazySample, splits: Sequence[Split]
 ) -> tuple[list[Method], Sample, list[Split]]:
-    """What to use in place of the arguments; for data in memory, they themselves.
+    """Make the first pass, and return what to use in place of the arguments.
 
     Least squares is solved from the moments of [X y], if they suit. All else takes Newton passes.
     """
-    if not isinstance(sample, LazySample):
-        return list(methods), sample, list(splits)
     model, obstacle, n_features = methods[0].model, _obstacle(methods), sample.X.shape[1]
     n_bytes = 8.0 * (n_features + sample.n_columns) ** 2 * (WORKING_MOMENTS + 2 * len(splits))
     is_wide = n_bytes > available_memory()
@@ -54,7 +58,7 @@ def adapt_to_dask(
 
 
 def _obstacle(methods: Sequence[Method]) -> str | None:
-    """To Newton passes."""
+    """Return the option that rules out Newton passes, if there is one."""
     model = methods[0].model
     options = {
         "constraints": model.constraints,

@@ -15,7 +15,6 @@ from ..._solvers.core.problem import Array, Data
 from ..._solvers.core.rows import materialize
 from ..._solvers.core.solutions import Solutions
 from ..._solvers.penalized.homotopy import DEFAULT_LENGTH
-from ..._solvers.penalized.picasso import Picasso
 from ..._utils.warnings import muted
 from ...exceptions import OutlierWarning, UnitsWarning
 from .fitting import SingleFit
@@ -67,7 +66,7 @@ def _lacks_contrast(sample: Sample) -> bool:
 def _path(estimator: SingleFit, method: Method, data: Data, count: int, watch: Watch) -> Solutions:
     parameter = estimator._grid_parameter
     last = parameter.check_value(getattr(estimator, parameter.name))
-    if isinstance(method, Picasso):
+    if method.can_resume:
         n_free = int(np.sum(feature_weights(method.model) == 0))
         method = replace(method, max_features=2 * count + SPARE_FEATURES + n_free)
     if parameter is SIZE:

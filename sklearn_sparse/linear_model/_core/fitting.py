@@ -12,8 +12,6 @@ from ..._model_selection.grids import ALPHA, GridParameter
 from ..._solvers.core.method import Method, Watch
 from ..._solvers.core.problem import Data
 from ..._solvers.core.solutions import Solutions
-from ..._solvers.penalized.picasso import Picasso
-from ..._utils.cluster import one_fit
 from ..._utils.estimator import Estimator, fitting
 from ..._utils.parallel import run_tasks
 from ..._utils.validation import check_flag
@@ -26,7 +24,6 @@ from .diagnostics import (
     warn_if_unproved,
     warn_if_unreliable,
 )
-from .distributed import adapt_to_dask
 from .reading import read_sample
 from .sample import Sample, per_target
 from .settings import LOSS_PARAMETERS
@@ -87,8 +84,8 @@ class SingleFit(Estimator):
         with fitting(self, X):
             value = parameter.check_value(params[parameter.name])
             sample = read_sample(self, X, y, sample_weight, params, self._loss_name(), **by_row)
-            with one_fit(is_lazy=sample.is_lazy):
-                [method], sample, _ = adapt_to_dask([self._make_method(params, sample)], sample)
+            with sample.in_use():
+                [method], sample, _ = sample.adapt([self._make_method(params, sample)])
                 methods = warm_started(self, method, sample)
                 fits = relative_fits = fit_targets(
                     methods, sample, value, self.n_jobs, self.verbose
@@ -107,7 +104,7 @@ class SingleFit(Estimator):
 def warm_started(estimator: Any, method: Method, sample: Sample) -> list[Method]:
     """The method for each target, which starts from the last fit if `warm_start` asks for that."""
     is_warm = check_flag(getattr(estimator, "warm_start", False), "warm_start")
-    if not is_warm or not hasattr(estimator, "coef_") or not isinstance(method, Picasso):
+    if not is_warm or not hasattr(estimator, "coef_") or not method.can_resume:
         return [method] * sample.n_targets
     n_targets, n_features = sample.n_targets, sample.X.shape[1]
     coef = np.atleast_2d(estimator.coef_).astype(float)
@@ -196,6 +193,6 @@ def warn_of_fits(
             "relax has no effect on this model: without a penalty its features have no best fit, "
             "since they are too many or they separate some rows. Raise alpha."
         )
-    with one_fit(is_lazy=sample.is_lazy):
+    with sample.in_use():
         for fit, target in zip(fits, sample.targets(), strict=True):
             warn_if_no_minimum(*fit, target)

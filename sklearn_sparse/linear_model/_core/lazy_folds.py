@@ -1,29 +1,35 @@
 """Folds of rows that stay on Dask's workers. They are those of the same splitter in memory."""
 
+from __future__ import annotations
+
 from copy import copy
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from sklearn.model_selection import KFold, StratifiedKFold, check_cv
 
-from ..._model_selection.cross_validation import Split
+from ..._model_selection.routing import is_from_sklearn
+from ..._model_selection.walks import Split
 from ..._solvers.core.problem import Array
 from ..._utils.lazy import computed
 from ..._utils.row_order import REMEDY, reorderings
 from ..._utils.validation import draw_seed
 from ..._utils.warnings import warn
-from .folds import make_splits
-from .lazy_sample import LazySample
 from .moment_sample import as_parts, common_parts
 from .sample import Sample
 
+if TYPE_CHECKING:
+    from .lazy_sample import LazySample
+
+Lazy = TypeVar("Lazy", bound="LazySample")
+
 
 def split_blocks(
-    cv: Any, sample: LazySample, groups: Any, metadata: dict[str, Any]
-) -> tuple[LazySample, list[Split]]:
+    cv: Any, sample: Lazy, groups: Any, metadata: dict[str, Any]
+) -> tuple[Lazy, list[Split]]:
     """The sample with its rows labelled, and the splits as lists of those labels.
 
     The default folds follow from counts. scikit-learn's other splitters run on one worker. Any
@@ -38,7 +44,7 @@ def split_blocks(
     ranges = list(pairwise(np.cumsum([0, *sample.counts.sum(axis=1)]).tolist()))
     is_default = type(splitter) is (StratifiedKFold if has_classes else KFold)
     is_default = is_default and not splitter.shuffle and not metadata
-    is_known = type(splitter).__module__.startswith("sklearn.")
+    is_known = is_from_sklearn(splitter)
     if sample.collected is not None or not is_known:
         whole = sample.collect() if is_known else replace(sample.collect(), X=sample.source)
         others = {name: computed(values) for name, values in metadata.items()}
@@ -64,7 +70,7 @@ def _label_rows(
     splitter: Any, sample: Sample, groups: Any, metadata: dict[str, Any]
 ) -> tuple[Array, list[Split]]:
     """Rows that are in no fold get the label after all the others."""
-    n_rows, splits = len(sample.y), make_splits(splitter, sample, groups, metadata)
+    n_rows, splits = len(sample.y), sample.split(splitter, groups, metadata)[1]
     labels = common_parts(splits, n_rows, n_rows + 1)
     assert labels is not None
     if not any(np.any(labels[rows] == 0) for split in splits for rows in split):
@@ -74,7 +80,7 @@ def _label_rows(
 
 
 def _default_labels(sample: LazySample, n_folds: int) -> list[Any]:
-    """For each block, a function of y.
+    """Return for each block a function of y that labels its rows.
 
     scikit-learn lines the classes up as they first appear, deals the places in that line out to the
     folds, and gives each fold that many consecutive rows of each class.

@@ -14,8 +14,9 @@ from ..._utils.cells import column_names
 from ..._utils.cluster import one_fit
 from ..._utils.lazy import align
 from ..._utils.validation import check_flag, check_option
+from .block_reader import BlockReader, read_targets
 from .labels import are_proportions, encode_classes
-from .lazy_sample import BlockReader, LazySample, read_targets
+from .lazy_sample import LazySample
 from .sample import WEIGHT_TYPES, Sample
 
 

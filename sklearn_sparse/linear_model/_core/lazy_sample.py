@@ -1,89 +1,32 @@
 """Training rows that stay on Dask's workers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, fields, replace
 from functools import reduce
 from operator import add
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import sparse
 
-from ..._solvers.core.block_rows import Rows
+from ..._model_selection.routing import is_from_sklearn
+from ..._model_selection.walks import Split
+from ..._solvers.core.block_rows import Rows, Totals
 from ..._solvers.core.designs import are_constant
-from ..._solvers.core.losses import LOSSES
+from ..._solvers.core.method import Method
 from ..._solvers.core.moments import Moments
-from ..._solvers.core.problem import Array, BlockData, Data
+from ..._solvers.core.problem import Array, BlockData, Data, Model
 from ..._solvers.core.solutions import Solutions
 from ..._solvers.distributed.summary import Request, Summary
-from ..._utils.block_input import read_block
-from ..._utils.input import check_y
-from ..._utils.lazy import check_length
-from ..._utils.validation import check_weights
+from ..._utils.cluster import one_fit
+from ..._utils.lazy import computed
+from .block_reader import BlockReader
+from .distributed import summarize_for
+from .lazy_folds import split_blocks
 from .moment_sample import moment_data, squared_errors
-from .offsets import read_offset
 from .sample import Sample
-
-
-def read_targets(y: Any, sample_weight: Any, *, has_classes: bool) -> tuple[Array, Array]:
-    """Of one block."""
-    y = np.asarray(check_y(y, labels=has_classes))
-    y = y[:, 0] if has_classes and y.shape[1:] == (1,) else y
-    if y.ndim > 2 - has_classes:
-        raise ValueError(f"y has too many dimensions: a block of it has shape {y.shape}.")
-    return y, check_weights(1 if sample_weight is None else sample_weight, "sample_weight", len(y))
-
-
-@dataclass(frozen=True)
-class BlockReader:
-    """Runs on the workers. The weights of its `Rows` are at most one."""
-
-    loss: str
-    classes: Array | None
-    class_weight: Array | None
-    heaviest: float  # of the sample weights
-
-    @property
-    def class_factors(self) -> Array | None:
-        if self.class_weight is not None:
-            return self.class_weight / self.class_weight.max()
-        return None if self.classes is None else np.ones(len(self.classes))
-
-    def targets(self, y: Any, sample_weight: Any, offset: Any) -> tuple[Array, Array, Array | None]:
-        """With y as positions in `classes`."""
-        y, weight = read_targets(y, sample_weight, has_classes=self.classes is not None)
-        shape = y.shape
-        if self.classes is not None:
-            shape += self.classes.shape * (len(self.classes) > 2)
-            y = self._codes(y, self.classes)
-        return y, weight, None if offset is None else read_offset(offset, shape, self.loss)
-
-    def _codes(self, y: Array, classes: Array) -> Array:
-        if y.dtype == object:
-            places = {label: place for place, label in enumerate(classes.tolist())}
-            codes = np.array([places.get(label, -1) for label in y.tolist()])
-        else:
-            codes = np.searchsorted(classes, y).clip(max=len(classes) - 1)
-            codes[classes[codes] != y] = -1
-        if codes.min() < 0:
-            raise ValueError("y changed from one pass to the next. Persist it, or write it out.")
-        return codes
-
-    def __call__(
-        self, X: Any, y: Any, sample_weight: Any, offset: Any, parts: Any = None
-    ) -> Rows | None:
-        """`parts` labels the rows, or is a function of y that does."""
-        for name, values in {"y": y, "sample_weight": sample_weight, "offset": offset}.items():
-            check_length(values, name, X.shape[0])
-        if not X.shape[0]:
-            return None
-        y, weight, offset = self.targets(y, sample_weight, offset)
-        parts, weight = parts(y) if callable(parts) else parts, weight / self.heaviest
-        if (factors := self.class_factors) is not None:
-            weight *= factors[y]
-        if offset is not None and LOSSES[self.loss].is_of_residuals:
-            y, offset = y - offset, None
-        return Rows(read_block(X), y, weight, offset, parts)
+from .summed_scores import as_predictors, is_summed, summed_scores
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,6 +51,7 @@ class LazySample(Sample):
     scoring: str | None = None
     collected: Sample | None = None
     row_parts: Array | None = None
+    has_rows: ClassVar[bool] = False
 
     @property
     def reader(self) -> BlockReader:
@@ -174,13 +118,59 @@ class LazySample(Sample):
         has_same_y = self.offset is None and self.classes is None
         return Rows(X, np.r_[y, self.y] if has_same_y else y, np.ones(1), None)
 
-    def squared_errors(self, solutions: Solutions) -> Array | None:
-        """The mean for each model of a path; None if it must be computed from the rows."""
-        if self.summary is None or self.summary.moments.covariance.ndim < 2:
-            return None
+    def in_use(self) -> AbstractContextManager[None]:
+        return one_fit(is_lazy=True)
+
+    def adapt(
+        self, methods: Sequence[Method], splits: Sequence[Split] = ()
+    ) -> tuple[list[Method], Sample, list[Split]]:
+        return summarize_for(methods, self, splits)
+
+    @property
+    def extents(self) -> Any:
+        return self.summary and self.summary.extents
+
+    @property
+    def n_held_entries(self) -> int:
+        return 1  # the rows stay on the workers
+
+    @property
+    def has_free_loss(self) -> bool:
+        return self.summary is not None and self.summary.moments.covariance.ndim == 2
+
+    def split(self, cv: Any, groups: Any, metadata: dict[str, Any]) -> tuple[Self, list[Split]]:
+        return split_blocks(cv, self, groups, metadata)
+
+    def with_scoring(self, scoring: Any, routed: dict[str, Any]) -> Self:
+        """The targets are collected for the scorer, unless the workers can sum its score."""
+        if scoring is None or is_summed(scoring, self):
+            return replace(self, scoring=scoring)
+        if callable(scoring) and not is_from_sklearn(scoring):
+            raise TypeError("With a Dask array, scoring must be a name or come from make_scorer.")
+        routed = {name: computed(values) for name, values in routed.items()}
+        return replace(self, collected=self.collect().with_scoring(scoring, routed))
+
+    def total(self, function: Callable[[Rows], Totals]) -> Totals:
+        return self.X.total(function)
+
+    def mean_loss(self, model: Model, solutions: Solutions, train: Self | None = None) -> Array:
+        if self.summary is None or not self.has_free_loss:
+            return super().mean_loss(model, solutions)
         columns = range(self.n_columns) if self.X.column is None else [self.X.column]
         targets = [self.X.shape[1] + column for column in columns]
         return squared_errors(self.summary.moments, targets, solutions)[0]
+
+    def summed_scores(self, model: Model, solutions: Solutions, may_fail: bool) -> Array | None:
+        return summed_scores(model.loss, solutions, self, may_fail) if self.scoring else None
+
+    def for_scorer(self, solutions: Solutions) -> tuple[Sample, Iterator[tuple[Any, Array, Array]]]:
+        """Each model's X is its linear predictors, and its coefficients are the identity."""
+        assert self.collected is not None and self.row_parts is not None
+        counts = self.collected.weight > 0
+        if self.X.counts is not None:
+            counts = counts * self.X.counts[self.row_parts]
+        rows = replace(self.collected.take(np.arange(len(counts)).repeat(counts)), X=self.X)
+        return rows, as_predictors(solutions, self.X)
 
     def collect_later(self) -> Any:
         """A `Delayed` sample with every row's y, weight and offset, and no columns."""
@@ -192,14 +182,6 @@ class LazySample(Sample):
 
     def collect(self) -> Sample:
         return self.collected or self.collect_later().compute()
-
-    def with_targets(self) -> Sample:
-        """For a scorer: these rows, with all but X in memory."""
-        assert self.collected is not None and self.row_parts is not None
-        counts = self.collected.weight > 0
-        if self.X.counts is not None:
-            counts = counts * self.X.counts[self.row_parts]
-        return replace(self.collected.take(np.arange(len(counts)).repeat(counts)), X=self.X)
 
 
 def _block_targets(reader: BlockReader, y: Any, *others: Any) -> Any:

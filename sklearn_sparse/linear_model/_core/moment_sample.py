@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
+from typing import Self
 
 import numpy as np
 
-from ..._model_selection.cross_validation import Split
+from ..._model_selection.walks import Split
 from ..._solvers.core.compression import is_tall, square_data
 from ..._solvers.core.moments import Moments, moments_by_label
 from ..._solvers.core.problem import Array, Data, Model
@@ -60,11 +61,14 @@ class MomentSample(Sample):
             return super().data()
         return moment_data(moments, super().data(), is_centered=self.is_centered)
 
-    def squared_errors(self, solutions: Solutions) -> Array | None:
-        """The mean for each model of a path; None if it is better computed from the rows."""
+    @property
+    def n_held_entries(self) -> int:
+        return self.X.shape[1] ** 2
+
+    def mean_loss(self, model: Model, solutions: Solutions, train: Self | None = None) -> Array:
         targets = np.arange(-self.n_columns, 0) if self.columns is None else self.columns[-1:]
         errors, is_accurate = squared_errors(self.shared, targets.tolist(), solutions)
-        return errors if is_accurate else None
+        return errors if is_accurate else super().mean_loss(model, solutions)
 
 
 def moment_data(moments: Moments, data: Data, *, is_centered: bool) -> Data:
@@ -92,12 +96,11 @@ def squared_errors(shared: Moments, targets: list[int], solutions: Solutions) ->
 def summarize_if_tall(
     sample: Sample, splits: list[Split], model: Model, *, whole_path: bool
 ) -> tuple[Sample, list[Split]]:
-    """For rows in memory, where every fold would be compressed; otherwise the arguments."""
-    if sample.is_lazy:
+    """Return a `MomentSample` and its splits if each fold would be compressed, or else these."""
+    if not isinstance(sample.X, np.ndarray):
         return sample, splits
     X, y, fewest = sample.X, sample.targets()[0].y, min((train for train, _ in splits), key=len)
-    is_dense = isinstance(X, np.ndarray)
-    if not is_dense or not is_tall(take_rows(X, fewest), y, model, whole_path=whole_path):
+    if not is_tall(take_rows(X, fewest), y, model, whole_path=whole_path):
         return sample, splits
     # The moments may take up to twice the memory of [X y].
     most = min(2 * len(splits) + 1, 2 * len(y) // (X.shape[1] + sample.n_columns))

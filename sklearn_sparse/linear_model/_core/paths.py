@@ -12,10 +12,8 @@ from ..._solvers.core.memory import check_memory
 from ..._solvers.core.method import Method, Watch, unwatched
 from ..._solvers.core.problem import Data
 from ..._solvers.core.solutions import Solutions
-from ..._solvers.penalized.picasso import Picasso
 from ..._utils.by_name import by_position
 from ..._utils.cells import naming_columns
-from ..._utils.cluster import one_fit
 from ..._utils.parallel import run_tasks
 from ..._utils.validation import check_count, check_numbers
 from .._path import RegularizationPath, make_path
@@ -25,7 +23,6 @@ from .diagnostics import (
     warn_if_unreliable,
     warn_of_weights,
 )
-from .distributed import adapt_to_dask
 from .sample import Sample
 
 SHORT_GRID = 5  # up to so many values cost about one fit, and X is prepared as for one
@@ -41,8 +38,8 @@ def solve_path(
     length, is_automatic = (grid, True) if isinstance(grid, int) else (len(grid), False)
     check_path_memory(method, sample, grid, sample.X.dtype)
 
-    with one_fit(is_lazy=sample.is_lazy), naming_columns(sample.names):
-        methods, sample, _ = adapt_to_dask(methods, sample)
+    with sample.in_use(), naming_columns(sample.names):
+        methods, sample, _ = sample.adapt(methods)
         targets = methods[0].prepare(sample.data(), whole_path=length > SHORT_GRID).targets()
         problems = [
             (each.resolve(data, unwatched), data)
@@ -80,7 +77,7 @@ def _with_path_options(method: Method, sample: Sample, params: Mapping[str, Any]
         method = replace(method, max_features=check_count(max_features, "max_features", least=0))
     if params.get("coef_init") is None:
         return [method] * sample.n_targets
-    if not isinstance(method, Picasso):
+    if not method.can_resume:
         raise ValueError("coef_init cannot be used with n_trimmed > 0, where a fit starts afresh.")
     coef = by_position(params["coef_init"], "coef_init", sample.X.shape[1], sample.names, 0.0)
     coef = check_numbers(coef, "coef_init")

@@ -17,8 +17,9 @@ from ..._utils.validation import check_flag, check_option
 from .labels import encode_classes
 from .lazy_reading import read_lazy_sample
 from .offsets import read_offset
-from .sample import WEIGHT_TYPES, Sample, SurvivalSample
+from .sample import WEIGHT_TYPES, Sample
 from .survival_input import read_survival
+from .survival_sample import SurvivalSample
 
 TARGET_BYTES = 16.0  # for each row and each column of X, a target keeps two floats
 

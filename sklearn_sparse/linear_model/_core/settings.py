@@ -46,7 +46,7 @@ def make_loss(params: Mapping[str, Any], sample: Sample) -> Loss:
     name = "logistic" if sample.classes is not None else params["loss"]
     for other, kind in LOSSES.items():
         for each in fields(kind) if other != name else ():
-            # A Huber threshold has always been accepted in silence.
+            # A grid over `loss` often fixes huber_delta for all its losses, so that is no mistake.
             if values.get(each.name, each.default) != each.default and other != "huber":
                 warn(f"{each.name} has no effect with loss={name!r}; it needs loss={other!r}.")
     if sample.classes is not None:

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import fdtrc
 
-from ..._model_selection.cross_validation import Choice, Split
+from ..._model_selection.cross_validation import Choice
+from ..._model_selection.walks import Split
 from ..._solvers.core.problem import Array
 from ..._utils.warnings import warn
-from .lazy_sample import LazySample
 from .sample import Sample
-from .scoring import negative_loss
 
 MOST_ROWS = 400  # of each fold; enough to show any difference between folds that could mislead
 BY_CHANCE = 1e-4  # how often rows in random order may be taken for sorted ones
@@ -38,12 +37,11 @@ def _best_position(choice: Choice) -> int:
 def _folds_differ(choice: Choice, sample: Sample, splits: Sequence[Split]) -> bool:
     """Whether what the path's last model adds to its best differs by fold, by Fisher's F test.
 
-    Of a Dask collection only moments can be read again for free; there are so many rows that any
-    loss of fit is due to the folds.
+    Rows that are not in memory are too many for chance to explain a loss of fit, so for those it
+    only matters that their loss costs nothing to find.
     """
-    if isinstance(sample, LazySample):
-        summary = choice.candidate.sample.summary
-        return summary is not None and summary.moments.covariance.ndim == 2
+    if not sample.has_rows:
+        return bool(choice.candidate.sample.has_free_loss)
     folds = [test[:: len(test) // MOST_ROWS + 1] for _, test in splits]
     X, sizes = sample.take(np.concatenate(folds)).X, np.array([len(each) for each in folds])
     last, best = (choice.path.only(i).linear_predictors(X) for i in (-1, _best_position(choice)))
@@ -59,7 +57,7 @@ def _folds_differ(choice: Choice, sample: Sample, splits: Sequence[Split]) -> bo
 def _has_better_model(choice: Choice) -> bool:
     """Whether the extended BIC prefers a model of the path that has a much lower training loss."""
     sample, path, best = choice.candidate.sample, choice.path, _best_position(choice)
-    losses, sizes = -negative_loss(choice.candidate.method.model, path, sample), path.n_nonzero
+    losses, sizes = sample.mean_loss(choice.candidate.method.model, path), path.n_nonzero
     price = np.log(sample.n_rows) + 2 * np.log(path.n_features)
     with np.errstate(divide="ignore", invalid="ignore"):
         shares = losses / losses[best]

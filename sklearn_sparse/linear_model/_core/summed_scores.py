@@ -1,7 +1,13 @@
-"""scikit-learn's named scores that follow from sums over rows, which Dask's workers can form."""
+"""Scores of rows on Dask's workers. Those that follow from sums over rows are formed there."""
 
-from functools import partial
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import replace
+from functools import partial, reduce
+from operator import add
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import log_softmax
@@ -14,8 +20,13 @@ from ..._solvers.core.losses import Loss
 from ..._solvers.core.moments import Moments
 from ..._solvers.core.problem import Array
 from ..._solvers.core.solutions import Solutions
-from .lazy_sample import LazySample
-from .lazy_scores import explained_share
+from ..._utils.block_input import check_blocks
+from ..._utils.cluster import one_fit
+from ..._utils.lazy import align, as_scipy, check_length
+from .block_reader import read_targets
+
+if TYPE_CHECKING:
+    from .lazy_sample import LazySample
 
 RESIDUAL_POWERS = {
     "r2": 2,
@@ -29,6 +40,7 @@ OF_CONFUSION = {"accuracy", "balanced_accuracy", "matthews_corrcoef"} | {
     for average in ("", "_macro", "_micro", "_weighted")
 }
 LEAST_LOG = np.log(np.finfo(float).eps)  # of a probability, where scikit-learn clips it
+PREDICTORS_AT_ONCE = 2**25  # 256 MiB of linear predictors from each pass over a Dask array
 
 
 def is_summed(scoring: Any, sample: LazySample) -> bool:
@@ -40,7 +52,7 @@ def is_summed(scoring: Any, sample: LazySample) -> bool:
     return scoring in RESIDUAL_POWERS and (scoring != "r2" or sample.offset is None)
 
 
-def summed_scores(loss: Loss, solutions: Solutions, *, test: LazySample, may_fail: bool) -> Array:
+def summed_scores(loss: Loss, solutions: Solutions, test: LazySample, may_fail: bool) -> Array:
     """`test.scoring` for each model of a path, in one pass."""
     name, factors = test.scoring, test.reader.class_factors
     assert name is not None
@@ -104,3 +116,64 @@ class _Echo(ClassifierMixin, BaseEstimator):
 
     def predict(self, labels: Array) -> Array:
         return labels
+
+
+def as_predictors(solutions: Solutions, X: Any) -> Iterator[tuple[Any, Array, Array]]:
+    """Yield each model's linear predictors, and the identity as their model."""
+    n_outputs = len(solutions.values)
+    step = max(PREDICTORS_AT_ONCE // (X.shape[0] * n_outputs), 1)  # models in one pass
+    for first in range(0, len(solutions.alphas), step):
+        part = np.s_[..., first : first + step]
+        some = replace(
+            solutions, values=solutions.values[part], intercepts=solutions.intercepts[part]
+        )
+        for eta in np.moveaxis(X.gather(partial(_predictors_by_row, some)), -1, 0):
+            yield eta, np.eye(n_outputs), np.zeros(n_outputs)
+
+
+def _predictors_by_row(solutions: Solutions, rows: Rows) -> Array:
+    return solutions.linear_predictors(rows.X).swapaxes(0, 1)
+
+
+def lazy_score(model: Any, X: Any, by_row: dict[str, Any]) -> float:
+    """R^2, or the accuracy of a classifier. `by_row` holds y, `sample_weight` and `offset`."""
+    from dask import compute, delayed
+
+    task = delayed(partial(_moments, copy(model)))
+    with one_fit(is_lazy=True):
+        blocks = align(check_blocks(model, X, reset=False), by_row).items
+        found = [each for each in compute(*(task(*items) for items in blocks)) if each]
+    if not found:
+        raise ValueError("No row of X has a positive weight.")
+    moments = reduce(add, found)
+    if hasattr(model, "classes_"):
+        return float(moments.mean[0])
+    return float(explained_share(np.split(moments.mean, 2)[0], np.split(moments.covariance, 2)[1]))
+
+
+def explained_share(errors: Array, variances: Array) -> Array:
+    """R^2, averaged over the targets along the first axis.
+
+    As in scikit-learn, a constant y scores one if it is met, and otherwise zero.
+    """
+    return 1 - np.divide(errors, variances, out=1.0 * (errors > 0), where=variances > 0).mean(0)
+
+
+def _moments(model: Any, X: Any, y: Any, sample_weight: Any, offset: Any) -> Moments | None:
+    """Of each row's accuracy; or of its squared errors and its targets."""
+    for name, values in {"y": y, "sample_weight": sample_weight, "offset": offset}.items():
+        check_length(values, name, X.shape[0])
+    if not X.shape[0]:
+        return None
+    X, has_classes = as_scipy(X), hasattr(model, "classes_")
+    y, weight = read_targets(y, sample_weight, has_classes=has_classes)
+    if not weight.any():
+        return None
+    if has_classes:
+        return Moments(
+            weight.sum(), np.array([model.score(X, y, weight, offset=offset)]), np.zeros(1)
+        )
+    predicted: Array = model.predict(X, offset=offset).reshape(len(y), -1)
+    if (y := y.reshape(len(y), -1)).shape != predicted.shape:
+        raise ValueError(f"y has {y.shape[1]} columns, and the model {predicted.shape[1]} targets.")
+    return Moments.of(np.hstack([(y - predicted) ** 2, y]), weight, is_diagonal=True)

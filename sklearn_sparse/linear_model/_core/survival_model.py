@@ -15,8 +15,9 @@ from ..._utils.lazy import lazily
 from ..._utils.validation import check_numbers, check_weights
 from ..._utils.warnings import warn
 from .base import LinearModel
-from .sample import Sample, SurvivalSample
+from .sample import Sample
 from .survival_input import read_strata, read_survival
+from .survival_sample import SurvivalSample
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,42 +7,27 @@ from itertools import product
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._model_selection.cross_validation import (
-    RULES,
-    Choice,
-    Split,
-    as_list,
-    make_scorer,
-    search_paths,
-)
+from ..._model_selection.cross_validation import RULES, Choice, as_list, make_scorer, search_paths
 from ..._model_selection.grids import ALPHA, Grid
-from ..._model_selection.routing import Router, declines_weights
+from ..._model_selection.routing import Router
+from ..._model_selection.walks import Split
 from ..._solvers.core.method import Method
-from ..._solvers.core.problem import BlockData, Data
+from ..._solvers.core.problem import Data
 from ..._solvers.penalized.loss_parameters import with_automatic_loss
-from ..._utils.cluster import one_fit
 from ..._utils.estimator import fitting
-from ..._utils.lazy import computed
 from ..._utils.parallel import run_tasks
-from ..._utils.validation import check_option, check_weights
+from ..._utils.validation import check_option
 from .._path import make_path
-from .candidates import PathCandidate, run_candidates
-from .distributed import adapt_to_dask
-from .early_stopping import is_worth_stopping
+from .candidates import PathCandidate
+from .depth import Depth
 from .fitting import Fit, SingleFit, store_fits, warn_of_fits
-from .folds import make_splits
-from .grid_depth import default_grid, extend_grid, extension_power
-from .lazy_folds import split_blocks
-from .lazy_sample import LazySample
 from .moment_sample import summarize_if_tall
 from .paths import SHORT_GRID, check_path_memory
 from .reading import read_sample
 from .sample import Sample, per_target
 from .sorted_rows import warn_if_sorted
-from .summed_scores import is_summed
 
 
 class CrossValidatedFit(Router):
@@ -50,7 +35,6 @@ class CrossValidatedFit(Router):
 
     _single_fit: ClassVar[type[SingleFit]]
     _tuned: ClassVar[tuple[str, ...]]  # the parameters that take lists, other than the grid's
-    _costly: float | None = None  # in place of early stopping's COSTLY
 
     def _make_method(self, params: Mapping[str, Any], sample: Sample) -> Method:
         return self._single_fit._make_method(params, sample)
@@ -99,35 +83,41 @@ class CrossValidatedFit(Router):
         return self._fit(X, y, sample_weight, groups, params, offset=offset)
 
     def _fit(
-        self, X: Any, y: Any, sample_weight: Any, groups: Any, params: Any, **by_row: Any
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        groups: Any,
+        params: Any,
+        **by_row: Any,
     ) -> Self:
+        """A keyword `costly_work` replaces the usual size from which a search may stop early."""
+        costly_work = by_row.pop("costly_work", None)
         with fitting(self, X):
             check_option(self.rule, "rule", RULES)
             routed = self._route(params, sample_weight=sample_weight, groups=groups, **by_row)
             if "sample_weight" in routed["scorer"] and self._declines("sample_weight"):
                 sample_weight = None  # a meta-estimator passed them for the scorer alone
             sample = read_sample(self, X, y, sample_weight, vars(self), self._loss_name(), **by_row)
-            sample = with_scorer_metadata(sample, self.scoring, routed["scorer"])
+            sample = sample.with_scoring(self.scoring, routed["scorer"])
             settings = combinations(vars(self), self._tuned)
             methods = [self._make_method(setting, sample) for setting in settings]
             grid, eps = self._single_fit._grid_parameter.read_grid(vars(self))
             check_path_memory(methods[0], sample, grid, float)
-            with one_fit(is_lazy=sample.is_lazy):
-                if isinstance(sample, LazySample):
-                    sample, splits = split_blocks(self.cv, sample, groups, routed["splitter"])
-                else:
-                    splits = make_splits(self.cv, sample, groups, routed["splitter"])
-                given = sample, splits
-                methods, sample, splits = adapt_to_dask(methods, sample, splits)
+            with sample.in_use():
+                given = sample.split(self.cv, groups, routed["splitter"])
+                methods, sample, splits = given[0].adapt(methods, given[1])
                 is_long = isinstance(grid, int) or len(grid) > SHORT_GRID
                 if not any(method.seeks_proof for method in methods):
                     sample, splits = summarize_if_tall(
                         sample, splits, methods[0].model, whole_path=is_long
                     )
-                searches = make_searches(self, methods, sample, grid, eps)
+                searches = make_searches(self, methods, sample, grid, eps, costly_work)
                 choices = relative_choices = choose_models(self, searches, splits)
                 if relative := sample.relative_alternative():
-                    relative_searches = make_searches(self, methods, relative, grid, eps)
+                    relative_searches = make_searches(
+                        self, methods, relative, grid, eps, costly_work
+                    )
                     if _models_tried(relative_searches) != _models_tried(searches):
                         relative_choices = choose_models(self, relative_searches, splits)
             store_choices(self, choices, sample)
@@ -151,68 +141,40 @@ def combinations(params: Mapping[str, Any], tuned: tuple[str, ...]) -> list[dict
     return [{**params, **dict(zip(tuned, values, strict=True))} for values in product(*options)]
 
 
-def with_scorer_metadata(sample: Sample, scoring: Any, routed: dict[str, Any]) -> Sample:
-    """The scorer gets the weights of the fit, unless it declines them or asks for others.
-
-    The targets of a Dask collection are collected for it, unless the workers can sum its score.
-    """
-    if isinstance(sample, LazySample):
-        if scoring is None or is_summed(scoring, sample):
-            return replace(sample, scoring=scoring)
-        routed = {name: computed(values) for name, values in routed.items()}
-        return replace(sample, collected=with_scorer_metadata(sample.collect(), scoring, routed))
-    metadata = {}
-    if sample.sample_weight is not None and not declines_weights(scoring):
-        metadata["sample_weight"] = sample.sample_weight
-    for name, values in routed.items():
-        if name == "sample_weight" and sample.origin is not None:  # which each outcome shares
-            trials = np.bincount(sample.origin, sample.sample_weight)
-            values = check_weights(np.asanyarray(values), name, len(trials))
-            factors = np.divide(values, trials, out=np.zeros(len(trials)), where=trials > 0)
-            metadata[name] = sample.sample_weight * factors[sample.origin]
-        elif name == "sample_weight":
-            metadata[name] = check_weights(np.asanyarray(values), name, len(sample.y))
-        else:
-            metadata[name] = sample.spread_out(values, f"{name}, for scoring,")
-    return replace(sample, metadata=metadata)
-
-
 def make_searches(
     estimator: CrossValidatedFit,
     methods: list[Method],
     sample: Sample,
     grid: Grid,
     eps: float | None,
+    costly_work: float | None,
 ) -> Searches:
-    """For each target: every setting to try, with its grid."""
+    """Return for each target every setting to try, with its grid."""
     single_fit, params = estimator._single_fit, vars(estimator)
     shared = single_fit().get_params().keys() & params.keys()
     make_estimator = partial(single_fit, **{name: params[name] for name in shared})
     scorer, parameter = estimator._make_scorer(make_estimator()), single_fit._grid_parameter
-    if sample.is_lazy and scorer and not type(scorer).__module__.startswith("sklearn."):
-        raise TypeError("With a Dask array, scoring must be a name or come from make_scorer.")
-    is_extensible = parameter is ALPHA and isinstance(grid, int) and eps is None
-    may_stop = is_extensible and sample.n_targets == 1  # several grids must fit in one array
+    may_stop = sample.n_targets == 1  # several grids must fit in one array
 
     def candidate(target: Sample, data: Data, method: Method) -> PathCandidate:
-        values, least_loss = grid, 0.0
-        if isinstance(values, int):
-            values = (
-                default_grid(method, data, values)
-                if is_extensible
-                else method.grid(data, values, eps)
-            )
-            if sample.classes is not None:  # or on separable rows the most overconfident would win
-                least_loss = 1 / max(data.size, _n_rows(data))
-        stops = may_stop and is_worth_stopping(method, data, estimator._costly)
-        stops_below = np.inf if stops else 0.0
-        scoring = least_loss, scorer, make_estimator
-        own = PathCandidate(target, method, parameter, values, is_extensible, *scoring, stops_below)
-        if len(values) == 1 or (rival := method.rival(data)) is None:
-            return own
+        if not isinstance(grid, int):
+            depth = Depth(grid)
+        elif parameter is ALPHA and eps is None:
+            depth = Depth.open(method, data, grid)
+        else:
+            depth = Depth(method.grid(data, grid, eps))
+        # Without a floor, the most overconfident model would win on separable rows.
+        has_floor = isinstance(grid, int) and sample.classes is not None
+        least_loss = 1 / max(data.size, data.shape[0]) if has_floor else 0.0
+
+        def with_stopping(own: Method, work: float | None) -> PathCandidate:
+            reach = depth.stopping_if_costly(own, data, work) if may_stop else depth
+            return PathCandidate(target, own, parameter, reach, least_loss, scorer, make_estimator)
+
+        if len(depth.grid) == 1 or (rival := method.rival(data)) is None:
+            return with_stopping(method, costly_work)
         # A search that was not asked for stops past its best score, however little it costs.
-        stops_below = np.inf if may_stop and is_worth_stopping(rival, data, 1.0) else 0.0
-        return replace(own, rival=replace(own, method=rival, stops_below=stops_below))
+        return replace(with_stopping(method, costly_work), rival=with_stopping(rival, 1.0))
 
     searches = []
     for target in sample.targets():
@@ -242,19 +204,15 @@ def _search_deep_enough(
 ) -> list[Choice]:
     """Search once; and again on a deeper grid, for the targets whose best model may lie there."""
     options = {name: getattr(estimator, name) for name in ("rule", "n_jobs", "verbose")}
-    options["run"] = run_candidates
     choices = search_paths(searches, splits, **options)
-    if not searches[0][0].is_extensible:
+    if not searches[0][0].depth.is_open:
         return choices
-    powers = run_tasks([partial(extension_power, each) for each in choices], estimator.n_jobs, 0)
+    powers = run_tasks(
+        [partial(Depth.extension_power, each) for each in choices], estimator.n_jobs, 0
+    )
     deeper = {
         i: [
-            replace(
-                each,
-                grid=extend_grid(each.grid, power),
-                scorer=choices[i].candidate.scorer,
-                stops_below=min(each.stops_below, each.grid[-1]),  # a rise may come before the gain
-            )
+            replace(each, depth=each.depth.deeper(power), scorer=choices[i].candidate.scorer)
             for each in searches[i]
         ]
         for i, power in enumerate(powers)
@@ -293,10 +251,6 @@ def _variants(methods: list[Method], data: Data) -> list[Method]:
     return list({tuple(each.setting.values()): each for each in variants}.values())
 
 
-def _n_rows(data: Data) -> int:
-    return data.rows.shape[0] if isinstance(data, BlockData) else len(data.y)
-
-
 def _fits(choices: list[Choice]) -> list[Fit]:
     return [Fit(choice.candidate.method, choice.path, choice.position) for choice in choices]
 
@@ -304,7 +258,7 @@ def _fits(choices: list[Choice]) -> list[Fit]:
 def _models_tried(searches: Searches) -> list[Any]:
     """The settings and their grids, rounded so that they can be compared."""
     return [
-        (each.method.setting, [f"{value:.6g}" for value in each.grid])
+        (each.method.setting, [f"{value:.6g}" for value in each.depth.grid])
         for search in searches
         for each in search
     ]

@@ -3,6 +3,10 @@
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
+import numpy as np
+from sklearn.metrics import r2_score
+
+from ...._kernels.design import operators
 from ...._kernels.objective import losses as kernels
 from ..statistics import Array
 
@@ -36,6 +40,19 @@ class Margins(NamedTuple):
     rivals: Array | None = None
 
 
+class RowScores(NamedTuple):
+    """Each row's derivative in eta, and its Hessian diag(curvature) - coupling coupling'.
+
+    All are (n_outputs, n_samples), and include the rows' shares. The sum of x derivative over the
+    rows has the variance `dispersion` times that of x^2 curvature.
+    """
+
+    derivative: Array
+    curvature: Array
+    coupling: Array
+    dispersion: float
+
+
 @dataclass(frozen=True)
 class Loss:
     """The fields are the loss's parameters, under their public names. None is automatic."""
@@ -49,6 +66,7 @@ class Loss:
     is_robust: ClassVar[bool] = False  # then outliers swell it, and it cannot measure the noise
     has_known_noise: ClassVar[bool] = False  # then it is minus a log-likelihood as it stands
     needs_positive_target: ClassVar[bool] = False  # or at least none below zero
+    is_scored_by_r2: ClassVar[bool] = True  # which, unlike other `explained_share`s, blocks can sum
     separable: ClassVar[str] = ""  # what a direction without a minimum separates, if one can exist
 
     @property
@@ -79,6 +97,21 @@ class Loss:
     def deviances(self, y: Array, eta: Array) -> Array:
         """What cross-validation averages by default, for eta of (n_outputs, n_rows, n_models)."""
         raise NotImplementedError
+
+    def explained_share(self, y: Array, predicted: Array, weight: Array | None) -> float:
+        """Return a regressor's default score."""
+        return r2_score(y, predicted, sample_weight=weight)
+
+    def scores_at(
+        self, y: Array, weight: Array, eta: Array, size: float, inflation: float
+    ) -> RowScores:
+        """Return the rows' derivatives at eta. The weights sum to one, over `size` rows in all.
+
+        New rows would have `inflation` times the squared residuals. This suits a likelihood.
+        """
+        kernel = self.kernel(y, weight)
+        derivative = operators.evaluate(kernel, eta)[1]
+        return RowScores(derivative, *operators.curvature(kernel, eta, 0), 1 / size)
 
     def margins(self, y: Array, eta: Array) -> Margins:
         """For a loss that is `separable`."""
@@ -120,3 +153,13 @@ class Loss:
         New rows would have residuals `inflation` times as large.
         """
         raise NotImplementedError
+
+
+def with_fitted_dispersion(scores: RowScores, weight: Array, inflation: float) -> RowScores:
+    """Return the scores with their dispersion multiplied by the one that they show.
+
+    Unlike Pearson's estimate, this is right for a noise column whatever the variance function is.
+    """
+    squares = inflation * np.sum(scores.derivative**2 / weight)
+    factor = float(squares / (scores.curvature.sum() + 1e-300))
+    return scores._replace(dispersion=scores.dispersion * factor)

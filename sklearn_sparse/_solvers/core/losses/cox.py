@@ -8,7 +8,7 @@ from ...._kernels.design import operators
 from ...._kernels.objective.cox import CoxLoss, RiskSets
 from ..statistics import Array
 from ..survival import EventTimes
-from .base import NEVER, Loss, Margins, NullModel
+from .base import NEVER, Loss, Margins, NullModel, RowScores
 
 TIES = ("efron", "breslow")
 # Efron's rule has a term for each tied event. Of more than this, all but the last are summed by
@@ -57,6 +57,15 @@ class Cox(Loss):
         kernel = self.kernel(y, weight / size, size)
         by_model = np.ascontiguousarray(np.moveaxis(eta, -1, 0))
         return 2 * size * np.array([operators.evaluate(kernel, each)[0] for each in by_model])
+
+    def scores_at(
+        self, y: Array, weight: Array, eta: Array, size: float, inflation: float
+    ) -> RowScores:
+        """Each row's expected events stand for the Hessian, which they bound."""
+        derivative = operators.evaluate(self.kernel(y, weight), eta)[1]
+        return RowScores(
+            derivative, derivative + weight * y["event"], np.zeros(eta.shape), 1 / size
+        )
 
     def informative_share(self, y: Array, weight: Array) -> float:
         """The events (Volinsky and Raftery, Biometrics 2000)."""

@@ -5,11 +5,12 @@ from typing import Self
 
 import numpy as np
 from scipy.special import huber
+from sklearn.metrics import d2_pinball_score
 
 from ...._kernels.objective import losses as kernels
 from ...._kernels.objective.envelope import Envelope
 from ..statistics import Array, robust_scale, weighted_mean, weighted_median, weighted_quantile
-from .base import Loss, NullModel
+from .base import Loss, NullModel, RowScores, with_fitted_dispersion
 
 HUBER_EFFICIENT = 1.345  # in standard deviations: 95% efficiency under Gaussian noise
 # A residual is zero but for rounding if it is below this share of the largest in the bulk, which is
@@ -59,12 +60,40 @@ class Squared(Loss):
         rounding = max(1e-13 * abs(y).max(), 1e-9 * np.ptp(y))
         return np.maximum((y[:, None] - eta[0]) ** 2, rounding**2)
 
+    def scores_at(
+        self, y: Array, weight: Array, eta: Array, size: float, inflation: float
+    ) -> RowScores:
+        scores = super().scores_at(y, weight, eta, size, inflation)
+        return with_fitted_dispersion(scores, weight, inflation)
+
 
 @dataclass(frozen=True)
-class Huber(Loss):
+class Robust(Loss):
+    """A loss whose slope in the residual is bounded."""
+
+    is_robust = is_of_residuals = True
+
+    def slopes(self, residuals: Array) -> Array:
+        """Return the derivative of each row's loss in eta."""
+        raise NotImplementedError
+
+    def scores_at(
+        self, y: Array, weight: Array, eta: Array, size: float, inflation: float
+    ) -> RowScores:
+        """The loss is linear on many rows, so the Hessian is that of its expectation."""
+        derivative = (weight * self.slopes(y - eta[0]))[None]
+        unit = self.likelihood_unit(y - eta[0], weight, inflation) + 1e-300
+        curvature = weight[None] * np.sum(derivative**2 / weight) / unit
+        return RowScores(derivative, curvature, np.zeros(eta.shape), unit / size)
+
+
+@dataclass(frozen=True)
+class Huber(Robust):
     huber_delta: float | None = None
     name = "huber"
-    is_robust = is_of_residuals = True
+
+    def slopes(self, residuals: Array) -> Array:
+        return np.clip(-residuals, -self.delta, self.delta)
 
     @property
     def delta(self) -> float:
@@ -99,13 +128,18 @@ class Huber(Loss):
 
 
 @dataclass(frozen=True)
-class Quantile(Loss):
+class Quantile(Robust):
     """The pinball loss (Koenker and Bassett, Econometrica 1978)."""
 
     quantile: float = 0.5
     name = "quantile"
-    is_robust = is_of_residuals = True
-    is_smooth = False
+    is_smooth = is_scored_by_r2 = False
+
+    def slopes(self, residuals: Array) -> Array:
+        return (residuals < 0) - self.quantile
+
+    def explained_share(self, y: Array, predicted: Array, weight: Array | None) -> float:
+        return d2_pinball_score(y, predicted, sample_weight=weight, alpha=self.quantile)
 
     def kernel(self, y: Array, weight: Array) -> kernels.Loss:
         width = robust_scale(y, weight) or 1.0

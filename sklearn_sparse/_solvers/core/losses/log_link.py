@@ -1,7 +1,7 @@
 """Half deviances of a nonnegative y with mean exp(eta) (McCullagh and Nelder, 1989)."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -10,7 +10,15 @@ from scipy.special import betaln, exprel, logsumexp, xlogy
 from ...._kernels.objective import losses as kernels
 from ...._kernels.objective.log_link import NegativeBinomialLoss, PoissonLoss, TweedieLoss
 from ..statistics import Array, weighted_mean
-from .base import LEAST_CURVATURE, NEVER, Loss, Margins, NullModel
+from .base import (
+    LEAST_CURVATURE,
+    NEVER,
+    Loss,
+    Margins,
+    NullModel,
+    RowScores,
+    with_fitted_dispersion,
+)
 
 # The dispersion is sought from where it adds this share to the variance, up to a value at which
 # nearly every count is zero.
@@ -23,6 +31,7 @@ class LogLink(Loss):
 
     needs_positive_target = True
     separable = "zero counts"
+    least_dispersion: ClassVar[float] = 0.0  # of counts it is one; a smaller one is overfitting
 
     @property
     def exponent(self) -> float:
@@ -76,6 +85,14 @@ class LogLink(Loss):
         halves[is_zero] = np.exp((2 - q) * eta[0, is_zero]) / (2 - q)
         return 2 * halves
 
+    def scores_at(
+        self, y: Array, weight: Array, eta: Array, size: float, inflation: float
+    ) -> RowScores:
+        means, scores = np.exp(eta), super().scores_at(y, weight, eta, size, inflation)
+        expected = scores._replace(curvature=weight * means * self.mean_over_variance(means))
+        scores = with_fitted_dispersion(expected, weight, inflation)
+        return scores._replace(dispersion=max(scores.dispersion, self.least_dispersion / size))
+
     def interior_share(self, y: Array, weight: Array) -> float:
         return float(1 - np.mean(weight @ (y == 0)) / weight.sum())  # exactly one without zeros
 
@@ -91,6 +108,7 @@ class LogLink(Loss):
 @dataclass(frozen=True)
 class Poisson(LogLink):
     name = "poisson"
+    least_dispersion = 1.0
 
 
 @dataclass(frozen=True)
@@ -120,6 +138,7 @@ class NegativeBinomial(LogLink):
 
     dispersion: float | None = None
     name = "negative_binomial"
+    least_dispersion = 1.0
 
     def kernel(self, y: Array, weight: Array) -> kernels.Loss:
         if not self.dispersion:
