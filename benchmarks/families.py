@@ -16,7 +16,7 @@ from sklearn.preprocessing import PolynomialFeatures, scale
 from sklearn_sparse import PicassoRegressor, PicassoRegressorCV, picasso_path
 from sklearn_sparse._kernels.design import operators
 from sklearn_sparse._solvers.core.losses import Cox
-from sklearn_sparse.linear_model._core.survival_input import read_survival
+from sklearn_sparse.linear_model._core.sample.survival_input import read_survival
 
 from .methods import peer
 from .problems import POWERS, Problem, Result, equicorrelated, stationarity

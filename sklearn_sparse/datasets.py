@@ -3,8 +3,8 @@
 import numpy as np
 from sklearn.utils import Bunch
 
+from ._input.parameters import check_count, check_real
 from ._solvers.core.memory import check_memory
-from ._utils.validation import check_count, check_real
 
 __all__ = [
     "make_compressed_sensing",

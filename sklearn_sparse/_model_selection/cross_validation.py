@@ -9,7 +9,7 @@ from sklearn.metrics import check_scoring
 
 from .._solvers.core.method import unwatched
 from .._solvers.core.problem import Array
-from .._utils.warnings import warn
+from .._warnings import warn
 from .walks import Candidate, Outcome, Split, run_walks
 
 RULES = ("best", "1se")

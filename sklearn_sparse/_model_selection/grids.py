@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._solvers.core.problem import Array
-from .._utils.validation import (
+from .._input.parameters import (
     check_count,
     check_numbers,
     check_real,
     check_real_or_auto,
     check_size,
 )
+from .._solvers.core.problem import Array
 
 Grid = int | Array  # the values, or how many to choose
 

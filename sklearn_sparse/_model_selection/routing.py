@@ -12,8 +12,8 @@ from sklearn.utils.metadata_routing import (
     process_routing,
 )
 
+from .._input.cells import check_labels
 from .._solvers.core.memory import check_memory
-from .._utils.cells import check_labels
 from .._utils.estimator import Estimator
 
 

@@ -12,10 +12,10 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
+from .._parallel.tasks import count_workers, progress, run_tasks, shares_memory
 from .._solvers.core.memory import available_memory
 from .._solvers.core.method import Watch, unwatched
 from .._solvers.core.problem import Array
-from .._utils.parallel import count_workers, progress, run_tasks, shares_memory
 
 Split = tuple[Array, Array]
 # The path on all rows, or a fold's scores; and the shortfall of its worst model.

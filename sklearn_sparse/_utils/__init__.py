@@ -1,1 +1,1 @@
-"""What every estimator needs: validation, warnings, threads and Dask."""
+"""The base classes of the estimators."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from sklearn.base import BaseEstimator
 
-from .cells import column_names, naming_columns
+from .._input.cells import column_names, naming_columns
 
 # Raised in each release, so that loading can migrate by it. Formats 1 and 2 store no number.
 PICKLE_FORMAT = 3

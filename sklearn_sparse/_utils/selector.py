@@ -8,12 +8,12 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._input.arrays import check_selectable, name_gaps
+from .._input.cells import column_names, is_frame, without_filled_columns
+from .._input.lazy import lazily
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
-from .cells import column_names, is_frame, without_filled_columns
 from .estimator import Estimator
-from .input import check_selectable, name_gaps
-from .lazy import lazily
 
 
 class FeatureSelector(SelectorMixin, Estimator):

@@ -7,6 +7,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from sklearn.base import ClusterMixin
 
+from .._input.arrays import read_matrix
+from .._input.parameters import check_count, check_flag, check_size
+from .._input.units import warn_of_units
 from .._solvers.clustering.labels import by_direction
 from .._solvers.clustering.neighbors import neighbor_graph
 from .._solvers.clustering.spectral import MOST_AUTOMATIC, N_SPARE, Embedding, robust_embedding
@@ -14,10 +17,7 @@ from .._solvers.core.designs import make_design, spreads_of
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .._utils.estimator import Estimator
-from .._utils.input import read_matrix
-from .._utils.units import warn_of_units
-from .._utils.validation import check_count, check_flag, check_size
-from .._utils.warnings import warn
+from .._warnings import warn
 
 EDGE_BYTES = 160  # for each neighbour of a row, in the copies of the graph
 

@@ -4,11 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._solvers.clustering.fusion import Fusion, most_persistent, with_count
-from .._solvers.clustering.labels import by_large_groups, cluster_means
-from .._solvers.core.memory import check_memory
-from .._utils.estimator import fitting
-from .._utils.validation import (
+from .._input.parameters import (
     check_count,
     check_option,
     check_real,
@@ -16,7 +12,11 @@ from .._utils.validation import (
     check_size,
     warn_unless_converged,
 )
-from .._utils.warnings import warn
+from .._solvers.clustering.fusion import Fusion, most_persistent, with_count
+from .._solvers.clustering.labels import by_large_groups, cluster_means
+from .._solvers.core.memory import check_memory
+from .._utils.estimator import fitting
+from .._warnings import warn
 from ._base import Clustering, graph_of
 
 # By default a cluster has at least a quarter of its even share of the rows, or of a sixth.

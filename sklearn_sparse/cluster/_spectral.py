@@ -6,8 +6,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import Tags
 
-from .._utils.estimator import fitting
-from .._utils.validation import (
+from .._input.parameters import (
     check_count,
     check_option,
     check_real,
@@ -15,6 +14,7 @@ from .._utils.validation import (
     draw_seed,
     warn_unless_converged,
 )
+from .._utils.estimator import fitting
 from ._base import Clustering, graph_of, spectral_labels, warn_of_pieces
 
 ASYMMETRY = 1e-5  # of the largest affinity; rounding in float32 stays below this

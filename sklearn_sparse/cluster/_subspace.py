@@ -8,11 +8,7 @@ from scipy import sparse
 from sklearn.preprocessing import normalize
 from sklearn.utils import Tags
 
-from .._solvers.clustering.subspaces import affinity_of, coefficients, regression_model, represent
-from .._solvers.core.losses.location import Huber, Squared
-from .._utils.estimator import fitting
-from .._utils.parallel import run_tasks
-from .._utils.validation import (
+from .._input.parameters import (
     check_count,
     check_option,
     check_real,
@@ -20,7 +16,11 @@ from .._utils.validation import (
     draw_seed,
     warn_unless_converged,
 )
-from .._utils.warnings import warn
+from .._parallel.tasks import run_tasks
+from .._solvers.clustering.subspaces import affinity_of, coefficients, regression_model, represent
+from .._solvers.core.losses.location import Huber, Squared
+from .._utils.estimator import fitting
+from .._warnings import warn
 from ._base import Clustering, spectral_labels, warn_of_pieces
 
 ROWS_PER_TASK = 32

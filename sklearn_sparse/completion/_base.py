@@ -9,6 +9,11 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._input.lazy import is_lazy, map_rows, warn_if_reordered
+from .._input.parameters import (
+    check_count,
+)
+from .._parallel.tasks import count_workers
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .._solvers.low_rank.completion.biases import Biases
@@ -16,11 +21,6 @@ from .._solvers.low_rank.completion.entries import Entries
 from .._solvers.low_rank.completion.ranking import best_columns, ranking_score
 from .._solvers.low_rank.factors import Factors, peak_signs
 from .._utils.estimator import Estimator
-from .._utils.lazy import is_lazy, map_rows, warn_if_reordered
-from .._utils.parallel import count_workers
-from .._utils.validation import (
-    check_count,
-)
 from ._id_table import IdTable, overlaid
 from ._input import (
     Units,

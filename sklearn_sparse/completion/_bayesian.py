@@ -5,6 +5,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._input.parameters import check_count, check_flag, check_flag_or_auto, check_rank, draw_seed
+from .._parallel.tasks import count_workers, progress
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .._solvers.low_rank.completion.entries import Entries
@@ -17,8 +19,6 @@ from .._solvers.low_rank.completion.posterior import (
     sample_posterior,
 )
 from .._utils.estimator import fitting
-from .._utils.parallel import count_workers, progress
-from .._utils.validation import check_count, check_flag, check_flag_or_auto, check_rank, draw_seed
 from ._base import CELLS_AT_ONCE, BaseCompletion
 from ._diagnostics import warn_of_equal_values, warn_of_unlinked_blocks
 from ._input import ONE_UNIT, normalize, spread_bounds, spread_ratio

@@ -11,7 +11,7 @@ from .._solvers.low_rank.completion.entries import Entries
 from .._solvers.low_rank.completion.estimate import Options
 from .._solvers.low_rank.completion.recovery import freedom, is_scarce, is_unpenalized
 from .._solvers.low_rank.completion.tuning import Tuned
-from .._utils.warnings import warn
+from .._warnings import warn
 from ._input import Units
 
 # Ratings often have a few stray entries that nothing links to the rest. They are not worth a

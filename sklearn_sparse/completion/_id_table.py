@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._input.cells import column_names, is_frame
 from .._solvers.core.problem import Array
-from .._utils.cells import column_names, is_frame
 from ._input import read_entries
 from ._long_table import look_up, read_long_table, read_row_ids
 

@@ -9,10 +9,10 @@ from scipy.stats import chi2
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import DataConversionWarning
 
+from .._input.arrays import check_sparse_structure, read_matrix
+from .._input.parameters import check_option
 from .._solvers.core.problem import Array
-from .._utils.input import check_sparse_structure, read_matrix
-from .._utils.validation import check_option
-from .._utils.warnings import warn
+from .._warnings import warn
 
 DUPLICATES = ("auto", "sum", "mean")
 ONE_UNIT = 3  # the ratio of the columns' spreads up to which they are taken to share a unit

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
+from .._input.cells import as_numbers, cells_of, column_names, is_frame, is_missing
+from .._input.lazy import align, computed, is_lazy
 from .._solvers.core.problem import Array
-from .._utils.cells import as_numbers, cells_of, column_names, is_frame, is_missing
-from .._utils.lazy import align, computed, is_lazy
-from .._utils.warnings import warn
+from .._warnings import warn
 
 Coded = tuple[Array, list[Any]]  # each entry's place among the distinct ids, and those
 UNSEEN_ENTRIES = 10  # so many entries without one known id suggest ids of another type

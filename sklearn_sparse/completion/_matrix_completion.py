@@ -2,8 +2,8 @@
 
 from typing import Any, Self
 
+from .._parallel.tasks import progress
 from .._utils.estimator import fitting
-from .._utils.parallel import progress
 from ._penalized import PenalizedCompletion
 
 

@@ -6,6 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from .._input.parameters import (
+    check_count,
+    check_flag,
+    check_flag_or_auto,
+    check_option,
+    check_rank,
+    check_real,
+    check_real_or_auto,
+    draw_seed,
+    warn_unless_converged,
+)
+from .._parallel.tasks import count_workers
 from .._solvers.core.column_errors import list_columns
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
@@ -21,19 +33,7 @@ from .._solvers.low_rank.completion.recovery import (
     recover,
 )
 from .._solvers.low_rank.completion.tuning import Tuned, tune
-from .._utils.parallel import count_workers
-from .._utils.validation import (
-    check_count,
-    check_flag,
-    check_flag_or_auto,
-    check_option,
-    check_rank,
-    check_real,
-    check_real_or_auto,
-    draw_seed,
-    warn_unless_converged,
-)
-from .._utils.warnings import warn
+from .._warnings import warn
 from ..exceptions import UnitsWarning
 from ._base import BaseCompletion
 from ._diagnostics import (

@@ -11,17 +11,9 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 from sklearn.utils.validation import check_is_fitted
 
-from .._solvers.core.column_errors import check_finite
-from .._solvers.core.memory import check_memory
-from .._solvers.core.problem import Array, Data
-from .._solvers.low_rank.sensing.nuclear import Estimate, Sensing
-from .._solvers.low_rank.sensing.semidefinite import SemidefiniteSensing
-from .._utils.cells import as_numbers
-from .._utils.estimator import fitting
-from .._utils.lazy import is_lazy, refuse_lazy
-from .._utils.parallel import run_tasks
-from .._utils.rounding import without_rounding
-from .._utils.validation import (
+from .._input.cells import as_numbers
+from .._input.lazy import is_lazy, refuse_lazy
+from .._input.parameters import (
     check_count,
     check_flag,
     check_real,
@@ -29,12 +21,20 @@ from .._utils.validation import (
     draw_seed,
     warn_unless_converged,
 )
-from .._utils.warnings import warn
+from .._input.rounding import without_rounding
+from .._parallel.tasks import run_tasks
+from .._solvers.core.column_errors import check_finite
+from .._solvers.core.memory import check_memory
+from .._solvers.core.problem import Array, Data
+from .._solvers.low_rank.sensing.nuclear import Estimate, Sensing
+from .._solvers.low_rank.sensing.semidefinite import SemidefiniteSensing
+from .._utils.estimator import fitting
+from .._warnings import warn
 from ..linear_model._core.base import SparseRegressor
 from ..linear_model._core.diagnostics import warn_of_weights
-from ..linear_model._core.offsets import with_offset
 from ..linear_model._core.reading import read_sample
-from ..linear_model._core.sample import Sample, per_target
+from ..linear_model._core.sample.base import Sample, per_target
+from ..linear_model._core.sample.offsets import with_offset
 from ._operators import check_operator, kept_rows
 
 MATRIX_BYTES = 160.0  # for each entry of W, a solve keeps about ten complex numbers

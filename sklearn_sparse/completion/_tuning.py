@@ -12,6 +12,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.model_selection import KFold, check_cv
 from sklearn.utils import Bunch
 
+from .._input.parameters import check_count, check_option
 from .._model_selection.cross_validation import (
     RULES,
     as_list,
@@ -23,15 +24,14 @@ from .._model_selection.cross_validation import (
 from .._model_selection.grids import ALPHA, Grid
 from .._model_selection.routing import Router, split
 from .._model_selection.walks import Candidate, Split
+from .._parallel.cluster import one_fit
+from .._parallel.tasks import progress, run_tasks
 from .._solvers.core.problem import Array
 from .._solvers.low_rank.completion.entries import Entries
 from .._solvers.low_rank.completion.estimate import Estimate
 from .._solvers.low_rank.completion.max_norm import make_completer
 from .._solvers.low_rank.completion.tuning import Tuned, is_hopeless, scoring_options, tune
-from .._utils.cluster import one_fit
 from .._utils.estimator import fitting
-from .._utils.parallel import progress, run_tasks
-from .._utils.validation import check_count, check_option
 from ._penalized import PenalizedCompletion, Problem
 
 

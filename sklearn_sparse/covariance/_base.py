@@ -9,24 +9,24 @@ from sklearn.covariance import EmpiricalCovariance
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._solvers.core.column_errors import list_columns, overflow_error
-from .._solvers.core.memory import check_memory
-from .._solvers.core.problem import Array
-from .._solvers.graphs.path import Graph, Settings
-from .._solvers.low_rank.centered import Centered
-from .._utils.by_name import matrix_by_position
-from .._utils.cells import column_names
-from .._utils.estimator import Estimator
-from .._utils.input import read_matrix
-from .._utils.units import warn_of_units
-from .._utils.validation import (
+from .._input.arrays import read_matrix
+from .._input.by_name import matrix_by_position
+from .._input.cells import column_names
+from .._input.parameters import (
     check_count,
     check_flag,
     check_numbers,
     check_real,
     warn_unless_converged,
 )
-from .._utils.warnings import warn
+from .._input.units import warn_of_units
+from .._solvers.core.column_errors import list_columns, overflow_error
+from .._solvers.core.memory import check_memory
+from .._solvers.core.problem import Array
+from .._solvers.graphs.path import Graph, Settings
+from .._solvers.low_rank.centered import Centered
+from .._utils.estimator import Estimator
+from .._warnings import warn
 from ..exceptions import OutlierWarning
 
 # One row decides a score if the mean squared distance is so many times what the model expects, and

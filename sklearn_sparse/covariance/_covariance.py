@@ -6,12 +6,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._input.parameters import check_real_or_auto
+from .._parallel.tasks import progress
 from .._solvers.core.problem import Array
 from .._solvers.graphs.covariance import solve_covariance
 from .._solvers.graphs.path import Graph, Settings, edge_penalties
 from .._utils.estimator import fitting
-from .._utils.parallel import progress
-from .._utils.validation import check_real_or_auto
 from ._base import SparseGaussian
 from ._threshold import choose_alpha
 

@@ -13,6 +13,7 @@ from scipy import sparse
 from sklearn.model_selection import check_cv
 from sklearn.utils import Bunch
 
+from .._input.parameters import check_option, check_real_or_auto
 from .._model_selection.cross_validation import (
     RULES,
     TAIL,
@@ -25,6 +26,7 @@ from .._model_selection.cross_validation import (
 from .._model_selection.grids import ALPHA, Grid
 from .._model_selection.routing import Router, split
 from .._model_selection.walks import Candidate, Split
+from .._parallel.tasks import progress
 from .._solvers.core.column_errors import ColumnError
 from .._solvers.core.memory import check_memory
 from .._solvers.core.method import unwatched
@@ -32,8 +34,6 @@ from .._solvers.core.problem import Array
 from .._solvers.graphs.path import DEPTH, STEP, Graph, GraphPath, Settings, depth_for_edges
 from .._solvers.graphs.precision import NoMinimumError
 from .._utils.estimator import fitting
-from .._utils.parallel import progress
-from .._utils.validation import check_option, check_real_or_auto
 from ._base import Moments, SparseGaussian, log_likelihood
 
 # Where a default grid ends. With fewer rows than features, dense graphs are slow and overfit.

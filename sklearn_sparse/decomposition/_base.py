@@ -6,10 +6,10 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._input.arrays import read_scores
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .._utils.estimator import Estimator
-from .._utils.input import read_scores
 
 
 class Decomposition(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):

@@ -6,13 +6,13 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
 
+from .._input.arrays import read_matrix
+from .._input.lazy import refuse_lazy
 from .._solvers.core.column_errors import list_columns
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .._solvers.linalg import dense as linalg
-from .._utils.input import read_matrix
-from .._utils.lazy import refuse_lazy
-from .._utils.warnings import warn
+from .._warnings import warn
 
 ROUNDING = 1e-5  # of a correlation, or of its eigenvalues for each column, in single precision
 

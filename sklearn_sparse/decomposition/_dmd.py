@@ -6,14 +6,8 @@ import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._solvers.core.column_errors import ColumnError
-from .._solvers.core.memory import check_memory
-from .._solvers.core.problem import Array
-from .._solvers.dynamics.dmd import MOST_AUTOMATIC, fit_dmd, most_automatic
-from .._solvers.dynamics.starts import MOST_DELAYS, MOST_SERIES
-from .._utils.estimator import Estimator, fitting
-from .._utils.input import read_matrix
-from .._utils.validation import (
+from .._input.arrays import read_matrix
+from .._input.parameters import (
     check_count,
     check_numbers,
     check_option,
@@ -23,7 +17,13 @@ from .._utils.validation import (
     draw_seed,
     warn_unless_converged,
 )
-from .._utils.warnings import warn
+from .._solvers.core.column_errors import ColumnError
+from .._solvers.core.memory import check_memory
+from .._solvers.core.problem import Array
+from .._solvers.dynamics.dmd import MOST_AUTOMATIC, fit_dmd, most_automatic
+from .._solvers.dynamics.starts import MOST_DELAYS, MOST_SERIES
+from .._utils.estimator import Estimator, fitting
+from .._warnings import warn
 
 
 class RobustDMD(Estimator):

@@ -6,17 +6,8 @@ import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._solvers.core.memory import check_memory
-from .._solvers.core.problem import Array
-from .._solvers.low_rank.factors import Factors, peak_signs
-from .._solvers.low_rank.robust_pca.choice import robust_fit
-from .._solvers.low_rank.robust_pca.fit import RobustFit, Settings
-from .._solvers.low_rank.robust_pca.losses import Hard, Huber, Loss, Tiber
-from .._solvers.low_rank.robust_pca.rows import robust_scores
-from .._utils.estimator import fitting
-from .._utils.input import read_matrix
-from .._utils.parallel import progress
-from .._utils.validation import (
+from .._input.arrays import read_matrix
+from .._input.parameters import (
     check_count,
     check_flag,
     check_flag_or_auto,
@@ -27,7 +18,16 @@ from .._utils.validation import (
     draw_seed,
     warn_unless_converged,
 )
-from .._utils.warnings import warn
+from .._parallel.tasks import progress
+from .._solvers.core.memory import check_memory
+from .._solvers.core.problem import Array
+from .._solvers.low_rank.factors import Factors, peak_signs
+from .._solvers.low_rank.robust_pca.choice import robust_fit
+from .._solvers.low_rank.robust_pca.fit import RobustFit, Settings
+from .._solvers.low_rank.robust_pca.losses import Hard, Huber, Loss, Tiber
+from .._solvers.low_rank.robust_pca.rows import robust_scores
+from .._utils.estimator import fitting
+from .._warnings import warn
 from ._base import Decomposition
 
 

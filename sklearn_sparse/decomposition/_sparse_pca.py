@@ -8,21 +8,11 @@ from scipy import sparse
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._solvers.core.column_errors import overflow_error
-from .._solvers.core.memory import check_memory
-from .._solvers.core.problem import Array
-from .._solvers.low_rank.centered import Centered, Precomputed
-from .._solvers.low_rank.factors import peak_signs
-from .._solvers.low_rank.sparse_pca.loadings import Blocks, adjusted_variances
-from .._solvers.low_rank.sparse_pca.tiers import Settings, automatic_rank, sparse_components
-from .._solvers.low_rank.sparse_pca.variance import variance_components
-from .._utils.block_input import read_blocks
-from .._utils.by_name import groups_by_position
-from .._utils.estimator import fitting
-from .._utils.input import read_matrix
-from .._utils.lazy import is_lazy, lazily
-from .._utils.parallel import progress
-from .._utils.validation import (
+from .._input.arrays import read_matrix
+from .._input.blocks import read_blocks
+from .._input.by_name import groups_by_position
+from .._input.lazy import is_lazy, lazily
+from .._input.parameters import (
     check_count,
     check_flag,
     check_option,
@@ -33,7 +23,17 @@ from .._utils.validation import (
     draw_seed,
     warn_unless_converged,
 )
-from .._utils.warnings import warn
+from .._parallel.tasks import progress
+from .._solvers.core.column_errors import overflow_error
+from .._solvers.core.memory import check_memory
+from .._solvers.core.problem import Array
+from .._solvers.low_rank.centered import Centered, Precomputed
+from .._solvers.low_rank.factors import peak_signs
+from .._solvers.low_rank.sparse_pca.loadings import Blocks, adjusted_variances
+from .._solvers.low_rank.sparse_pca.tiers import Settings, automatic_rank, sparse_components
+from .._solvers.low_rank.sparse_pca.variance import variance_components
+from .._utils.estimator import fitting
+from .._warnings import warn
 from ._base import Decomposition
 from ._covariance_input import read_covariance
 from ._robust_pca import RobustPCA

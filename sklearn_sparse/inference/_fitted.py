@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from .._input.arrays import read_rows
+from .._input.cells import column_names, naming_columns
+from .._input.lazy import refuse_lazy
 from .._solvers.core.problem import Array, Data
 from .._solvers.inference.false_discoveries import Discoveries, Gradients
 from .._solvers.penalized.picasso import Picasso
-from .._utils.cells import column_names, naming_columns
-from .._utils.input import read_rows
-from .._utils.lazy import refuse_lazy
 from ..linear_model import PicassoRegressor, SparseCoxRegression, SparseLogisticRegression
 from ..linear_model._core.reading import read_sample
 

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import t
 
+from .._input.by_name import check_features
+from .._input.parameters import check_real
+from .._parallel.tasks import run_tasks
 from .._solvers.core.problem import Array
 from .._solvers.inference.debiasing import Debiaser, unpenalized_fit
-from .._utils.by_name import check_features
-from .._utils.parallel import run_tasks
-from .._utils.validation import check_real
 from ._fitted import read_fitted
 
 LOSSES = ("squared", "logistic")

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from .._input.parameters import check_count, check_real
 from .._solvers.penalized.basis_pursuit import pursue
-from .._utils.validation import check_count, check_real
 from ._input import read_measurements, read_operator
 from ._outcome import check_range, conclude
 

@@ -8,12 +8,12 @@ from scipy import sparse
 from scipy.optimize import OptimizeResult
 from scipy.sparse.linalg import LinearOperator
 
+from .._input.parameters import check_count, check_option, check_real, draw_seed
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .._solvers.linalg import dense as linalg
 from .._solvers.separation.deconvolution import Convolution, Deconvolver
-from .._utils.validation import check_count, check_option, check_real, draw_seed
-from .._utils.warnings import warn
+from .._warnings import warn
 from ._input import read_measurements, read_operator
 from ._outcome import check_range, conclude
 

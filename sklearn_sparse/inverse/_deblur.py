@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from .._input.parameters import check_count, check_option, check_real, check_real_or_auto
 from .._solvers.core.memory import check_memory
 from .._solvers.sr3.deblurring import (
     Deblurring,
@@ -14,7 +15,6 @@ from .._solvers.sr3.deblurring import (
     noise_and_contrast,
 )
 from .._solvers.sr3.splitting import relax_and_split
-from .._utils.validation import check_count, check_option, check_real, check_real_or_auto
 from ._input import read_array
 from ._outcome import check_range, conclude
 

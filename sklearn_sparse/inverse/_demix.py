@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from .._input.parameters import check_count, check_flag, check_real, check_real_or_auto
 from .._solvers.core.memory import check_memory
 from .._solvers.separation.demixing import Atoms, Cosines, Demixer, block_labels
-from .._utils.validation import check_count, check_flag, check_real, check_real_or_auto
 from ._input import read_array, read_operator
 from ._outcome import check_range, conclude
 

@@ -6,13 +6,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from .._input.arrays import FIT_BYTES, check_sparse_structure
+from .._input.cells import as_numbers, column_names
+from .._input.lazy import refuse_lazy
+from .._input.parameters import GAP_REMEDY, locate
 from .._solvers.core.column_errors import list_columns
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
-from .._utils.cells import as_numbers, column_names
-from .._utils.input import FIT_BYTES, check_sparse_structure
-from .._utils.lazy import refuse_lazy
-from .._utils.validation import GAP_REMEDY, locate
 
 # <A u, v> and <u, A^H v> may differ by this share of their bound; single precision passes.
 ADJOINT_TOL = 1e-4

@@ -5,7 +5,7 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 from scipy.sparse.linalg import LinearOperator
 
-from .._utils.validation import warn_unless_converged
+from .._input.parameters import warn_unless_converged
 
 EXTREME = 1e100  # the solvers square their data, and multiply the squares by small tolerances
 

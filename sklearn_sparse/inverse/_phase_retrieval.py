@@ -9,13 +9,13 @@ from scipy.optimize import OptimizeResult
 from scipy.sparse.linalg import LinearOperator
 from scipy.sparse.linalg import norm as sparse_norm
 
+from .._input.parameters import check_count, check_flag, check_real, check_real_or_auto
 from .._solvers.core.column_errors import list_columns
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .._solvers.sr3.least_squares import LeastSquares
 from .._solvers.sr3.phase import POOR_MISFIT, PhaseSplitting, retrieve, spectral_starts
-from .._utils.validation import check_count, check_flag, check_real, check_real_or_auto
-from .._utils.warnings import warn
+from .._warnings import warn
 from ._input import read_measurements, read_operator
 from ._outcome import check_range, conclude
 

@@ -8,10 +8,10 @@ from scipy import sparse
 from scipy.optimize import OptimizeResult
 from scipy.sparse.linalg import LinearOperator
 
+from .._input.parameters import check_count, check_integers, check_real
 from .._solvers.core.problem import Array
 from .._solvers.sr3.bellman import Bellman
 from .._solvers.sr3.splitting import relax_and_split
-from .._utils.validation import check_count, check_integers, check_real
 from ._input import read_measurements, read_operator
 from ._outcome import conclude
 

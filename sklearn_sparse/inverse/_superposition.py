@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from .._input.parameters import check_count, check_flag, check_real, check_real_or_auto
 from .._solvers.admm.superposition import Superposition
 from .._solvers.core.memory import check_memory
 from .._solvers.linalg.ridge import column_norms, gram_bytes
-from .._utils.validation import check_count, check_flag, check_real, check_real_or_auto
 from ._input import read_measurements, read_operator
 from ._outcome import check_range, conclude
 

@@ -5,19 +5,19 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._input.parameters import check_option, check_size
 from .._model_selection.grids import RADIUS
 from .._solvers.subsets.clash import Clash
 from .._solvers.subsets.norm_constraints import NORMS
-from .._utils.validation import check_option, check_size
 from ..projections import Structure
 from ..projections._structures import by_feature_names, make_selector
 from ._core.base import SparseRegressor
 from ._core.fitting import SingleFit
 from ._core.paths import solve_path
 from ._core.reading import read_sample
-from ._core.sample import Sample
-from ._core.settings import make_subset_model
-from ._core.tuning import CrossValidatedFit
+from ._core.sample.base import Sample
+from ._core.search.tuning import CrossValidatedFit
+from ._core.settings.model import make_subset_model
 from ._path import RegularizationPath
 
 

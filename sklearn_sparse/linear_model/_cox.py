@@ -5,15 +5,15 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
+from .._input.parameters import check_real
 from .._solvers.core.method import Method
 from .._solvers.penalized.groups import Grouped
-from .._utils.validation import check_real
 from ._core.fitting import SingleFit
-from ._core.group_settings import make_grouped
-from ._core.sample import Sample
-from ._core.settings import check_relax, make_model
+from ._core.sample.base import Sample
+from ._core.search.tuning import CrossValidatedFit
+from ._core.settings.groups import make_grouped
+from ._core.settings.model import check_relax, make_model
 from ._core.survival_model import SurvivalModel
-from ._core.tuning import CrossValidatedFit
 
 
 def _make_method(params: Mapping[str, Any], sample: Sample, sparse_ratios: Any = 0) -> Method:

@@ -5,19 +5,19 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._input.parameters import (
+    check_option,
+)
 from .._model_selection.grids import ALPHA
 from .._solvers.core.losses import LOSSES
 from .._solvers.core.method import Method
-from .._utils.validation import (
-    check_option,
-)
 from ._core.base import SparseClassifier, SparseRegressor
 from ._core.fitting import SingleFit
-from ._core.group_settings import make_grouped
 from ._core.paths import solve_path
 from ._core.reading import read_sample
-from ._core.sample import Sample
-from ._core.tuning import CrossValidatedFit
+from ._core.sample.base import Sample
+from ._core.search.tuning import CrossValidatedFit
+from ._core.settings.groups import make_grouped
 from ._path import RegularizationPath
 
 _TUNED = ("sparse_ratio", "penalty", "gamma", "l1_ratio", "n_trimmed", "relax")

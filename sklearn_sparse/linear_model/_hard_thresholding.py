@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._input.parameters import check_option, check_real, check_real_or_auto, draw_seed
 from .._model_selection.grids import SIZE
 from .._solvers.subsets.hard_thresholding import SOLVERS, STOCHASTIC, HardThresholding
-from .._utils.validation import check_option, check_real, check_real_or_auto, draw_seed
-from .._utils.warnings import warn
+from .._warnings import warn
 from ..projections import Structure
 from ..projections._structures import by_feature_names, make_selector
 from ._core.base import SparseClassifier, SparseRegressor
 from ._core.fitting import SingleFit
 from ._core.paths import solve_path
 from ._core.reading import read_sample
-from ._core.sample import Sample
-from ._core.settings import make_subset_model
-from ._core.tuning import CrossValidatedFit
+from ._core.sample.base import Sample
+from ._core.search.tuning import CrossValidatedFit
+from ._core.settings.model import make_subset_model
 from ._path import RegularizationPath
 
 

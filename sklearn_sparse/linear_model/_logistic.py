@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ._core.base import SparseClassifier
 from ._core.fitting import SingleFit
-from ._core.tuning import CrossValidatedFit
+from ._core.search.tuning import CrossValidatedFit
 from ._picasso import make_picasso
 
 

@@ -10,14 +10,14 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._input.arrays import read_rows
+from .._input.parameters import check_numbers
 from .._solvers.core.losses import LOSSES, Loss
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .._solvers.core.solutions import Solutions
-from .._utils.input import read_rows
-from .._utils.validation import check_numbers
-from ._core.offsets import with_offset
-from ._core.sample import Sample
+from ._core.sample.base import Sample
+from ._core.sample.offsets import with_offset
 
 HUGE_PAGES_FROM = 2**22  # bytes; from this size NumPy asks the system for huge pages
 

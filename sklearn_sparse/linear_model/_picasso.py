@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from .._solvers.penalized.picasso import Picasso
 from ._core.base import SparseRegressor
 from ._core.fitting import SingleFit
-from ._core.sample import Sample
-from ._core.settings import check_relax, make_model
-from ._core.tuning import CrossValidatedFit
+from ._core.sample.base import Sample
+from ._core.search.tuning import CrossValidatedFit
+from ._core.settings.model import check_relax, make_model
 
 
 def make_picasso(params: Mapping[str, Any], sample: Sample) -> Picasso:

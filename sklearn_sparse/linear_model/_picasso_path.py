@@ -5,9 +5,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._input.parameters import check_option
 from .._model_selection.grids import ALPHA
 from .._solvers.core.losses import LOSSES
-from .._utils.validation import check_option
 from ._core.paths import solve_path
 from ._core.reading import read_sample
 from ._path import RegularizationPath

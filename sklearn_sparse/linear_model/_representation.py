@@ -9,23 +9,23 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._solvers.core.column_errors import check_finite
-from .._solvers.core.memory import check_memory
-from .._solvers.core.problem import Array, Matrix
-from .._solvers.core.rows import materialize
-from .._solvers.penalized.representation import Code, class_residuals, encode, unit_rows
-from .._utils.estimator import Estimator, fitting
-from .._utils.input import check_y, read_matrix
-from .._utils.lazy import refuse_lazy
-from .._utils.validation import (
+from .._input.arrays import check_y, read_matrix
+from .._input.lazy import refuse_lazy
+from .._input.parameters import (
     check_flag,
     check_real,
     check_real_or_auto,
     check_weights,
     warn_unless_converged,
 )
-from ._core.labels import accuracy
+from .._solvers.core.column_errors import check_finite
+from .._solvers.core.memory import check_memory
+from .._solvers.core.problem import Array, Matrix
+from .._solvers.core.rows import materialize
+from .._solvers.penalized.representation import Code, class_residuals, encode, unit_rows
+from .._utils.estimator import Estimator, fitting
 from ._core.reading import read_sample
+from ._core.sample.labels import accuracy
 
 # Calling a whole typical row an error costs this many times as much as finding it in the training
 # set. Near 1 the errors swallow the row; far above, nothing counts as one.

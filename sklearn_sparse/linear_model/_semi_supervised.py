@@ -8,16 +8,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
-from .._solvers.core.designs import make_design, spreads_of
-from .._solvers.core.memory import check_memory
-from .._solvers.core.problem import Array, weighted_data
-from .._solvers.sr3.semi_supervised import SemiSupervised
-from .._utils.cells import check_labels, column_names
-from .._utils.estimator import fitting
-from .._utils.input import check_training_data
-from .._utils.lazy import refuse_lazy
-from .._utils.units import warn_of_units
-from .._utils.validation import (
+from .._input.arrays import check_training_data
+from .._input.cells import check_labels, column_names
+from .._input.lazy import refuse_lazy
+from .._input.parameters import (
     check_count,
     check_flag,
     check_option,
@@ -26,10 +20,16 @@ from .._utils.validation import (
     check_weights,
     warn_unless_converged,
 )
-from .._utils.warnings import warn
+from .._input.units import warn_of_units
+from .._solvers.core.designs import make_design, spreads_of
+from .._solvers.core.memory import check_memory
+from .._solvers.core.problem import Array, weighted_data
+from .._solvers.sr3.semi_supervised import SemiSupervised
+from .._utils.estimator import fitting
+from .._warnings import warn
 from ._core.base import SparseClassifier
-from ._core.labels import encode_classes
-from ._core.sample import WEIGHT_TYPES, Sample
+from ._core.sample.base import WEIGHT_TYPES, Sample
+from ._core.sample.labels import encode_classes
 
 # The automatic alpha, over the total variance for each label. With much more, the unlabelled rows
 # gain by merging classes; with much less, they hardly move the boundaries.

@@ -12,14 +12,9 @@ from scipy.sparse.linalg import LinearOperator
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
-from .._model_selection.grids import ALPHA
-from .._solvers.core.problem import Array
-from .._solvers.sr3.path import PENALTIES, SR3
-from .._solvers.sr3.penalty import Terms
-from .._utils.by_name import Names, by_position, groups_by_position, weights_by_position
-from .._utils.estimator import fitting
-from .._utils.input import check_sparse_structure
-from .._utils.validation import (
+from .._input.arrays import check_sparse_structure
+from .._input.by_name import Names, by_position, groups_by_position, weights_by_position
+from .._input.parameters import (
     check_count,
     check_flag,
     check_option,
@@ -28,14 +23,19 @@ from .._utils.validation import (
     check_real,
     check_real_or_auto,
 )
+from .._model_selection.grids import ALPHA
+from .._solvers.core.problem import Array
+from .._solvers.sr3.path import PENALTIES, SR3
+from .._solvers.sr3.penalty import Terms
+from .._utils.estimator import fitting
 from ._core.base import SparseRegressor
 from ._core.fitting import SingleFit, fit_targets, store_fits, warn_of_fits
-from ._core.offsets import with_offset
 from ._core.paths import solve_path
 from ._core.reading import read_sample
-from ._core.sample import Sample
-from ._core.settings import check_bounds, check_keep, make_plain_model
-from ._core.tuning import CrossValidatedFit
+from ._core.sample.base import Sample
+from ._core.sample.offsets import with_offset
+from ._core.search.tuning import CrossValidatedFit
+from ._core.settings.model import check_bounds, check_keep, make_plain_model
 from ._path import SR3Path
 
 ADJOINT_TOL = 1e-4  # of <Xu, v> against <u, X'v>; an operator in single precision passes

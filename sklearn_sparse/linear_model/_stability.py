@@ -11,18 +11,9 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._model_selection.grids import SIZE
-from .._model_selection.routing import Router
-from .._solvers.core.designs import column_spreads
-from .._solvers.core.memory import check_memory
-from .._solvers.core.method import Watch
-from .._solvers.core.problem import Array
-from .._utils.cells import check_labels, column_names
-from .._utils.estimator import fitting
-from .._utils.lazy import refuse_lazy
-from .._utils.parallel import run_tasks
-from .._utils.selector import FeatureSelector
-from .._utils.validation import (
+from .._input.cells import check_labels, column_names
+from .._input.lazy import refuse_lazy
+from .._input.parameters import (
     check_count,
     check_option,
     check_real,
@@ -30,13 +21,22 @@ from .._utils.validation import (
     draw_seed,
     warn_unless_converged,
 )
+from .._model_selection.grids import SIZE
+from .._model_selection.routing import Router
+from .._parallel.tasks import run_tasks
+from .._solvers.core.designs import column_spreads
+from .._solvers.core.memory import check_memory
+from .._solvers.core.method import Watch
+from .._solvers.core.problem import Array
+from .._utils.estimator import fitting
+from .._utils.selector import FeatureSelector
 from ._core.base import LinearModel
 from ._core.diagnostics import warn_if_supports_differ, warn_if_units_differ
 from ._core.entry_order import first_to_enter
 from ._core.reading import read_sample
-from ._core.sample import WEIGHT_TYPES, Sample
-from ._core.settings import check_keep, make_plain_model
-from ._core.subsamples import ComplementaryPairs
+from ._core.sample.base import WEIGHT_TYPES, Sample
+from ._core.sample.subsamples import ComplementaryPairs
+from ._core.settings.model import check_keep, make_plain_model
 from ._cox import SparseCoxRegression
 from ._logistic import SparseLogisticRegression
 from ._picasso import PicassoRegressor

@@ -12,8 +12,8 @@ from ..projections._penalties import make_penalty
 from ..projections._structures import by_feature_names
 from ._core.base import SparseRegressor
 from ._core.fitting import SingleFit
-from ._core.sample import Sample
-from ._core.settings import check_signs, make_plain_model
+from ._core.sample.base import Sample
+from ._core.settings.model import check_signs, make_plain_model
 
 
 class StructuredLasso(SparseRegressor, SingleFit):

@@ -8,6 +8,18 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags, check_consistent_length, column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
+from .._input.arrays import check_y, read_matrix
+from .._input.lazy import refuse_lazy
+from .._input.parameters import (
+    check_count,
+    check_flag,
+    check_real,
+    check_real_or_auto,
+    check_weights,
+    warn_unless_converged,
+)
+from .._input.rounding import without_rounding
+from .._input.units import warn_of_units
 from .._solvers.admm.loop import accelerated_admm
 from .._solvers.admm.top_push import TopPush, centered_rows
 from .._solvers.core.column_errors import check_finite, overflow_error
@@ -16,19 +28,7 @@ from .._solvers.core.problem import Array
 from .._solvers.core.rows import materialize, product_by_rows
 from .._solvers.linalg.ridge import gram_bytes
 from .._utils.estimator import Estimator, fitting
-from .._utils.input import check_y, read_matrix
-from .._utils.lazy import refuse_lazy
-from .._utils.rounding import without_rounding
-from .._utils.units import warn_of_units
-from .._utils.validation import (
-    check_count,
-    check_flag,
-    check_real,
-    check_real_or_auto,
-    check_weights,
-    warn_unless_converged,
-)
-from .._utils.warnings import warn
+from .._warnings import warn
 from ._core.reading import read_sample
 
 # Of the mean weight. A negative's weight is not in the objective, but a small one slows ADMM.

@@ -5,16 +5,16 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._input.parameters import check_size
 from .._model_selection.grids import ALPHA
 from .._solvers.penalized.trimmed import Trimmed
-from .._utils.validation import check_size
 from ._core.base import SparseRegressor
 from ._core.fitting import SingleFit
 from ._core.paths import solve_path
 from ._core.reading import read_sample
-from ._core.sample import Sample
-from ._core.settings import make_plain_model
-from ._core.tuning import CrossValidatedFit
+from ._core.sample.base import Sample
+from ._core.search.tuning import CrossValidatedFit
+from ._core.settings.model import make_plain_model
 from ._path import RegularizationPath
 
 

@@ -8,19 +8,19 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._input.lazy import refuse_lazy
+from .._input.parameters import check_option, check_real, check_real_or_auto
+from .._input.rounding import without_rounding
+from .._parallel.tasks import run_tasks
 from .._solvers.core.method import Watch
 from .._solvers.core.problem import Data, Model
 from .._solvers.penalized.trimmed_rows import RowFit, TrimmedRows
 from .._utils.estimator import fitting
-from .._utils.lazy import refuse_lazy
-from .._utils.parallel import run_tasks
-from .._utils.rounding import without_rounding
-from .._utils.validation import check_option, check_real, check_real_or_auto
 from ._core.base import SparseRegressor
 from ._core.diagnostics import warn_if_supports_differ, warn_if_unconverged, warn_if_units_differ
 from ._core.reading import read_sample
-from ._core.sample import Sample, per_target
-from ._core.settings import make_plain_model
+from ._core.sample.base import Sample, per_target
+from ._core.settings.model import make_plain_model
 
 
 class TrimmedRegressor(SparseRegressor):

@@ -8,8 +8,8 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from .._input.parameters import check_count
 from .._solvers.core.problem import Array
-from .._utils.validation import check_count
 
 LITERAL = {"parse_math": False, "usetex": False}  # a name with dollar signs is not a formula
 LONGEST_NAME = 40

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._utils.validation import check_count, check_numbers
+from .._input.parameters import check_count, check_numbers
 from ..inference import FalseDiscoveryRates
 from ._base import Display, grid_axis, labels_of, legend, name_rows
 

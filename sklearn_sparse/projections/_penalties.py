@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from .._input.parameters import check_real, warn_unless_converged
 from .._solvers.core.losses import LOSSES
 from .._solvers.core.memory import check_memory
 from .._solvers.core.method import unwatched
 from .._solvers.core.problem import Array, Model, weighted_data
 from .._solvers.penalized.structured import Descent, ExclusivePenalty, TreePenalty
-from .._utils.validation import check_real, warn_unless_converged
 from ._sets import _check_point, _scatter
 from ._structures import BlockQuotas, MinimumSpacing, RootedTree, Structure
 

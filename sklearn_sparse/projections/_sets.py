@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._input.parameters import check_count, check_numbers, check_option, check_real
 from .._kernels.subsets.thresholding import hyperplane_support, largest, simplex_shift
 from .._solvers.core.problem import Array
-from .._utils.validation import check_count, check_numbers, check_option, check_real
 from ._structures import Structure, make_selector
 
 

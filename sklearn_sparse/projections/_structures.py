@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._kernels.subsets.thresholding import best_chain, largest, largest_within_quotas
-from .._solvers.core.memory import check_memory
-from .._solvers.core.problem import Array, SupportProjection
-from .._utils.by_name import Names, by_position, groups_by_position, weights_by_position
-from .._utils.validation import (
+from .._input.by_name import Names, by_position, groups_by_position, weights_by_position
+from .._input.parameters import (
     check_count,
     check_groups,
     check_integers,
     check_partition,
     is_nested,
 )
+from .._kernels.subsets.thresholding import best_chain, largest, largest_within_quotas
+from .._solvers.core.memory import check_memory
+from .._solvers.core.problem import Array, SupportProjection
 
 
 class Structure:

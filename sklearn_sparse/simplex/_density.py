@@ -11,15 +11,8 @@ from scipy.special import logsumexp
 from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._solvers.core.memory import check_memory
-from .._solvers.core.method import Watch
-from .._solvers.core.problem import Array
-from .._solvers.subsets.fixed_sum import FixedSumProblem
-from .._solvers.subsets.mixture import likeliest_mixture
-from .._utils.estimator import Estimator, fitting
-from .._utils.input import read_matrix
-from .._utils.parallel import progress
-from .._utils.validation import (
+from .._input.arrays import read_matrix
+from .._input.parameters import (
     check_count,
     check_flag_or_auto,
     check_option,
@@ -29,7 +22,14 @@ from .._utils.validation import (
     draw_seed,
     warn_unless_converged,
 )
-from .._utils.warnings import warn
+from .._parallel.tasks import progress
+from .._solvers.core.memory import check_memory
+from .._solvers.core.method import Watch
+from .._solvers.core.problem import Array
+from .._solvers.subsets.fixed_sum import FixedSumProblem
+from .._solvers.subsets.mixture import likeliest_mixture
+from .._utils.estimator import Estimator, fitting
+from .._warnings import warn
 
 CLEAR_LOSS = 0.05  # of log-likelihood for each cell; on Gaussian data any mixture loses a little
 SMALL_SAMPLE_LOSS = 5  # on few rows it loses more, by about this over their number

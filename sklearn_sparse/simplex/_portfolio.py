@@ -7,19 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._solvers.core.column_errors import list_columns, overflow_error
-from .._solvers.core.memory import check_memory
-from .._solvers.core.problem import Array
-from .._solvers.low_rank.centered import Centered
-from .._solvers.subsets.fixed_sum import FixedSumProblem, Solution
-from .._solvers.subsets.rebalancing import Rebalancing
-from .._utils.by_name import REQUIRED, by_position
-from .._utils.cells import column_names
-from .._utils.estimator import fitting
-from .._utils.input import read_matrix
-from .._utils.parallel import progress
-from .._utils.selector import FeatureSelector
-from .._utils.validation import (
+from .._input.arrays import read_matrix
+from .._input.by_name import REQUIRED, by_position
+from .._input.cells import column_names
+from .._input.parameters import (
     check_count,
     check_flag,
     check_numbers,
@@ -28,6 +19,15 @@ from .._utils.validation import (
     check_size,
     warn_unless_converged,
 )
+from .._parallel.tasks import progress
+from .._solvers.core.column_errors import list_columns, overflow_error
+from .._solvers.core.memory import check_memory
+from .._solvers.core.problem import Array
+from .._solvers.low_rank.centered import Centered
+from .._solvers.subsets.fixed_sum import FixedSumProblem, Solution
+from .._solvers.subsets.rebalancing import Rebalancing
+from .._utils.estimator import fitting
+from .._utils.selector import FeatureSelector
 
 SUM_TOL = 1e-6  # weights that were stored in single precision still sum to one
 LOOK_AHEAD = 5  # trades tried past the best number; a purchase can need several small sales

@@ -10,8 +10,8 @@ from sklearn.base import clone
 import sklearn_sparse as sk
 from sklearn_sparse._model_selection import walks
 from sklearn_sparse._solvers.penalized.picasso import Picasso
-from sklearn_sparse.linear_model._core import depth
-from sklearn_sparse.linear_model._core.depth import passed_best
+from sklearn_sparse.linear_model._core.search import depth
+from sklearn_sparse.linear_model._core.search.depth import passed_best
 
 GRID = np.geomspace(1, 0.01, 40)
 

@@ -201,7 +201,7 @@ def hard_problem(n=50, p=36):
 
 @pytest.mark.parametrize("ridge", [0, 0.1])
 def test_threads_change_nothing(ridge, monkeypatch):
-    monkeypatch.setattr("sklearn_sparse._utils.parallel.cpu_count", lambda: 4)
+    monkeypatch.setattr("sklearn_sparse._parallel.tasks.cpu_count", lambda: 4)
     monkeypatch.setattr(growth.Growth, "_advance", lambda self, size: (1, 0.0))
     monkeypatch.setattr(branch_and_bound, "TASK_WORK", 1e6)
     monkeypatch.setitem(nodes.NARROW, True, 30)

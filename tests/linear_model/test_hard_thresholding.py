@@ -151,7 +151,7 @@ def test_rounding_does_not_choose_between_exact_fits(seed):
 
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
 def test_asynchronous_svrg_recovers_the_signal_on_threads(store, monkeypatch):
-    monkeypatch.setattr("sklearn_sparse._utils.parallel.cpu_count", lambda: 4)
+    monkeypatch.setattr("sklearn_sparse._parallel.tasks.cpu_count", lambda: 4)
     threads = set()
 
     class Watched(Structure):

@@ -8,8 +8,8 @@ from sklearn.preprocessing import scale
 import sklearn_sparse as sk
 from sklearn_sparse import StabilitySelection
 from sklearn_sparse.linear_model._core.base import LinearModel
-from sklearn_sparse.linear_model._core.sample import Sample
-from sklearn_sparse.linear_model._core.subsamples import ComplementaryPairs
+from sklearn_sparse.linear_model._core.sample.base import Sample
+from sklearn_sparse.linear_model._core.sample.subsamples import ComplementaryPairs
 
 from catalog import ESTIMATORS, name_of, target_for
 from reference import make_problem

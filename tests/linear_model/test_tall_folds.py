@@ -8,7 +8,7 @@ from sklearn.model_selection import KFold, RepeatedKFold, ShuffleSplit, TimeSeri
 
 import sklearn_sparse as sk
 from sklearn_sparse._solvers.core import compression, moments
-from sklearn_sparse.linear_model._core import tuning
+from sklearn_sparse.linear_model._core.search import tuning
 
 SEARCH = sk.PicassoRegressorCV(alphas=12, penalty="l1", standardize=True, tol=1e-9)
 SHUFFLED = KFold(4, shuffle=True, random_state=0)
@@ -99,7 +99,7 @@ def test_each_row_is_read_once(monkeypatch):
 
     monkeypatch.setattr(moments, "copy_rows", counted)
     monkeypatch.delattr(compression, "_compress")
-    monkeypatch.delattr("sklearn_sparse.linear_model._core.sample._total_loss")
+    monkeypatch.delattr("sklearn_sparse.linear_model._core.sample.base._total_loss")
     sk.PicassoRegressorCV(cv=SHUFFLED, gamma=[2, 3]).fit(*problem())
     assert_array_equal(np.sort(read), np.arange(400))
 

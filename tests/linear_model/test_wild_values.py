@@ -10,9 +10,9 @@ from scipy import sparse
 from sklearn.base import clone
 
 import sklearn_sparse as sk
+from sklearn_sparse._input.outliers import wild_value
 from sklearn_sparse._kernels.design import operators
 from sklearn_sparse._solvers.core.losses.location import Huber, Quantile
-from sklearn_sparse._utils.outliers import wild_value
 
 from reference import (
     FURTHER_LOSSES,

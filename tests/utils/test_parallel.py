@@ -10,9 +10,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_sparse import PicassoRegressorCV, picasso_path
-from sklearn_sparse._utils import parallel as _parallel
-from sklearn_sparse._utils.cluster import one_fit
-from sklearn_sparse._utils.parallel import run_tasks
+from sklearn_sparse._parallel import tasks as _parallel
+from sklearn_sparse._parallel.cluster import one_fit
+from sklearn_sparse._parallel.tasks import run_tasks
 
 from reference import make_problem
 

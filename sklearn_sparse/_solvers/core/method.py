@@ -31,6 +31,7 @@ class Method:
     depends_on_units: ClassVar[bool] = True
     # Whether `stretches` solves only what is asked for, and a path can begin at a `start`.
     can_resume: ClassVar[bool] = False
+    works_in_passes: ClassVar[bool] = False  # whether `Blockwise` can solve it on rows in blocks
     start: tuple[Array, Array | None] | None = field(default=None, kw_only=True)
     n_vectors: ClassVar[int] = 1  # of the features' length, that a path keeps for each model
     separation_remedy: ClassVar[str] = ""

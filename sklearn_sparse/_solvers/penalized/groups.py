@@ -43,6 +43,7 @@ def _unresisted(model: Model, coef: Array, alpha: float, n_trimmed: int) -> Arra
 class Grouped(Picasso):
     """The model may lack groups. If the estimator `can_trim`, the setting says that it does not."""
 
+    works_in_passes: ClassVar[bool] = False
     can_trim: bool = True
 
     def homotopy(self, data: Data, watch: Watch) -> Homotopy:

@@ -29,6 +29,7 @@ class Picasso(Method):
         "Penalise those columns with penalty='l1' or l1_ratio < 1, or raise alpha."
     )
     can_resume: ClassVar[bool] = True
+    works_in_passes: ClassVar[bool] = True
     relax: float = 0.0
 
     @property

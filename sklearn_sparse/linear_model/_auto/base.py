@@ -11,19 +11,19 @@ from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold, Str
 from sklearn.utils import Tags, check_consistent_length
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ..._input.by_name import check_features
+from ..._input.cells import column_names, naming_columns
+from ..._input.lazy import lazily, refuse_lazy
+from ..._input.parameters import check_count, check_real, check_weights, draw_seed
 from ..._model_selection.routing import Router
 from ..._solvers.core.problem import Array
 from ..._solvers.inference.columns import column_p_values, contribution_spreads
-from ..._utils.by_name import check_features
-from ..._utils.cells import column_names, naming_columns
 from ..._utils.estimator import fitting
-from ..._utils.lazy import lazily, refuse_lazy
-from ..._utils.validation import check_count, check_real, check_weights, draw_seed
 from .._core.base import LinearModel
-from .._core.offsets import with_offset
 from .._core.reading import read_sample, resolve_weight_type
-from .._core.sample import per_target
-from .._core.settings import make_loss
+from .._core.sample.base import per_target
+from .._core.sample.offsets import with_offset
+from .._core.settings.model import make_loss
 from .columns import as_table, read_columns
 from .encoding import Encoding, center_levels, encode, learn_encoding, term_groups
 from .extrapolation import clipped_product, term_limits

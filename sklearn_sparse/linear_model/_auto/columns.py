@@ -12,9 +12,8 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
-from ..._solvers.core.column_errors import check_finite, list_columns
-from ..._solvers.core.problem import Array
-from ..._utils.cells import (
+from ..._input.arrays import FLOATS, check_table
+from ..._input.cells import (
     CATEGORY_TYPES,
     NUMBER_TYPES,
     as_numbers,
@@ -26,7 +25,8 @@ from ..._utils.cells import (
     is_of,
     with_mask,
 )
-from ..._utils.input import FLOATS, check_table
+from ..._solvers.core.column_errors import check_finite, list_columns
+from ..._solvers.core.problem import Array
 
 NUMBER, DATE, DURATION, CATEGORY = "number", "date", "duration", "category"
 EPOCH, DAY = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC), datetime.timedelta(days=1)

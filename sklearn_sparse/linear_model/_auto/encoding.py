@@ -13,7 +13,7 @@ from sklearn.exceptions import DataConversionWarning
 
 from ..._solvers.core.column_errors import list_columns, overflow_error
 from ..._solvers.core.problem import Array
-from ..._utils.warnings import warn
+from ..._warnings import warn
 from .columns import CATEGORY, NUMBER, Columns, Labels
 
 MISSING, RARE = "(missing)", "(rare)"

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._input.arrays import check_y
 from ..._solvers.core.losses import LOSSES
-from ..._utils.input import check_y
 from .._core.base import SparseClassifier, SparseRegressor
 from .._groups import GroupLassoCV, GroupLogisticRegressionCV
 from .base import AutoSparse

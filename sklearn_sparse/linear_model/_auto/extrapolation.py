@@ -9,7 +9,7 @@ from sklearn.exceptions import DataConversionWarning
 
 from ..._solvers.core.column_errors import list_columns
 from ..._solvers.core.problem import Array
-from ..._utils.warnings import warn
+from ..._warnings import warn
 from .encoding import Encoding
 
 

@@ -11,17 +11,17 @@ from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils import Tags, check_consistent_length
 from sklearn.utils.validation import check_is_fitted
 
+from ..._input.arrays import check_y, read_matrix
+from ..._input.lazy import computed, is_lazy, lazily
+from ..._input.parameters import check_numbers, check_option
 from ..._solvers.core.losses import LOSSES
 from ..._solvers.core.problem import Array
-from ..._utils.input import check_y, read_matrix
-from ..._utils.lazy import computed, is_lazy, lazily
 from ..._utils.selector import FeatureSelector
-from ..._utils.validation import check_numbers, check_option
-from .labels import accuracy, are_proportions
-from .offsets import with_offset
-from .sample import Sample
-from .settings import REGRESSION_LOSSES
-from .summed_scores import lazy_score
+from .dask.scores import lazy_score
+from .sample.base import Sample
+from .sample.labels import accuracy, are_proportions
+from .sample.offsets import with_offset
+from .settings.model import REGRESSION_LOSSES
 
 
 class LinearModel(FeatureSelector):

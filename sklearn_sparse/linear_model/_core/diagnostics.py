@@ -5,18 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from ..._input.outliers import warn_of_wild_cell, warn_of_wild_value
+from ..._input.parameters import warn_unless_converged
+from ..._input.units import warn_of_units
 from ..._solvers.core.column_errors import list_columns
 from ..._solvers.core.method import Method
 from ..._solvers.core.problem import Array, Model
 from ..._solvers.core.solutions import Solutions
 from ..._solvers.penalized.separation import separating_features
-from ..._utils.outliers import warn_of_wild_cell, warn_of_wild_value
-from ..._utils.units import warn_of_units
-from ..._utils.validation import warn_unless_converged
-from ..._utils.warnings import warn
+from ..._warnings import warn
 from ...exceptions import WeightsWarning
-from .sample import Sample
-from .settings import feature_weights
+from .sample.base import Sample
+from .settings.model import feature_weights
 
 THIN_TAIL, FEWEST_IN_TAIL = 0.25, 15  # a share of the rows, and a number of them
 PROVED_GAP = 1e-6  # rounding can leave a finished proof with this gap, however small tol is

@@ -15,12 +15,12 @@ from ..._solvers.core.problem import Array, Data
 from ..._solvers.core.rows import materialize
 from ..._solvers.core.solutions import Solutions
 from ..._solvers.penalized.homotopy import DEFAULT_LENGTH
-from ..._utils.warnings import muted
+from ..._warnings import muted
 from ...exceptions import OutlierWarning, UnitsWarning
 from .fitting import SingleFit
-from .sample import Sample
-from .settings import check_keep, feature_weights
-from .tuning import CrossValidatedFit
+from .sample.base import Sample
+from .search.tuning import CrossValidatedFit
+from .settings.model import check_keep, feature_weights
 
 # A path may run to twice the features wanted and so many more, since one step can add several.
 SPARE_FEATURES = 20

@@ -8,14 +8,14 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._input.parameters import check_flag
 from ..._model_selection.grids import ALPHA, GridParameter
+from ..._parallel.tasks import run_tasks
 from ..._solvers.core.method import Method, Watch
 from ..._solvers.core.problem import Data
 from ..._solvers.core.solutions import Solutions
 from ..._utils.estimator import Estimator, fitting
-from ..._utils.parallel import run_tasks
-from ..._utils.validation import check_flag
-from ..._utils.warnings import warn
+from ..._warnings import warn
 from .._path import total_gap
 from .diagnostics import (
     warn_if_no_minimum,
@@ -25,8 +25,8 @@ from .diagnostics import (
     warn_if_unreliable,
 )
 from .reading import read_sample
-from .sample import Sample, per_target
-from .settings import LOSS_PARAMETERS
+from .sample.base import Sample, per_target
+from .settings.model import LOSS_PARAMETERS
 
 
 class Fit(NamedTuple):

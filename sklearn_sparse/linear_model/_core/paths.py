@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from ..._input.by_name import by_position
+from ..._input.cells import naming_columns
+from ..._input.parameters import check_count, check_numbers
 from ..._model_selection.grids import Grid, GridParameter
+from ..._parallel.tasks import run_tasks
 from ..._solvers.core.memory import check_memory
 from ..._solvers.core.method import Method, Watch, unwatched
 from ..._solvers.core.problem import Data
 from ..._solvers.core.solutions import Solutions
-from ..._utils.by_name import by_position
-from ..._utils.cells import naming_columns
-from ..._utils.parallel import run_tasks
-from ..._utils.validation import check_count, check_numbers
 from .._path import RegularizationPath, make_path
 from .diagnostics import (
     warn_if_no_minimum,
@@ -23,7 +23,7 @@ from .diagnostics import (
     warn_if_unreliable,
     warn_of_weights,
 )
-from .sample import Sample
+from .sample.base import Sample
 
 SHORT_GRID = 5  # up to so many values cost about one fit, and X is prepared as for one
 RECORD_BYTES = 1000  # about what a model on a path takes beside its coefficients

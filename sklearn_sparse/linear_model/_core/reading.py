@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from ..._input.arrays import check_training_data
+from ..._input.cells import column_names
+from ..._input.lazy import is_lazy
+from ..._input.parameters import check_flag, check_option
 from ..._solvers.core.losses import LOSSES
 from ..._solvers.core.memory import check_memory
 from ..._solvers.core.problem import Array
-from ..._utils.cells import column_names
-from ..._utils.input import check_training_data
-from ..._utils.lazy import is_lazy
-from ..._utils.validation import check_flag, check_option
-from .labels import encode_classes
-from .lazy_reading import read_lazy_sample
-from .offsets import read_offset
-from .sample import WEIGHT_TYPES, Sample
-from .survival_input import read_survival
-from .survival_sample import SurvivalSample
+from .dask.reading import read_lazy_sample
+from .sample.base import WEIGHT_TYPES, Sample
+from .sample.labels import encode_classes
+from .sample.offsets import read_offset
+from .sample.survival import SurvivalSample
+from .sample.survival_input import read_survival
 
 TARGET_BYTES = 16.0  # for each row and each column of X, a target keeps two floats
 

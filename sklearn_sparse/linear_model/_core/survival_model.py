@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
+from ..._input.lazy import lazily
+from ..._input.parameters import check_numbers, check_weights
 from ..._solvers.core.losses import Cox
 from ..._solvers.core.problem import Array
 from ..._solvers.core.rows import product_by_rows, take_columns
 from ..._solvers.core.survival import EventTimes, concordance
-from ..._utils.lazy import lazily
-from ..._utils.validation import check_numbers, check_weights
-from ..._utils.warnings import warn
+from ..._warnings import warn
 from .base import LinearModel
-from .sample import Sample
-from .survival_input import read_strata, read_survival
-from .survival_sample import SurvivalSample
+from .sample.base import Sample
+from .sample.survival import SurvivalSample
+from .sample.survival_input import read_strata, read_survival
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 
 import sklearn_sparse as sk
 from sklearn_sparse.exceptions import UnitsWarning
-from sklearn_sparse.linear_model._core import lazy_sample
+from sklearn_sparse.linear_model._core.dask import sample as lazy_sample
 
 from reference import make_problem
 

@@ -13,7 +13,7 @@ from sklearn.linear_model import QuantileRegressor
 
 import sklearn_sparse as sk
 from sklearn_sparse._solvers.distributed import summary
-from sklearn_sparse.linear_model._core import distributed
+from sklearn_sparse.linear_model._core.dask import first_pass
 
 from reference import (
     LOSSES,
@@ -36,7 +36,7 @@ def lazy(X):
 
 @pytest.mark.parametrize("seed", range(60))
 def test_random_configurations_are_stationary(seed, monkeypatch):
-    monkeypatch.setattr(distributed, "WIDEST_SPARSE", 0)
+    monkeypatch.setattr(first_pass, "WIDEST_SPARSE", 0)
     X, y, options = random_configuration(seed, ("squared", *SMOOTH))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The .* are separated")
@@ -116,7 +116,7 @@ def test_wide_sparse_chunks_need_no_square_matrix():
 
 @pytest.mark.parametrize("loss", ["squared", "poisson"])
 def test_a_search_over_several_targets(loss, monkeypatch):
-    monkeypatch.setattr(distributed, "WIDEST_SPARSE", 0)
+    monkeypatch.setattr(first_pass, "WIDEST_SPARSE", 0)
     X, y = make_problem(loss, 400, 8, density=0.5)
     Y = np.column_stack([y, y[::-1]])
     model = make_estimator(loss, True, penalty="l1", alphas=5, eps=0.02, cv=3)

@@ -8,7 +8,7 @@ from sklearn.base import clone
 from sklearn.model_selection import LeaveOneOut
 
 import sklearn_sparse as sk
-from sklearn_sparse.linear_model._core.lazy_sample import LazySample
+from sklearn_sparse.linear_model._core.dask.sample import LazySample
 
 from reference import make_problem
 

@@ -1,0 +1,1 @@
+"""The sample whose rows stay on Dask's workers."""

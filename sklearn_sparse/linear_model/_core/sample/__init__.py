@@ -1,0 +1,1 @@
+"""The training rows, with their targets, weights and folds."""

@@ -1,0 +1,1 @@
+"""The cross-validated fit of a linear model."""
