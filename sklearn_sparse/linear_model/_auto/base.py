@@ -24,9 +24,9 @@ from .._core.reading import read_sample, resolve_weight_type
 from .._core.sample.base import per_target
 from .._core.sample.offsets import with_offset
 from .._core.settings.model import make_loss
-from .columns import as_table, read_columns
-from .encoding import Encoding, center_levels, encode, learn_encoding, term_groups
-from .extrapolation import clipped_product, term_limits
+from .columns import as_table, read_columns, take_columns
+from .encoding import Encoding
+from .learning import learn_encoding
 from .summary import Summary, summarize
 
 N_FOLDS, N_ALPHAS = 5, 40  # a finer grid gains nothing that five folds can see
@@ -102,13 +102,11 @@ class AutoSparse(Router, LinearModel):
                 [] if self.keep is None else self.keep, "keep", table.shape[1], names
             )
             columns = read_columns(table)
-            self._encoding = encoding = learn_encoding(columns, names, weight, counts, kept)
-            self._limits = term_limits(encoding, extrapolation)
+            self._encoding = encoding = learn_encoding(columns, weight, counts, kept, extrapolation)
             n_outputs = self._count_outputs(y)
-            terms = encode(encoding, columns, names, n_outputs=n_outputs)
-            labels = term_groups(encoding)
+            terms, labels = encoding.matrix(columns, n_outputs), encoding.groups()
             group_weights = np.sqrt(np.bincount(labels))
-            group_weights[labels[np.isin(encoding["owners"], kept)]] = 0
+            group_weights[labels[np.isin(encoding.owners, kept)]] = 0
             self.search_ = search = self._make_search(
                 may_use_mcp=n_outputs == 1 and counts.sum() >= MCP_FROM,
                 alphas=N_ALPHAS,
@@ -156,17 +154,15 @@ class AutoSparse(Router, LinearModel):
         return kinds[groups is not None](n_folds, shuffle=True, random_state=seed)
 
     def _name_columns(self, encoding: Encoding, names: Sequence[Any] | None, kept: Array) -> None:
-        self._names = list(names or (f"x{j}" for j in range(len(encoding["kinds"]))))
+        self._names = list(names or (f"x{j}" for j in range(len(encoding.kinds))))
         self._kept = kept
-        self.ignored_ = {self._names[j]: reason for j, reason in encoding["ignored"].items()}
-        terms = zip(encoding["owners"].tolist(), encoding["labels"], strict=True)
+        self.ignored_ = {self._names[j]: reason for j, reason in encoding.ignored.items()}
         self.term_names_ = np.array(
-            [f"{self._names[j]}={label}" if label else str(self._names[j]) for j, label in terms],
-            object,
+            [name for term in encoding.terms for name in term.names(self._names)], object
         )
 
     def _store(self, terms: Any, y: Any, sample_weight: Any, offset: Any, weight: Array) -> None:
-        search, encoding, owners = self.search_, self._encoding, self._encoding["owners"]
+        search, encoding, owners = self.search_, self._encoding, self._encoding.owners
         for name in (
             "alpha",
             "penalty",
@@ -186,7 +182,7 @@ class AutoSparse(Router, LinearModel):
         self._note_rows(sample)
         self._n_rows, self._target_names = len(weight), column_names(y)
         coef, intercept = np.atleast_2d(search.coef_), np.atleast_1d(search.intercept_)
-        coef, intercept = center_levels(encoding, weight @ terms / weight.sum(), coef, intercept)
+        coef, intercept = encoding.centered(weight @ terms / weight.sum(), coef, intercept)
         self._set_coefficients(coef, intercept, is_flat=sample.y.ndim == 1)
 
         # A column that the search has found must stand out among all those that it has tried.
@@ -211,15 +207,14 @@ class AutoSparse(Router, LinearModel):
 
     def _linear_predictor(self, X: Any, offset: Any) -> Array:
         with naming_columns(column_names(X)):
-            table, names = self._read_table(X, reset=False)
-            terms = encode(self._encoding, read_columns(table, self._encoding["kinds"]), names)
-        eta = clipped_product(terms, self.coef_, self._limits, self._encoding["owners"], names)
-        eta = eta + self.intercept_
+            table, _ = self._read_table(X, reset=False)
+        eta = self._encoding.product(table, np.atleast_2d(self.coef_))
+        eta = (eta[:, 0] if self.coef_.ndim == 1 else eta) + self.intercept_
         return with_offset(eta, offset, self._loss_name(), is_needed=self._has_offset)
 
     def _get_support_mask(self) -> Array:
         is_used = super()._get_support_mask()
-        selected = np.append(self._encoding["owners"][is_used], self._kept)
+        selected = np.append(self._encoding.owners[is_used], self._kept)
         return np.isin(np.arange(len(self._names)), selected)
 
     @lazily
@@ -237,11 +232,8 @@ class AutoSparse(Router, LinearModel):
             The selected columns, in their order in X and in its kind of container.
         """
         with naming_columns(column_names(X)):
-            table, names = self._read_table(X, reset=False)
-        selected = self.get_support(indices=True)
-        if hasattr(table, "iloc"):
-            return table.iloc[:, selected]
-        return table[:, selected] if names is None else table.select([names[j] for j in selected])
+            table, _ = self._read_table(X, reset=False)
+        return take_columns(table, self.get_support(indices=True))
 
     def summary(self) -> Summary:
         """Describe the model by the columns of the table.
@@ -254,6 +246,19 @@ class AutoSparse(Router, LinearModel):
         """
         check_is_fitted(self)
         return summarize(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        if "_encoding" in state:
+            state["_encoding"] = self._encoding.to_dict()
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_limits" in state:
+            self._encoding = Encoding.from_format_2(state["_encoding"], vars(self).pop("_limits"))
+        elif "_encoding" in state:
+            self._encoding = Encoding.from_dict(state["_encoding"])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

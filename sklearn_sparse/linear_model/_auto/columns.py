@@ -1,13 +1,10 @@
-"""Reads each column of a raw table as numbers or as labels."""
+"""Reads the columns of a raw table as numbers or as labels."""
 
-import datetime
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from decimal import Decimal
-from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
@@ -17,36 +14,61 @@ from ..._input.cells import (
     CATEGORY_TYPES,
     NUMBER_TYPES,
     as_numbers,
-    cells_of,
     column_names,
     frame_dtypes,
     is_frame,
-    is_missing,
     is_of,
+    naming_columns,
     with_mask,
 )
 from ..._solvers.core.column_errors import check_finite, list_columns
 from ..._solvers.core.problem import Array
+from .cells import (
+    CATEGORY,
+    DATE,
+    DURATION,
+    NUMBER,
+    as_labels,
+    days,
+    distinct_cells,
+    factorize,
+    kind_of,
+    parse_dates,
+)
 
-NUMBER, DATE, DURATION, CATEGORY = "number", "date", "duration", "category"
-EPOCH, DAY = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC), datetime.timedelta(days=1)
 REAL_TYPES = tuple(name for name in NUMBER_TYPES if name != "complex")
-ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")  # the one order that is not ambiguous
-Labels = list[str | None]
+
+
+class CodedLabels(NamedTuple):
+    """A category's cells: row i has the label `distinct[codes[i]]`, which is None in a gap."""
+
+    codes: Array
+    distinct: list[str | None]
+    is_declared: bool  # whether the column has a categorical type
 
 
 @dataclass(frozen=True)
 class Columns:
-    """`numbers` has every column: times in days, NaN in the gaps, and zero for the `labels`."""
+    """The columns that were read from a table, whose `positions` in it are in rising order.
 
+    `numbers` has a column for each: times in days, NaN in the gaps, and zeros for a category.
+    `labels` has the categories, and `names` the names of all columns, by position in the table.
+    """
+
+    positions: Array
     kinds: Array
     numbers: Any
-    labels: dict[int, Labels]
-    is_declared: Array  # as a category, by its type
+    labels: dict[int, CodedLabels]
+    names: Sequence[Any] | None
+
+    def numbers_of(self, positions: Array) -> Any:
+        if np.array_equal(positions, self.positions):
+            return self.numbers
+        return self.numbers[:, np.searchsorted(self.positions, positions)]
 
 
 def as_table(X: Any, *, is_training: bool) -> Any:
-    """A data frame, a canonical CSC array, or else an array with two axes."""
+    """Return X as a data frame, a canonical CSC array, or else an array with two axes."""
     if is_frame(X) and 0 not in X.shape:
         return X
     if not sparse.issparse(X):
@@ -63,135 +85,82 @@ def as_table(X: Any, *, is_training: bool) -> Any:
     return X
 
 
-def read_columns(table: Any, kinds: Array | None = None) -> Columns:
-    """Of a result of `as_table`. `kinds` are those of the training table, if this is another."""
-    n_columns = table.shape[1]
-    dtypes = frame_dtypes(table) if is_frame(table) else [table.dtype] * n_columns
+def take_columns(table: Any, positions: Array) -> Any:
+    """Return these columns of a result of `as_table`, in its kind of container."""
+    if hasattr(table, "iloc"):  # narwhals refuses the repeated names that pandas allows
+        return table.iloc[:, positions]
+    if is_frame(table):
+        return nw.from_native(table, eager_only=True)[:, positions.tolist()].to_native()
+    return table[:, positions]
+
+
+def read_columns(table: Any, kinds: Array | None = None, used: Array | None = None) -> Columns:
+    """Read all columns of a result of `as_table`; or the `used` ones, as the fit's `kinds`."""
+    names = column_names(table)
+    dtypes = frame_dtypes(table) if is_frame(table) else [table.dtype] * table.shape[1]
     numeric = {dtype for dtype in set(dtypes) if is_of(dtype, REAL_TYPES)}
-    is_numeric = np.array([dtype in numeric for dtype in dtypes])
-    found, is_declared = np.full(n_columns, NUMBER, object), np.zeros(n_columns, bool)
-    is_plain = is_numeric if kinds is None else is_numeric & (kinds == NUMBER)
-    numbers, labels, names = _plain_numbers(table, is_plain), {}, column_names(table)
-    for j in np.flatnonzero(~is_plain).tolist():
-        cells, place = _cells(table, j, names), f"{list_columns(j, names)} of X"
-        is_declared[j] = is_of(dtypes[j], CATEGORY_TYPES)
-        may_be_date = (not is_declared[j]) if kinds is None else kinds[j] == DATE
-        if may_be_date:
-            cells = _parse_dates(cells)
-        own = _kind_of(cells, place)
-        found[j] = (CATEGORY if is_declared[j] else own or NUMBER) if kinds is None else kinds[j]
-        if found[j] == CATEGORY:
-            labels[j] = _as_labels(cells)
-        elif found[j] == NUMBER and own in (NUMBER, CATEGORY):
-            boxed = np.array(cells, object)
-            numbers[:, j] = as_numbers(boxed, place, is_training=False)
-        elif own in (found[j], None):
-            numbers[:, j] = [np.nan if cell is None else _days(cell) for cell in cells]
+    is_plain = np.array([dtype in numeric for dtype in dtypes])
+    if kinds is not None:
+        is_plain &= kinds == NUMBER
+    positions = np.arange(len(dtypes)) if used is None else used
+    numbers = _plain_numbers(table, positions, is_plain)
+    found, labels = np.full(len(positions), NUMBER, object), {}
+    for i in np.flatnonzero(~is_plain[positions]).tolist():
+        j = int(positions[i])
+        place, kind = f"{list_columns(j, names)} of X", None if kinds is None else kinds[j]
+        found[i], cells = _read_column(table, j, kind, is_of(dtypes[j], CATEGORY_TYPES), place)
+        if found[i] == CATEGORY:
+            labels[j] = cells
         else:
-            raise TypeError(f"The model was fitted on a {found[j]} in {place}, and got a {own}.")
-    check_finite(numbers, allow_nan=True)
-    return Columns(found, numbers, labels, is_declared)
+            numbers[:, i] = cells
+    with naming_columns(positions.tolist() if names is None else [names[j] for j in positions]):
+        check_finite(numbers, allow_nan=True)
+    return Columns(positions, found, numbers, labels, names)
 
 
-def _plain_numbers(table: Any, is_plain: Array) -> Any:
+def _plain_numbers(table: Any, positions: Array, is_plain: Array) -> Any:
+    """Return the columns at `positions` as floats, with zeros for those that are not plain."""
     if not is_frame(table) and is_plain.all() and table.dtype in FLOATS:
-        return table
+        return table if len(positions) == len(is_plain) else table[:, positions]
     if sparse.issparse(table):
         raise TypeError("The model was fitted on text, categories or dates; X cannot be sparse.")
-    if not is_plain.any():
-        return np.zeros(table.shape, order="F")
-    places = np.flatnonzero(is_plain).tolist()
-    if hasattr(table, "iloc"):
-        part = table if is_plain.all() else table.iloc[:, places]
-        is_numpy = all(isinstance(dtype, np.dtype) for dtype in part.dtypes)
-        values = part.to_numpy() if is_numpy else part.to_numpy(float, na_value=np.nan)
-    elif is_frame(table):
-        names = list(column_names(table) or ())
-        values = np.asarray(table.select([names[j] for j in places]))
-    else:
-        values = table[:, places]
-    dtype = np.float32 if values.dtype == np.float32 and is_plain.all() else float
-    numbers = np.zeros(table.shape, dtype, order="F")
-    numbers[:, places] = values
+    is_single = is_plain.all() and np.asarray(table[:1]).dtype == np.float32
+    numbers = np.zeros((table.shape[0], len(positions)), np.float32 if is_single else float, "F")
+    if (is_read := is_plain[positions]).any():
+        part = take_columns(table, positions[is_read])
+        has_own_gaps = hasattr(part, "iloc") and not all(
+            isinstance(dtype, np.dtype) for dtype in part.dtypes
+        )
+        numbers[:, is_read] = (
+            part.to_numpy(float, na_value=np.nan) if has_own_gaps else np.asarray(part, float)
+        )
     return numbers
 
 
-def _cells(table: Any, j: int, names: Sequence[Any] | None) -> list[Any]:
-    """With None in every gap, and for blank text."""
-    if hasattr(table, "iloc"):
-        column = table.iloc[:, j]
-    else:
-        column = table[:, j] if names is None else table[names[j]]
-        if isinstance(column, np.ndarray) and column.dtype.kind in "mM":
-            column = column.astype(f"{column.dtype.kind}8[us]")  # or it would list integers
-    return [
-        (cell if cell.strip() else None) if type(cell) is str else _unless_missing(cell)
-        for cell in cells_of(column)
-    ]
-
-
-def _unless_missing(cell: Any) -> Any:
-    is_nan = isinstance(cell, Real | Decimal | np.generic) and cell != cell
-    return None if is_nan or is_missing(cell) else cell
-
-
-def _parse_dates(cells: list[Any]) -> list[Any]:
-    """With dates in place of the text, if all of it is such as "2024-02-29" or a full timestamp."""
-    texts = {cell for cell in cells if isinstance(cell, str)}
-    if not texts or not all(ISO_DATE.fullmatch(text.strip()) for text in texts):
-        return cells
-    try:
-        dates = {text: datetime.datetime.fromisoformat(text.strip()) for text in texts}
-    except ValueError:  # no such day
-        return cells
-    return [dates[cell] if isinstance(cell, str) else cell for cell in cells]
-
-
-def _kind_of(cells: list[Any], place: str) -> str | None:
-    """None if all are missing."""
-    examples = {type(cell): cell for cell in cells if cell is not None}
-    kinds = {_kind_of_cell(cell, place) for cell in examples.values()}
-    if len(kinds) > 1 and kinds & {DATE, DURATION}:
-        raise TypeError(f"Found a mix of {' and '.join(sorted(kinds))} cells in {place}.")
-    return CATEGORY if len(kinds) > 1 else next(iter(kinds), None)
-
-
-def _kind_of_cell(cell: Any, place: str) -> str:
-    if isinstance(cell, datetime.timedelta | datetime.time | np.timedelta64):
-        return DURATION
-    if isinstance(cell, datetime.date | np.datetime64) or type(cell).__name__ == "Period":
-        return DATE
-    if isinstance(cell, Real | Decimal | np.bool_):
-        return NUMBER
-    if isinstance(cell, list | tuple | dict | set | np.ndarray | complex):
-        raise TypeError(
-            f"Found {cell!r} in {place}, but each cell of that argument must be a string, a real "
-            "number or a time. Spread that column over several, or drop it."
-        )
-    return CATEGORY
-
-
-def _days(cell: Any) -> float:
-    """Since 1970 in UTC, or since midnight."""
-    if isinstance(cell, np.datetime64 | np.timedelta64):
-        cell = cell.astype(f"{cell.dtype.kind}8[us]").item()
-    if type(cell).__name__ == "Period":
-        cell = cell.start_time
-    if isinstance(cell, datetime.timedelta):
-        return cell / DAY
-    if isinstance(cell, datetime.time):
-        cell = datetime.datetime.combine(EPOCH, cell.replace(tzinfo=None))
-    elif not isinstance(cell, datetime.datetime):
-        cell = datetime.datetime.combine(cell, datetime.time())
-    return (cell if cell.tzinfo else cell.replace(tzinfo=datetime.UTC)).timestamp() / 86400
-
-
-def _as_labels(cells: list[Any]) -> Labels:
-    """As text, so that 1, 1.0 and "1" are one level however a file was read."""
-    return [cell if cell is None or type(cell) is str else _text(cell) for cell in cells]
-
-
-def _text(cell: Any) -> str:
-    if isinstance(cell, float | np.floating) and float(cell).is_integer():
-        return str(int(cell))
-    return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+def _read_column(
+    table: Any, j: int, kind: str | None, is_declared: bool, place: str
+) -> tuple[str, Any]:
+    """Return the kind of column j, and its labels or numbers. `kind` is the fit's, if any."""
+    part = take_columns(table, np.array([j]))
+    column = (nw.from_native(part, eager_only=True) if is_frame(part) else part)[:, 0]
+    if is_frame(part) and kind != CATEGORY and column.dtype in (nw.Datetime, nw.Date, nw.Duration):
+        column = column.to_numpy()
+    if isinstance(column, np.ndarray) and column.dtype.kind in "mM":
+        column = column.astype(f"{column.dtype.kind}8[us]")  # or it would list integers
+        own = DATE if column.dtype.kind == "M" else DURATION
+        if kind in (own, None) and not (is_gap := np.ma.filled(np.isnat(column), True)).all():
+            return own, np.where(is_gap, np.nan, column.view(np.int64) / 1e6 / 86400)
+    listed = column.tolist() if isinstance(column, np.ndarray) else column.to_list()
+    codes, cells = distinct_cells(listed, place)
+    if kind == DATE or (kind is None and not is_declared):
+        cells = parse_dates(cells)
+    own = kind_of(cells, place)
+    kind = kind or (CATEGORY if is_declared else own or NUMBER)
+    if kind == CATEGORY:
+        merged, labels = factorize(as_labels(cells))
+        return kind, CodedLabels(merged[codes], labels, is_declared)
+    if kind == NUMBER and own in (NUMBER, CATEGORY):
+        return kind, as_numbers(np.array(cells, object), place, is_training=False)[codes]
+    if own in (kind, None):
+        return kind, np.array([np.nan if cell is None else days(cell) for cell in cells])[codes]
+    raise TypeError(f"The model was fitted on a {kind} in {place}, and got a {own}.")

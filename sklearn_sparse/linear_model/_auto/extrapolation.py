@@ -10,29 +10,17 @@ from sklearn.exceptions import DataConversionWarning
 from ..._solvers.core.column_errors import list_columns
 from ..._solvers.core.problem import Array
 from ..._warnings import warn
-from .encoding import Encoding
-
-
-def term_limits(encoding: Encoding, extrapolation: float) -> Array:
-    """Each term's least and greatest value, in two rows; indicators have no limits."""
-    limits = np.repeat([[-np.inf], [np.inf]], len(encoding["owners"]), axis=1)
-    if extrapolation < np.inf:
-        lowest, highest = encoding["ranges"][:, encoding["values"]]
-        margin = extrapolation * (highest - lowest)
-        limits[:, : len(margin)] = lowest - margin, highest + margin
-    return limits
 
 
 def clipped_product(
     terms: Any, coef: Array, limits: Array, owners: Array, names: Sequence[Any] | None
 ) -> Array:
-    """terms @ coef.T, with the terms that have an effect clipped to their limits."""
-    used = np.flatnonzero(np.atleast_2d(coef).any(axis=0))
-    terms = (sparse.csc_array(terms) if sparse.issparse(terms) else terms)[:, used]
-    coef, limits = coef[..., used], limits[:, used].astype(terms.dtype)
+    """Return terms @ coef.T with each term clipped to its limits, and name the clipped columns."""
+    limits = limits.astype(terms.dtype)
     if sparse.issparse(terms):
+        terms = sparse.csc_array(terms, copy=True)
         n_stored = np.diff(terms.indptr)
-        places, zeros = np.repeat(np.arange(len(used)), n_stored), np.clip(0, *limits)
+        places, zeros = np.repeat(np.arange(len(owners)), n_stored), np.clip(0, *limits)
         clipped = np.clip(terms.data, *limits[:, places])
         is_far = (zeros != 0) & (n_stored < terms.shape[0])
         is_far[places[clipped != terms.data]] = True
@@ -44,7 +32,7 @@ def clipped_product(
     if is_far.any():
         warn(
             "X has values far outside the range of the fit in "
-            f"{list_columns(owners[used[is_far]], names)}, so they count as the nearest value that "
+            f"{list_columns(owners[is_far], names)}, so they count as the nearest value that "
             "extrapolation allows. Look for typos, other units or codes for gaps; if the values "
             "are right, fit with extrapolation=np.inf.",
             DataConversionWarning,

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._solvers.core.losses import LOSSES
 from ..._solvers.core.problem import Array
-from .columns import NUMBER
+from .cells import CATEGORY
 
 MOST_COLUMNS, MOST_LEVELS, MOST_NAMES, LONGEST_NAME = 25, 8, 8, 30  # shown; the frame has all
 WIDTH, WIDEST_TABLE = 88, 120  # in characters
@@ -190,12 +190,11 @@ def _sureness(p_value: float) -> tuple[str, str]:
 
 def summarize(model: Any) -> Summary:
     encoding, names, coef = model._encoding, model._names, np.atleast_2d(model.coef_)
-    owners, importances = encoding["owners"], model.feature_importances_
+    owners, importances = encoding.owners, model.feature_importances_
     used = np.flatnonzero(coef.any(axis=0))
     used = used[np.lexsort((owners[used], -importances[owners[used]]))]
     p_values = np.atleast_2d(model.p_values_)
-    units = np.where(encoding["kinds"] == NUMBER, "per unit", "per day")
-    units = np.where(encoding["is_binary"], "1 against 0", units)
+    labels = [label for term in encoding.terms for label in term.labels]
     keys = ["effect"]
     if len(coef) > 1:
         outputs = getattr(model, "classes_", model._target_names)
@@ -203,11 +202,11 @@ def summarize(model: Any) -> Summary:
     return Summary(
         heading=list(_heading(model)),
         columns=[names[j] for j in owners[used]],
-        terms=[encoding["labels"][i] or str(units[owners[i]]) for i in used],
+        terms=[labels[i] for i in used],
         effects=dict(zip(keys, coef[:, used].astype(float), strict=True)),
         importances=importances[owners[used]],
         p_values=np.minimum(len(p_values) * np.fmin.reduce(p_values), 1)[owners[used]],
-        notes=list(_notes(model, has_levels=any(j in encoding["levels"] for j in owners[used]))),
+        notes=list(_notes(model, has_levels=CATEGORY in encoding.kinds[owners[used]])),
     )
 
 

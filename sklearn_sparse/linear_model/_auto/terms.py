@@ -1,0 +1,135 @@
+"""The kinds of term that a table's columns become. Each gives a block of the encoded matrix.
+
+One record holds all the numbers and one all the gaps, so that a wide matrix takes no Python loop.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import sparse
+from sklearn.exceptions import DataConversionWarning
+
+from ..._solvers.core.column_errors import list_columns
+from ..._solvers.core.problem import Array
+from ..._warnings import warn
+from .columns import Columns
+from .extrapolation import clipped_product
+
+MISSING, RARE = "(missing)", "(rare)"
+UNSEEN_ROWS = 10  # So many rows without one known level suggest another spelling.
+
+
+@dataclass(frozen=True)
+class Term:
+    """Pickles hold the class's name and the fields as a plain dict, so these must stay."""
+
+    owners: Array  # for each column of the block, the position of its column in the table
+    labels: list[str]  # for each, its level, or else what its effect is measured by
+    is_one_group: ClassVar[bool] = False  # whether its columns are selected together
+
+    def basis(self, columns: Columns) -> Any:
+        """Return the block, dense or sparse."""
+        raise NotImplementedError
+
+    def effect(self, columns: Columns, coef: Array) -> Array:
+        """Return block @ coef.T, from the table's columns with a nonzero coefficient alone."""
+        raise NotImplementedError
+
+    def names(self, column_names: list[Any]) -> list[str]:
+        pairs = zip(self.owners.tolist(), self.labels, strict=True)
+        return [f"{column_names[j]}={label}" for j, label in pairs]
+
+
+@dataclass(frozen=True)
+class Numbers(Term):
+    """The columns of numbers and times, with `fills` in their gaps; an ignored one is zero."""
+
+    fills: Array
+    limits: Array  # each column's least and greatest value at prediction, in two rows
+    is_ignored: Array
+
+    def basis(self, columns: Columns) -> Any:
+        block = _filled(columns.numbers_of(self.owners), self.fills)
+        return _times_columns(block, ~self.is_ignored) if self.is_ignored.any() else block
+
+    def effect(self, columns: Columns, coef: Array) -> Array:
+        used = np.flatnonzero(coef.any(axis=0))
+        block = _filled(columns.numbers_of(self.owners[used]), self.fills[used])
+        limits = self.limits[:, used]
+        return clipped_product(block, coef[:, used], limits, self.owners[used], columns.names)
+
+    def names(self, column_names: list[Any]) -> list[str]:
+        return [str(column_names[j]) for j in self.owners.tolist()]
+
+
+@dataclass(frozen=True)
+class Gaps(Term):
+    """An indicator of the missing cells, for each column of numbers that had enough of them."""
+
+    def basis(self, columns: Columns) -> Any:
+        numbers = columns.numbers_of(self.owners)
+        return gaps_and_rest(numbers)[0].astype(numbers.dtype)
+
+    def effect(self, columns: Columns, coef: Array) -> Array:
+        used = coef.any(axis=0)
+        return gaps_and_rest(columns.numbers_of(self.owners[used]))[0] @ coef[:, used].T
+
+
+@dataclass(frozen=True)
+class Levels(Term):
+    """An indicator for each level of one category."""
+
+    places: dict[str | None, int]  # each label's column in the block; rare labels share the last
+    unseen: int  # the column for any other label, or -1 for none
+    is_one_group: ClassVar[bool] = True
+
+    def basis(self, columns: Columns) -> Any:
+        places = self._places(columns)
+        rows = np.flatnonzero(places >= 0)
+        shape = len(places), len(self.labels)
+        return sparse.coo_array((np.ones(len(rows)), (rows, places[rows])), shape)
+
+    def effect(self, columns: Columns, coef: Array) -> Array:
+        return np.vstack([coef.T, np.zeros(len(coef))])[self._places(columns)]
+
+    def _places(self, columns: Columns) -> Array:
+        """Return each row's column in the block, or -1."""
+        codes, distinct, _ = columns.labels[j := int(self.owners[0])]
+        places = np.array([self.places.get(label, -1) for label in distinct])
+        if self.unseen < 0 and places.max() < 0:  # With a rare level, new labels are expected.
+            is_label = np.array([label is not None for label in distinct])
+            if is_label[codes].sum() >= UNSEEN_ROWS:
+                warn(
+                    f"No label in {list_columns(j, columns.names)} of X was seen in the fit, so "
+                    f"the column has no effect. It has {next(filter(None, distinct))!r}, and had "
+                    f"{next(iter(self.places))!r}.",
+                    DataConversionWarning,
+                )
+        return np.where(places < 0, self.unseen, places)[codes]
+
+
+KINDS_OF_TERM: dict[str, type[Term]] = {kind.__name__: kind for kind in (Numbers, Gaps, Levels)}
+
+
+def gaps_and_rest(numbers: Any) -> tuple[Any, Any]:
+    """Return where the gaps are, and the numbers with zeros there."""
+    if not sparse.issparse(numbers):
+        is_gap = np.isnan(numbers)
+        return is_gap, np.where(is_gap, 0, numbers) if is_gap.any() else numbers
+    rest = numbers.copy()
+    is_gap = sparse.csc_array(
+        (np.isnan(rest.data), rest.indices, rest.indptr), rest.shape, copy=True
+    )
+    rest.data[is_gap.data] = 0
+    is_gap.eliminate_zeros()
+    return is_gap, rest
+
+
+def _filled(numbers: Any, fills: Array) -> Any:
+    is_gap, rest = gaps_and_rest(numbers)
+    return rest + _times_columns(is_gap, fills.astype(rest.dtype)) if is_gap.sum() else rest
+
+
+def _times_columns(matrix: Any, factors: Array) -> Any:
+    return matrix.multiply(factors) if sparse.issparse(matrix) else matrix * factors
