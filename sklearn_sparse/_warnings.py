@@ -20,7 +20,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 
 @contextmanager
 def muted(*categories: type[Warning]) -> Iterator[None]:
-    """For inner fits. Unlike a warnings filter, this affects the present thread alone."""
+    """Mute the warnings of inner fits; unlike a filter, this affects one thread alone."""
     token = _muted.set(categories)
     try:
         yield

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
+from sklearn.exceptions import DataConversionWarning
 from sklearn.utils import estimator_html_repr
 
 from sklearn_sparse import PicassoRegressor
@@ -30,6 +31,8 @@ NEW_DEFAULTS = {
 }
 # doc/upgrading.rst lists their automatic alphas as corrected, so they refit at the stored alpha.
 CORRECTED = {("format-1", "SparsePrecision")}
+# Loading moves these private attributes into others.
+MIGRATED = {"_limits"}
 
 pytestmark = pytest.mark.filterwarnings("ignore:No features were selected")
 
@@ -70,7 +73,8 @@ def test_signatures_only_gain_optional_keywords(version):
 def test_a_released_estimator_loads_predicts_prints_and_refits(version, name):
     record, X = read(version, "estimators", name)
     model = pickle.loads(record["pickle"])
-    assert type(model) is EXPORTS[name] and vars(model).keys() >= set(record["attributes"])
+    attributes = set(record["attributes"]) - MIGRATED
+    assert type(model) is EXPORTS[name] and vars(model).keys() >= attributes
     for method, expected in record["outputs"].items():
         if expected.dtype.kind == "f":
             assert_allclose(getattr(model, method)(X), expected, rtol=1e-9, atol=1e-12)
@@ -85,8 +89,16 @@ def test_a_released_estimator_loads_predicts_prints_and_refits(version, name):
     if (version, name) in CORRECTED:
         model.set_params(alpha=model.alpha_)
     for refitted in (clone(model).fit(X, record["y"]), model.fit(X, record["y"])):
-        assert vars(refitted).keys() >= set(record["attributes"])
+        assert vars(refitted).keys() >= attributes
         assert_allclose(output(refitted, X), released, rtol=1e-3, atol=1e-3)
+
+
+def test_a_migrated_encoding_keeps_its_limits_and_survives_another_pickle():
+    record, X = read("format-2", "estimators", "AutoSparseRegressor")
+    model = pickle.loads(pickle.dumps(pickle.loads(record["pickle"])))
+    with pytest.warns(DataConversionWarning, match="far outside .* column 'size'"):
+        found = model.predict(X.assign(size=1e9))
+    assert_allclose(found, model.predict(X.assign(size=X["size"].max() * 2 - X["size"].min())))
 
 
 @each("paths")

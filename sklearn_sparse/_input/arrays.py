@@ -64,7 +64,7 @@ def _within(indices: Array, size: int) -> bool:
 
 
 def check_table(X: Any, *, is_training: bool, used: Array | None = None) -> Any:
-    """X in its own kind of container, once its cells, its structure and its size are sound."""
+    """Return X in its own kind of container, after checking its cells, structure and size."""
     check_sparse_structure(X)
     shape = [int(size) for size in getattr(X, "shape", ())]
     n_bytes = (FIT_BYTES if is_training else PREDICT_BYTES) * sum(shape)
@@ -78,7 +78,7 @@ def check_table(X: Any, *, is_training: bool, used: Array | None = None) -> Any:
 def read_matrix(
     estimator: BaseEstimator, X: Any, *, reset: bool, allow_nan: bool = False, **options: Any
 ) -> Any:
-    """X in memory, as floats; the options are those of `check_array`."""
+    """Return X in memory, as floats; the options are those of `check_array`."""
     refuse_lazy(X, "X", type(estimator).__name__)
     with naming_columns(column_names(X)):
         X = check_table(X, is_training=reset)
@@ -89,7 +89,7 @@ def read_matrix(
 
 
 def read_scores(estimator: BaseEstimator, X: Any) -> Array:
-    """The output of a transformer, on its way back."""
+    """Return the checked output of a transformer, for `inverse_transform`."""
     refuse_lazy(X, "X", type(estimator).__name__)
     with naming_columns(column_names(X)):
         options = {"ensure_min_features": 0, "ensure_all_finite": False, "input_name": "X"}
@@ -99,7 +99,7 @@ def read_scores(estimator: BaseEstimator, X: Any) -> Array:
 
 
 def read_rows(X: Any, n_features: int, names: Array | None) -> Any:
-    """As `read_matrix`, for a model that is no estimator. Named columns must be those `names`."""
+    """Return X as floats, for a model that is no estimator; named columns must be `names`."""
     refuse_lazy(X, "X", "A path's prediction")
     given = column_names(X)
     with naming_columns(given):
@@ -115,7 +115,7 @@ def read_rows(X: Any, n_features: int, names: Array | None) -> Any:
 
 
 def check_selectable(X: Any, used: Array | None = None) -> Any:
-    """As `check_table`; but an array of text, such as the columns' names, passes too."""
+    """Return the checked table; an array of text, such as the columns' names, passes too."""
     is_text = isinstance(X, np.ndarray | list) and np.asarray(X[:1]).dtype.kind in "US"
     is_boxed = (
         isinstance(X, np.ndarray)
@@ -126,7 +126,7 @@ def check_selectable(X: Any, used: Array | None = None) -> Any:
 
 
 def name_gaps(X: Any, names: Sequence[Any] | None) -> None:
-    """After scikit-learn has refused X: if NaN or infinity was the cause, say where."""
+    """Raise an error that names the columns, if scikit-learn refused X for NaN or infinity."""
     X = check_selectable(X)
     try:
         values = check_array(X, accept_sparse="csr", dtype=FLOATS, ensure_all_finite=False)
@@ -139,7 +139,7 @@ def name_gaps(X: Any, names: Sequence[Any] | None) -> None:
 def check_training_data(
     estimator: BaseEstimator | None, X: Any, y: Any, sample_weight: Any, *, labels: bool
 ) -> tuple[Matrix, Array, Array | None]:
-    """X as a float array or a canonical CSC matrix; y; and the weights.
+    """Return X as a float array or a canonical CSC matrix, y, and the weights.
 
     The solver's first pass over X finds NaN and infinity, which saves a pass here.
     """
@@ -174,7 +174,7 @@ def check_training_data(
 
 
 def _is_plain(X: Any, y: Any) -> bool:
-    """Whether scikit-learn's checks, which cost as much as a tiny fit, would change nothing."""
+    """Return whether scikit-learn's checks, as costly as a tiny fit, would change nothing."""
     if type(X) is not np.ndarray or X.ndim != 2 or X.dtype not in FLOATS or not X.size:
         return False
     is_vector = type(y) is np.ndarray and y.shape == X.shape[:1] and y.flags.c_contiguous

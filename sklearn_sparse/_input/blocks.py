@@ -16,7 +16,7 @@ from .lazy import align, as_scipy, check_lazy_matrix, example_row, has_sparse_ch
 
 
 def check_blocks(estimator: BaseEstimator | None, X: Any, *, reset: bool) -> Any:
-    """Whatever can be checked without a read. An `estimator` gets, or checks, X's columns."""
+    """Return X, checked as far as is possible unread. An `estimator` gets or checks its columns."""
     X = check_lazy_matrix(X)
     if is_lazy_frame(X):
         categories = [j for j, dtype in enumerate(X.dtypes) if is_of(dtype, CATEGORY_TYPES)]
@@ -43,7 +43,7 @@ def block_rows(
 
 
 def read_blocks(estimator: BaseEstimator, X: Any, *, reset: bool) -> BlockRows:
-    """X alone. Rows of unknown number are not counted."""
+    """Return the rows of X without targets. Rows of unknown number are not counted."""
     X = check_blocks(estimator, X, reset=reset)
     aligned = align(X, {})
     return block_rows(X, aligned.items, _unlabelled, sum(aligned.lengths or ()))
@@ -55,7 +55,7 @@ def _unlabelled(block: Any) -> Rows | None:
 
 
 def read_block(block: Any) -> Any:
-    """An array of numbers, or a canonical CSR array."""
+    """Return the block as an array of numbers, or as a canonical CSR array."""
     block = as_scipy(block)
     if sparse.issparse(block):
         check_sparse_structure(block)

@@ -27,7 +27,7 @@ def is_frame(table: Any) -> bool:
 
 
 def column_names(table: Any) -> Sequence[Any] | None:
-    """The labels of a data frame's columns, or a series' name."""
+    """Return the labels of a data frame's columns, or a series' name."""
     if not is_frame(table):
         name = getattr(table, "name", None)
         return [name] if getattr(table, "ndim", 1) == 1 and isinstance(name, str) and name else None
@@ -55,7 +55,7 @@ def naming_columns(names: Sequence[Any] | None) -> Iterator[None]:
 def as_numbers(
     table: Any, name: str, *, is_training: bool = True, used: Array | None = None
 ) -> Any:
-    """The table with NaN in its missing cells, and only numbers in the others. It is not changed.
+    """Return the table with NaN in its missing cells and numbers in the others; it is not changed.
 
     A data frame stays one. Text that is no number, dates and durations are refused; in a
     frame, only in the columns that are `used`.

@@ -18,7 +18,7 @@ RowWise = TypeVar("RowWise", bound=Callable[..., Any])
 
 
 def is_lazy(value: Any) -> bool:
-    """An xarray has the method even when it is in memory, and then gives None."""
+    """Return whether the value has a task graph; an xarray in memory has the method but none."""
     return hasattr(value, "__dask_graph__") and value.__dask_graph__() is not None
 
 
@@ -35,12 +35,12 @@ def computed(value: Any) -> Any:
 
 
 def is_lazy_frame(value: Any) -> bool:
-    """Or a series."""
+    """Return whether the value is a Dask data frame or series."""
     return is_lazy(value) and hasattr(type(value), "map_partitions")
 
 
 def whole_rows(values: Any, name: str) -> Any:
-    """A Dask frame as it is; an array, in chunks that each hold whole rows."""
+    """Return a Dask frame as it is, or an array in chunks that each hold whole rows."""
     if is_lazy_frame(values):
         return values
     if hasattr(values, "dims"):  # an xarray, around a Dask array
@@ -56,12 +56,12 @@ def whole_rows(values: Any, name: str) -> Any:
 
 
 def has_sparse_chunks(X: Any) -> bool:
-    """SciPy's, or those of the package `sparse`."""
+    """Return whether X declares chunks that are SciPy's or those of the package `sparse`."""
     return not is_lazy_frame(X) and hasattr(X._meta, "nnz")
 
 
 def is_first_chunk_sparse(X: Any) -> bool:
-    """Reads it: an array that was made with a dtype and no `meta` claims to be dense."""
+    """Return whether the first chunk is sparse; an array made without `meta` claims to be dense."""
     from dask import delayed
 
     return not is_lazy_frame(X) and delayed(hasattr)(_blocks(X)[0], "nnz").compute()
@@ -83,7 +83,7 @@ def check_lazy_matrix(X: Any) -> Any:
 
 
 def example_row(X: Any) -> Any:
-    """One row of zeros, in the container of X's blocks and with its column names."""
+    """Return one row of zeros, in the container of X's blocks and with its column names."""
     if is_lazy_frame(X):
         dtype = np.float32 if all(each == np.float32 for each in X.dtypes) else float
         return type(X._meta)(np.zeros((1, len(X.columns)), dtype), columns=X.columns)
@@ -133,7 +133,7 @@ def align(X: Any, by_row: Mapping[str, Any], *, prunes_columns: bool = True) -> 
 
 
 def warn_if_reordered(X: Any) -> None:
-    """For a result that the user may set beside other columns of X's frame."""
+    """Warn if a result could be out of step with other columns of X's frame."""
     if reorderings(X):
         warn(
             "The result may not be in the order of the frame's other columns: after a shuffle, "
@@ -142,7 +142,7 @@ def warn_if_reordered(X: Any) -> None:
 
 
 def check_length(values: Any, name: str, n_rows: int) -> None:
-    """Of one block."""
+    """Check that one block of `values` has an entry for each row of X's block."""
     if _has_rows(values) and len(values) != n_rows:
         raise ValueError(
             f"X and {name} have inconsistent numbers of samples in a block: {n_rows:,} and "
@@ -158,13 +158,13 @@ def _has_rows(values: Any) -> bool:
 
 
 def _blocks(values: Any) -> list[Any]:
-    """Unoptimised, so that what X and y share is computed once in a pass, and in one order."""
+    """Return the blocks unoptimised, so that what X and y share is computed once, in one order."""
     blocks = values.to_delayed(optimize_graph=False)
     return blocks if isinstance(blocks, list) else blocks.ravel().tolist()
 
 
 def _together(frames: list[Any]) -> list[list[Any]]:
-    """The blocks of each, for which only the columns that some of them need are read."""
+    """Return the blocks of each frame, reading only the columns that some of them need."""
     first, *rest = frames
     options = {"align_dataframes": False, "enforce_metadata": False, "meta": first._meta}
     joint = first.map_partitions(_as_tuple, *rest, **options).simplify()
@@ -234,7 +234,7 @@ def _joined(first: int, end: int, *blocks: Any) -> Any:
 
 
 def map_rows(apply: Callable[..., Any], X: Any, by_row: Mapping[str, Any], example: Any) -> Any:
-    """A Dask array of apply(block, **entries), whose result for one row is like the `example`."""
+    """Return a Dask array of apply(block, **entries); one row's result is like the `example`."""
     import dask.array as da
     from dask import delayed
 

@@ -8,6 +8,8 @@ from scipy import sparse
 
 from .._solvers.core.column_errors import list_columns
 from .._solvers.core.problem import Array
+from .._solvers.core.storage import is_in_memory, storage_of
+from .._solvers.linalg.dense import as_array
 from .._warnings import warn
 from ..exceptions import OutlierWarning
 
@@ -55,7 +57,7 @@ def suspect_columns(X: Any, spreads: Array) -> Iterator[tuple[int, Array]]:
     ratios = spreads[probed] / np.where(high > low, high - low, min(usual, 1))
     for i in np.argsort(-ratios)[: min(np.count_nonzero(ratios > SUSPECT_RATIO), MOST_SUSPECTS)]:
         j = int(probed[i])
-        yield j, X[:, [j]].toarray()[:, 0] if sparse.issparse(X) else X[:, j]
+        yield j, as_array(storage_of(X).columns(np.array([j])))[:, 0]
 
 
 def warn_of_wild_value(values: Array, place: str, harm: str, remedy: str = "") -> bool:
@@ -71,9 +73,8 @@ def warn_of_wild_value(values: Array, place: str, harm: str, remedy: str = "") -
 
 
 def warn_of_wild_cell(X: Any, spreads: Array, names: Sequence[Any] | None, harm: str) -> bool:
-    """As `warn_of_wild_value`, for the columns of a matrix in memory that have these spreads."""
-    is_in_memory = sparse.issparse(X) or isinstance(X, np.ndarray)
-    return is_in_memory and any(
+    """Warn of a wild cell in a matrix in memory with these spreads; return whether it has one."""
+    return is_in_memory(X) and any(
         warn_of_wild_value(values, f"X, in {list_columns(j, names)},", harm, SKEW_REMEDY)
         for j, values in suspect_columns(X, spreads)
     )

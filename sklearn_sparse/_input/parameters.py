@@ -30,7 +30,7 @@ def check_flag(value: Any, name: str) -> bool:
 
 
 def check_flag_or_auto(value: Any, name: str) -> bool | None:
-    """A flag, or None for "auto"."""
+    """Return a flag, or None for "auto"."""
     if isinstance(value, str) and value == "auto":
         return None
     if not isinstance(value, bool | np.bool_):
@@ -49,7 +49,7 @@ def check_count(value: Any, name: str, least: int = 1) -> int:
 def check_real(
     value: Any, name: str, low: float = 0, high: float = np.inf, ends: str = "[)"
 ) -> float:
-    """A number between `low` and `high`; the brackets in `ends` say which ends are included."""
+    """Return a number between `low` and `high`; the brackets in `ends` say which are included."""
     interval = f"{ends[0]}{low:g}, {high:g}{ends[1]}"
     if not isinstance(value, Real) or isinstance(value, bool):
         raise TypeError(f"{name} must be a number in {interval}; got {value!r}.")
@@ -62,7 +62,7 @@ def check_real(
 
 
 def check_real_or_auto(value: Any, name: str, ends: str = "[)") -> float | None:
-    """A nonnegative number, or None for "auto"."""
+    """Return a nonnegative number, or None for "auto"."""
     if isinstance(value, str):
         if value != "auto":
             raise ValueError(f"{name} must be a number or 'auto'; got {value!r}.")
@@ -71,12 +71,12 @@ def check_real_or_auto(value: Any, name: str, ends: str = "[)") -> float | None:
 
 
 def check_size(value: Any, name: str, least: int = 0) -> int | None:
-    """An integer, or None for "auto"."""
+    """Return an integer, or None for "auto"."""
     return None if isinstance(value, str) and value == "auto" else check_count(value, name, least)
 
 
 def check_rank(value: Any, name: str, shape: tuple[int, ...], least: int = 1) -> int | None:
-    """A rank that a matrix of this shape can have, or None for "auto"."""
+    """Return a rank that a matrix of this shape can have, or None for "auto"."""
     rank = check_size(value, name, least)
     if rank is not None and rank > min(shape):
         raise ValueError(
@@ -87,7 +87,7 @@ def check_rank(value: Any, name: str, shape: tuple[int, ...], least: int = 1) ->
 
 
 def draw_seed(random_state: Any, *, is_needed: bool) -> int:
-    """A seed that every task can share; no random numbers are used up unless it `is_needed`."""
+    """Return a seed that every task can share, and use no random numbers unless it `is_needed`."""
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**31)) if is_needed else 0
     try:
@@ -98,7 +98,7 @@ def draw_seed(random_state: Any, *, is_needed: bool) -> int:
 
 
 def check_numbers(values: Any, name: str) -> Array:
-    """`values` as float64, without NaN."""
+    """Return `values` as float64, without NaN."""
     refuse_lazy(values, name, "This fit")
     try:
         array = np.asarray(as_numbers(values, name))
@@ -113,7 +113,7 @@ def check_numbers(values: Any, name: str) -> Array:
 
 
 def locate(is_bad: Array, values: Any) -> str:
-    """Such as " in column 'age'"; nothing for a vector without a name."""
+    """Return a phrase such as " in column 'age'", or nothing for a vector without a name."""
     names = column_names(values)
     if names is None and is_bad.ndim != 2:
         return ""
@@ -121,7 +121,7 @@ def locate(is_bad: Array, values: Any) -> str:
 
 
 def check_vector(values: Any, name: str, length: int) -> Array:
-    """`length` numbers; a single one is repeated."""
+    """Return `length` numbers; a single one is repeated."""
     array = check_numbers(values, name)
     if array.shape not in ((), (length,)):
         raise ValueError(f"{name} must have shape ({length},); got shape {array.shape}.")
@@ -137,7 +137,7 @@ def check_weights(values: Any, name: str, length: int) -> Array:
 
 
 def check_penalty_weights(values: Any, name: str, length: int) -> tuple[Array, Array]:
-    """The weights with ones in place of infinities, and where those were."""
+    """Return the weights with ones in place of infinities, and where those were."""
     weights = check_vector(values, name, length)
     if weights.min() < 0:
         raise ValueError(f"{name} must be nonnegative.")
@@ -159,7 +159,7 @@ def is_nested(parts: Any) -> bool:
 
 
 def check_groups(parts: Any, name: str, n_features: int) -> tuple[Array, Array, int]:
-    """From labels or index lists: each group's members in turn, the sizes, and how many are named.
+    """Return each group's members in turn, the groups' sizes, and how many the user named.
 
     A feature that no list names follows as a group by itself.
     """

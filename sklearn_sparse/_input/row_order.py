@@ -52,7 +52,7 @@ def _of_frame(frame: Any) -> frozenset[str]:
 
 
 def _of_array(array: Any, graph: Any) -> frozenset[str]:
-    """An array's own steps address rows by position, so only its sources can be in doubt.
+    """Return the sources that leave an array's order in doubt; its own steps go by position.
 
     A frame arrives as one source, with all of its tasks. It is in doubt if any joins several.
     """

@@ -23,7 +23,7 @@ RARE_COUNTS = 8, 20
 def warn_of_units(
     X: Any, spreads: Array, names: Sequence[Any] | None, penalty_weights: Array | float = 1.0
 ) -> None:
-    """`spreads` holds the columns' standard deviations, which are zero for those to ignore.
+    """Warn if the columns' spreads differ widely. A spread of zero marks a column to ignore.
 
     X may be given by its `Extents`.
     """
@@ -40,7 +40,7 @@ def warn_of_units(
 
 
 def _extreme_columns(X: Any, spreads: Array, weights: Array) -> tuple[int, int] | None:
-    """Two columns that are far apart in spread, in spread over penalty weight, and in range.
+    """Return two columns that are far apart in spread, in spread over penalty weight, and in range.
 
     Dummies and columns scaled to [0, 1] agree in range, however their deviations differ. Against
     others, they count with the spread of an even dummy, one half.

@@ -37,7 +37,7 @@ class Choice:
     scores: Array  # of the folds that have any, with a column for each row of `results`
 
     def is_still_climbing(self) -> bool:
-        """Whether the tail of the path gained a standard error, and ends at its best."""
+        """Return whether the tail of the path gained a standard error, and ends at its best."""
         scores, length = self.results["mean_test_score"][self.rows], len(self.rows)
         if length < TAIL or self.results["rank_test_score"][self.rows].argmin() < length - 1:
             return False
@@ -45,7 +45,7 @@ class Choice:
         return bool(gain > self.results["sem_test_score"][self.rows[-1]])
 
     def has_turned(self) -> bool:
-        """Whether the path ends clearly below its best, fold against fold."""
+        """Return whether the path ends clearly below its best, fold against fold."""
         best = self.rows[self.results["rank_test_score"][self.rows].argmin()]
         return bool(is_clear_drop(self.scores, best, self.rows[-1:])[0])
 
@@ -76,7 +76,7 @@ class Choice:
 
 
 def is_clear_drop(scores: Array, best: int, others: Array | slice) -> Array:
-    """Which of the other models are clearly below the best, fold against fold."""
+    """Return which of the other models are clearly below the best, fold against fold."""
     with np.errstate(invalid="ignore", over="ignore"):
         drops = scores[:, [best]] - scores[:, others]
         return drops.mean(axis=0) * np.sqrt(len(drops) - 1) > CLEAR_DROP * drops.std(axis=0)
@@ -156,7 +156,7 @@ def _choose(
 
 
 def apply_rule(results: dict[str, Any], owners: Array, rule: str) -> int:
-    """The chosen row; `owners` says which path each row is on."""
+    """Return the chosen row; `owners` says which path each row is on."""
     best = int(results["rank_test_score"].argmin())
     if rule == "best":
         return best
@@ -167,7 +167,7 @@ def apply_rule(results: dict[str, Any], owners: Array, rule: str) -> int:
 
 
 def _score_columns(scores: Array, is_scored: Array) -> dict[str, Array]:
-    """GridSearchCV's columns, and the standard error, from scores of shape (n_splits, n_models).
+    """Return GridSearchCV's columns and the standard error; `scores` is (n_splits, n_models).
 
     A fold on which no model has a score says nothing about any, and is left out of the means.
     """
@@ -192,7 +192,7 @@ def _score_columns(scores: Array, is_scored: Array) -> dict[str, Array]:
 
 
 def weighted_splits(splits: Any, weight: Array) -> list[Split]:
-    """The splits without the rows of weight zero, and without folds that then test on nothing."""
+    """Return the splits without the rows of weight zero, and without folds left with no test."""
     all_rows = np.arange(len(weight), dtype=np.intp)
     kept = []
     for split in splits:
@@ -211,7 +211,7 @@ def weighted_splits(splits: Any, weight: Array) -> list[Split]:
 
 
 def call_scorer(scorer: Callable[..., float], *arguments: Any, may_fail: bool) -> float:
-    """As in GridSearchCV, a scorer that fails on one fold need not end the search."""
+    """Return the score; as in GridSearchCV, a failure on one fold need not end the search."""
     try:
         return scorer(*arguments)
     except Exception:
@@ -221,7 +221,7 @@ def call_scorer(scorer: Callable[..., float], *arguments: Any, may_fail: bool) -
 
 
 def as_list(value: Any, name: str) -> list[Any]:
-    """The values to try for a tuned parameter."""
+    """Return the values to try for a tuned parameter."""
     values = list(value) if np.ndim(value) == 1 else [value]
     if not values:
         raise ValueError(f"{name} must not be an empty list.")
@@ -229,7 +229,7 @@ def as_list(value: Any, name: str) -> list[Any]:
 
 
 def make_scorer(estimator: Any, scoring: Any) -> Callable[..., float] | None:
-    """None leaves the scoring to the model's own loss."""
+    """Return the scorer, or None to leave the scoring to the model's own loss."""
     if scoring is not None and not isinstance(scoring, str) and not callable(scoring):
         raise TypeError(f"scoring must be a name or a callable; got {scoring!r}.")
     return None if scoring is None else check_scoring(estimator, scoring)

@@ -27,7 +27,7 @@ class GridParameter:
     plural: str
 
     def check_value(self, value: Any, name: str | None = None) -> float | None:
-        """One value, or None for "auto"."""
+        """Return one value, or None for "auto"."""
         return check_real_or_auto(value, name or self.name, "[]" if self is RADIUS else "[)")
 
     def check_values(self, values: Any, name: str) -> Array:
@@ -41,7 +41,7 @@ class GridParameter:
         return grid[::-1].copy() if self is ALPHA else grid
 
     def check_grid(self, values: Any, eps: Any) -> tuple[Grid, float | None]:
-        """A count or a list; and the depth of an automatic grid."""
+        """Return the grid as a count or a list, and the depth of an automatic grid."""
         if eps is not None:
             eps = check_real(eps, "eps", 0, 1, "(]")
         if isinstance(values, Integral):
@@ -49,7 +49,7 @@ class GridParameter:
         return self.check_values(values, self.plural), eps
 
     def read_grid(self, params: Mapping[str, Any]) -> tuple[Grid, float | None]:
-        """As `check_grid`, for a cross-validated class, whose singular parameter may be a list."""
+        """Return what `check_grid` does, for a search, whose singular parameter may be a list."""
         grid, eps = self.check_grid(params[self.plural], params.get("eps"))
         given = params[self.name]
         if self.name == self.plural or (isinstance(given, str) and given == "auto"):
@@ -66,7 +66,7 @@ class SizeParameter(GridParameter):
         return check_size(value, name or self.name)
 
     def check_grid(self, values: Any, eps: Any) -> tuple[Grid, float | None]:
-        """A list, one size, or "auto", for which the method chooses the sizes and their number."""
+        """Return the grid from a list, one size, or "auto", for which the method chooses."""
         if isinstance(values, str) and values == "auto":
             return 1, None
         return self.check_values([values] if np.ndim(values) == 0 else values, self.name), None

@@ -23,7 +23,7 @@ class Router(Estimator):
     _requests_groups = False  # unless the user has said
 
     def _consumers(self) -> dict[str, tuple[Any, str]]:
-        """By name, the objects that `fit` hands metadata to, and their methods."""
+        """Return the objects that `fit` hands metadata to, with their methods, by name."""
         return {"splitter": (vars(self)["cv"], "split")}
 
     def get_metadata_routing(self) -> MetadataRouter:
@@ -51,12 +51,12 @@ class Router(Estimator):
         return router
 
     def _declines(self, name: str) -> bool:
-        """Whether routing is on, and `fit` itself was told not to use this argument."""
+        """Return whether routing is on, and `fit` itself was told not to use this argument."""
         is_on = get_config()["enable_metadata_routing"]
         return is_on and super().get_metadata_routing().fit.requests.get(name) is False
 
     def _route(self, params: Mapping[str, Any], **own: Any) -> dict[str, dict[str, Any]]:
-        """The metadata for each consumer. `own` holds the named arguments of `fit`."""
+        """Return the metadata for each consumer. `own` holds the named arguments of `fit`."""
         consumers = self._consumers()
         if not get_config()["enable_metadata_routing"]:
             if params:
@@ -79,7 +79,7 @@ def is_from_sklearn(value: Any) -> bool:
 
 
 def split(splitter: Any, X: Any, y: Any, groups: Any, metadata: Mapping[str, Any]) -> Any:
-    """The splitter's folds. Groups that were routed to it take the place of `groups`."""
+    """Return the splitter's folds. Groups that were routed to it take the place of `groups`."""
     others = {"groups": groups, **metadata}
     if others["groups"] is not None and (
         "groups" in metadata or get_routing_for_object(splitter).consumes("split", ["groups"])

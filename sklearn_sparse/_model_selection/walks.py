@@ -57,17 +57,17 @@ class Candidate(Protocol):
 
     @property
     def family(self) -> Hashable:
-        """Candidates with equal values here get their paths from one walk."""
+        """Return a key; candidates with equal keys get their paths from one walk."""
         return id(self)
 
     @property
     def n_stretches(self) -> int:
-        """The number of pieces in which `walk` goes down the grid."""
+        """Return the number of pieces in which `walk` goes down the grid."""
         return 1
 
     @property
     def walk_bytes(self) -> float:
-        """The memory that a walk holds between its stretches."""
+        """Return the memory that a walk holds between its stretches."""
         return 0.0
 
     def walk(

@@ -26,7 +26,7 @@ def active_client() -> Any:
 
 @contextmanager
 def one_fit(*, is_lazy: bool = False) -> Iterator[None]:
-    """Arrays that are sent in here stay on the cluster until the end.
+    """Keep the arrays that are sent inside this block on the cluster until it ends.
 
     A fit on a Dask array runs in this process instead, since its passes use the cluster.
     """
@@ -42,14 +42,14 @@ def one_fit(*, is_lazy: bool = False) -> Iterator[None]:
 
 
 def _allow_large_graphs() -> Any:
-    """Ours hold data on purpose: the scheduler can then replace what a lost worker held."""
+    """Silence the warning of large graphs; with their data, a lost worker can be replaced."""
     import dask
 
     return dask.config.set({"distributed.admin.large-graph-warning-threshold": "1PB"})
 
 
 def pack(task: Any, client: Any) -> tuple[Any, ...]:
-    """The arguments of `run_packed`: the task without its large arrays, and futures of those."""
+    """Return the arguments of `run_packed`: the task less its large arrays, and their futures."""
     from cloudpickle import Pickler
 
     sent, futures, stream = _sent.get(), [], io.BytesIO()

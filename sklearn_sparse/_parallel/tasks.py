@@ -2,8 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import copy_context
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache, partial
 from numbers import Integral
 from typing import Any, TypeVar
@@ -13,8 +12,8 @@ from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
-from .._solvers.core.designs import KERNEL_THREADS
 from .._solvers.core.method import PROGRESS_NOTE
+from .._solvers.core.threads import lending_threads
 from .cluster import active_client, one_fit, pack, run_packed
 
 Result = TypeVar("Result")
@@ -87,9 +86,15 @@ def count_workers(n_jobs: Any) -> int:
 
 
 def shares_memory(n_jobs: Any) -> bool:
-    """Whether `run_tasks` works on the caller's objects, and not on copies in other processes."""
+    """Return whether `run_tasks` works on the caller's objects, and not on copies in processes."""
     backend, _ = get_active_backend(prefer="threads")
     return count_workers(n_jobs) == 1 or getattr(backend, "supports_sharedmem", False)
+
+
+def threads_for(n_jobs: Any) -> AbstractContextManager[None]:
+    """Return a context in which the kernels share their loops among `n_jobs` threads."""
+    count = count_workers(n_jobs)
+    return lending_threads(min(count, cpu_count())) if count > 1 else nullcontext()
 
 
 def run_tasks(
@@ -104,11 +109,11 @@ def run_tasks(
     """
     n_workers = min(count_workers(n_jobs), len(tasks))
     if len(tasks) == 1:
-        with progress(None, "alpha", verbose) as advance:
-            context = copy_context()
-            if count_workers(n_jobs) > 1 and shares_memory(n_jobs):
-                context.run(KERNEL_THREADS.set, min(count_workers(n_jobs), cpu_count()))
-            return [context.run(tasks[0], advance)]
+        with (
+            progress(None, "alpha", verbose) as advance,
+            threads_for(n_jobs if shares_memory(n_jobs) else 1),
+        ):
+            return [tasks[0](advance)]
 
     watch = Cancellation()
     results = []

@@ -26,7 +26,7 @@ class Clustering(ClusterMixin, Estimator):
     n_clusters: int | str
 
     def _read(self, X: Any, *, accept_sparse: bool) -> tuple[Any, int | None]:
-        """X in float64, dense or canonical CSR; and the number of clusters, if it is given."""
+        """Return X in float64, dense or canonical CSR, and the number of clusters if given."""
         formats = accept_sparse and "csr"
         X = read_matrix(self, X, reset=True, accept_sparse=formats, ensure_min_samples=2)
         if sparse.issparse(X):
@@ -39,7 +39,7 @@ class Clustering(ClusterMixin, Estimator):
         return X.astype(float, copy=False), count
 
     def _in_units(self, X: Any, standardize: Any) -> tuple[Any, Array]:
-        """X with the columns scaled as asked, and their scales."""
+        """Return X with the columns scaled as asked, and their scales."""
         n, is_sparse = X.shape[0], sparse.issparse(X)
         columns = X.tocsc() if is_sparse else np.require(X, requirements="A")
         design = make_design(

@@ -195,7 +195,7 @@ class SparseSubspaceClustering(Clustering):
 
 
 def _unit_rows(X: Any) -> Any:
-    """Of root mean square one. Dividing by the peaks first keeps the squares in range."""
+    """Return rows of root mean square one; dividing by peaks first keeps squares in range."""
     peaks = abs(X).max(axis=1)
     peaks = peaks.toarray().ravel() if sparse.issparse(peaks) else peaks
     Z = normalize(sparse.diags_array(1 / np.where(peaks > 0, peaks, 1)) @ X) * np.sqrt(X.shape[1])

@@ -13,7 +13,7 @@ from .._input.lazy import is_lazy, map_rows, warn_if_reordered
 from .._input.parameters import (
     check_count,
 )
-from .._parallel.tasks import count_workers
+from .._parallel.tasks import threads_for
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .._solvers.low_rank.completion.biases import Biases
@@ -284,7 +284,7 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
         return table
 
     def _squared_errors(self, table: Any) -> Array:
-        """Their number, and their sum."""
+        """Return the number of the squared errors, and their sum."""
         errors = self._pairs(table) - read_values(table, self.long_format[2]).astype(float)
         return np.array([[np.count_nonzero(errors == errors), np.nansum(errors**2)]])
 
@@ -299,7 +299,7 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
         return -float(total / n_entries)
 
     def _known_or_new(self, rows: Array, cols: Array) -> Array:
-        """A position of -1 stands for a new row or column, which has no factors and no bias."""
+        """Return these cells; a position of -1 is a new row or column, without factors or bias."""
         out = self._cells(self.row_factors_, self.row_bias_, rows, cols)
         if (is_new := (rows < 0) | (cols < 0)).any():
             i, j = rows[is_new], cols[is_new]
@@ -353,11 +353,12 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
         return out.reshape(rows.shape)
 
     def _regress(self, observed: Any) -> tuple[Array, Array]:
-        """The factors and the bias of each row."""
+        """Return the factors and the bias of each row."""
         columns = observed.indices
         values = observed.data.astype(float) - self.mean_[columns]
         values /= np.where(self.scale_ > 0, self.scale_, np.inf)[columns]
-        return self._place(Entries(observed, count_workers(self.n_jobs)).with_values(values), 0)
+        with threads_for(self.n_jobs):
+            return self._place(Entries(observed).with_values(values), 0)
 
     def _place(self, entries: Entries, axis: int) -> tuple[Array, Array]:
         """Return the factors and biases of new rows, or along axis 1 of new columns.

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input.parameters import check_count, check_flag, check_flag_or_auto, check_rank, draw_seed
-from .._parallel.tasks import count_workers, progress
+from .._parallel.tasks import progress, threads_for
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .._solvers.low_rank.completion.entries import Entries
@@ -150,7 +150,11 @@ class BayesianMatrixCompletion(BaseCompletion):
         self
             The fitted estimator.
         """
-        with fitting(self, X), progress(None, "sweep", self.verbose) as advance:
+        with (
+            fitting(self, X),
+            threads_for(self.n_jobs),
+            progress(None, "sweep", self.verbose) as advance,
+        ):
             n_sweeps = check_count(self.n_sweeps, "n_sweeps")
             is_scaled = check_flag_or_auto(self.standardize, "standardize")
             seed, observed = draw_seed(self.random_state, is_needed=True), self._read_training(X)
@@ -161,7 +165,7 @@ class BayesianMatrixCompletion(BaseCompletion):
             if is_scaled is None:
                 is_scaled = spread_ratio(spread_bounds(observed)) > ONE_UNIT
             units = normalize(observed, standardize=is_scaled, fit_bias=True)
-            entries = Entries(observed, count_workers(self.n_jobs))
+            entries = Entries(observed)
             factors, biases, posterior = sample_posterior(entries, rank, n_sweeps, seed, advance)
 
             self._store(factors, biases, units, dtype)

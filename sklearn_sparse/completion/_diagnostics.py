@@ -32,7 +32,7 @@ def warn_of_equal_values(entries: Entries, units: Units) -> None:
 
 
 def warn_of_unlinked_blocks(entries: Entries, names: Any) -> None:
-    """Two columns are linked if a row has entries in both, or if a chain of columns joins them."""
+    """Warn if some columns are not linked by any chain of rows with entries in both."""
     (n_rows, n_columns), matrix = entries.shape, entries.matrix
     if entries.counts.max() == n_columns:
         return
@@ -60,7 +60,7 @@ def warn_if_undetermined(entries: Entries, choice: Tuned, options: Options, name
 
 
 def _warn_of_too_few_entries(entries: Entries, rank: int, has_biases: bool, names: Any) -> None:
-    """Without a penalty, every unknown needs an entry of its own."""
+    """Warn if some unknown lacks the entry of its own that it needs without a penalty."""
     remedy = "Many matrices fit them equally well. Lower the rank, or raise alpha."
     if not rank or len(entries) == np.prod(entries.used_shape):
         return

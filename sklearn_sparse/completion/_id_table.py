@@ -22,7 +22,7 @@ class IdTable(NamedTuple):
     def read(
         cls, X: Any, long_format: Any, duplicates: str, *, may_lack_entries: bool = False
     ) -> "IdTable":
-        """Repeated pairs are combined as in the fit, without its warning."""
+        """Return the table, with repeated pairs combined as in the fit but without its warning."""
         if may_lack_entries and is_frame(X) and long_format[1] not in (column_names(X) or ()):
             row_ids = read_row_ids(X, long_format)
             return cls(sparse.csr_array((len(row_ids), 0)), row_ids, np.empty(0, object))

@@ -22,7 +22,7 @@ MISS_RATE = 0.01  # that some column's spread passes a bound, which could scale 
 
 
 def read_observed(estimator: BaseEstimator, X: Any, duplicates: Any, *, reset: bool) -> Any:
-    """A new canonical CSR matrix, of X's precision, that stores exactly the observed entries."""
+    """Return a new canonical CSR matrix of X's precision with exactly the observed entries."""
     duplicates = check_option(duplicates, "duplicates", DUPLICATES)
     check_sparse_structure(X)
     if sparse.issparse(X) and X.format == "dia":  # SciPy's conversion would drop stored zeros
@@ -55,7 +55,7 @@ def read_observed(estimator: BaseEstimator, X: Any, duplicates: Any, *, reset: b
 
 
 def read_entries(cells: Any, duplicates: Any, row_ids: Array, column_ids: Array) -> Any:
-    """The same, from the COO matrix of a long table. There, "auto" averages."""
+    """Return a canonical CSR matrix from a long table's COO one; here "auto" averages repeats."""
     duplicates = check_option(duplicates, "duplicates", DUPLICATES)
     if np.isnan(cells.data).any():
         is_seen = ~np.isnan(cells.data)
@@ -76,7 +76,7 @@ def read_entries(cells: Any, duplicates: Any, row_ids: Array, column_ids: Array)
 
 
 def _repeats(cells: Any) -> tuple[int, int, int]:
-    """How many cells are stored more than once; and the row and column of one."""
+    """Return how many cells are stored more than once; and the row and column of one."""
     counts = sparse.csr_array((np.ones(cells.nnz), (cells.row, cells.col)), cells.shape).tocoo()
     first = counts.data.argmax()
     return int(np.count_nonzero(counts.data > 1)), counts.row[first], counts.col[first]
@@ -93,7 +93,7 @@ def _averaged(cells: Any, dtype: Any) -> Any:
 
 
 def spread_bounds(observed: Any) -> Array:
-    """A lower and an upper bound on each standard deviation; equal, if half the column is there.
+    """Return two bounds on each standard deviation, which are equal if half the column is there.
 
     Where most columns have next to no entries, as in ratings, nothing is known of any.
     """
@@ -114,13 +114,13 @@ def spread_bounds(observed: Any) -> Array:
 
 
 def spread_ratio(bounds: Array) -> float:
-    """The least that the largest spread can be, over the smallest."""
+    """Return the least that the largest spread can be, over the smallest."""
     largest, smallest = bounds[0].max(initial=0), bounds[1].min(initial=np.inf)
     return float(largest / max(smallest, 1e-100 * largest)) if largest else 1.0
 
 
 def _column_moments(observed: Any, *, is_centered: bool) -> tuple[Array, Array, Array, float]:
-    """Counts, means and variances; in multiples of the last result, so that none overflows."""
+    """Return counts, means and variances, in multiples of the last result against overflow."""
     columns, n_columns = observed.indices, observed.shape[1]
     size = float(max(observed.data.max(), -observed.data.min())) or 1.0
     counts, values = np.bincount(columns, minlength=n_columns), observed.data / size

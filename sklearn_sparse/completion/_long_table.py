@@ -20,7 +20,7 @@ UNSEEN_ENTRIES = 10  # so many entries without one known id suggest ids of anoth
 
 
 def check_long_table(X: Any, long_format: Any, n_needed: int = 3) -> list[Any]:
-    """The names of the first `n_needed` columns of the format, which X must have once each."""
+    """Return the names of the format's first `n_needed` columns, which X must have once each."""
     if not isinstance(long_format, list | tuple) or len(long_format) != 3:
         raise ValueError(
             "long_format must name three columns, as in ('user', 'item', 'rating'); "
@@ -38,7 +38,7 @@ def check_long_table(X: Any, long_format: Any, n_needed: int = 3) -> list[Any]:
 
 
 def read_long_table(X: Any, long_format: Any) -> tuple[Any, Array, Array]:
-    """A COO matrix, with any repeats and NaN; and the ids of its rows and columns."""
+    """Return a COO matrix, with any repeats and NaN; and the ids of its rows and columns."""
     names = check_long_table(X, long_format)
     if is_lazy(X):
         from dask import compute, delayed
@@ -67,7 +67,7 @@ def _read_part(table: Any, names: Sequence[Any]) -> tuple[Coded, Coded, Array]:
 
 
 def read_values(table: Any, name: Any) -> Array:
-    """NaN marks a gap."""
+    """Return the values as floats, with NaN in the gaps."""
     column = as_numbers(table[name], "X")
     if hasattr(column, "iloc") and not isinstance(column.dtype, np.dtype):
         column = column.to_numpy(float, na_value=np.nan)
@@ -95,7 +95,7 @@ def _coded(column: Any, name: Any) -> Coded:
 
 
 def _merged(parts: Sequence[Coded]) -> tuple[Array, Array]:
-    """The ids are sorted if they can be, so that the order of the entries does not matter."""
+    """Return the codes and the ids, sorted if possible, so that no order of entries matters."""
     ids = list(dict.fromkeys(each for _, own in parts for each in own))
     with suppress(TypeError):
         ids = sorted(ids)
@@ -124,7 +124,7 @@ def look_up(ids: Any, known: Array, name: Any = None) -> Array:
 
 
 def positions_of(ids: Any, known: Array, name: Any) -> Array:
-    """As `look_up`, with a warning if the ids seem to be of another type than the known ones."""
+    """Return the ids' positions, and warn if they seem of another type than the known ones."""
     found = look_up(ids, known, name)
     if len(found) and found.max() < 0:
         first = next(iter(ids))
@@ -143,7 +143,7 @@ def _kind(label: Any) -> type:
 
 
 def shaped_positions(given: Any, known: Array, name: str) -> Array:
-    """Of one id or an array of them. If the known ids are tuples, a tuple is one id."""
+    """Return the positions of one id or an array; if the known ids are tuples, a tuple is one."""
     if hasattr(given, "dtype") and (times := np.asarray(given)).dtype.kind in "mM":
         ids = np.fromiter(times.flat, object).reshape(times.shape)  # a cast would give integers
     elif not any(isinstance(each, tuple) for each in known):

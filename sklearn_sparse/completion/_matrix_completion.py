@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from .._parallel.tasks import progress
+from .._parallel.tasks import progress, threads_for
 from .._utils.estimator import fitting
 from ._penalized import PenalizedCompletion
 
@@ -196,7 +196,11 @@ class MatrixCompletion(PenalizedCompletion):
         self
             The fitted estimator.
         """
-        with fitting(self, X), progress(None, "step", self.verbose) as advance:
+        with (
+            fitting(self, X),
+            threads_for(self.n_jobs),
+            progress(None, "step", self.verbose) as advance,
+        ):
             problem, choice = self._prepare(X, self.rank, self.alpha, advance, self.gap_weight)
             self._fit_at(problem, choice, advance)
         self._warn(problem, choice)

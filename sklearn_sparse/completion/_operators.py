@@ -8,11 +8,10 @@ from scipy import sparse
 from scipy.linalg import hadamard
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from .._input.operators import check_adjoint
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
-from .._solvers.core.rows import materialize
-
-ADJOINT_TOL = 1e-3  # far above the rounding of single precision, and far below a wrong formula
+from .._solvers.core.storage import storage_of
 
 
 def pauli_operator(labels: Iterable[str]) -> LinearOperator:
@@ -87,7 +86,7 @@ class _Paulis(LinearOperator):
         self.halves = [hadamard(2**each, dtype=float) for each in halves]
 
     def _transform(self, table: Array) -> Array:
-        """The Hadamard matrix is the Kronecker product of two small ones."""
+        """Return the Hadamard transform, as the Kronecker product of two small ones."""
         first, second = self.halves
         parts = (first @ table.view(float).reshape(len(first), -1)).reshape(
             len(first), len(second), -1
@@ -106,29 +105,17 @@ class _Paulis(LinearOperator):
 
 
 def check_operator(operator: LinearOperator) -> LinearOperator:
-    """Try it once each way, since a wrong adjoint would silently give a wrong fit."""
+    """Return the operator, if its vectors fit in memory and its adjoint is right."""
     check_memory(
         64.0 * sum(operator.shape), f"An X of shape {operator.shape}", "Use a smaller one."
     )
-    rng = np.random.default_rng(0)
-    left, right = (rng.standard_normal(size) for size in operator.shape)
-    try:
-        image, back = operator @ right, operator.rmatvec(left)
-    except NotImplementedError:
-        raise ValueError("X needs its adjoint: give the LinearOperator an rmatvec.") from None
-    if not (np.isfinite(image).all() and np.isfinite(back).all()):
-        raise ValueError("X gives NaN or infinity for a finite vector.")
-    if np.iscomplexobj(image) and operator.dtype.kind != "c":
-        raise ValueError(f"X gives complex values, but its dtype is {operator.dtype}.")
-    size = np.linalg.norm(image) + np.linalg.norm(back)
-    if abs(left @ image - np.vdot(back, right)) > ADJOINT_TOL * size:
-        raise ValueError("The rmatvec of X is not the conjugate transpose of its matvec.")
+    check_adjoint(operator, "X", missing=ValueError)
     return operator
 
 
 def kept_rows(operator: LinearOperator, numbers: Any) -> LinearOperator:
-    """The rows whose numbers are in the one column of `numbers`."""
-    rows, n_rows = materialize(numbers)[:, 0].astype(np.intp), operator.shape[0]
+    """Return the rows whose numbers are in the one column of `numbers`."""
+    rows, n_rows = storage_of(numbers).written_out()[:, 0].astype(np.intp), operator.shape[0]
     if len(rows) == n_rows:
         return operator
     return aslinearoperator(sparse.eye_array(n_rows, format="csr")[rows]) @ operator

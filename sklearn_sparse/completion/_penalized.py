@@ -17,7 +17,6 @@ from .._input.parameters import (
     draw_seed,
     warn_unless_converged,
 )
-from .._parallel.tasks import count_workers
 from .._solvers.core.column_errors import list_columns
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
@@ -68,7 +67,7 @@ class Problem:
     spreads: Array
 
     def check_rank(self, rank: Any) -> int | None:
-        """None stands for "auto"."""
+        """Return the checked rank, or None for "auto"."""
         if rank is None:
             return min(self.entries.shape)
         rank = check_rank(rank, "rank", self.entries.shape, least=0)
@@ -77,7 +76,7 @@ class Problem:
         return rank
 
     def check_alpha(self, alpha: Any) -> float | None:
-        """None stands for "auto"."""
+        """Return the checked alpha, or None for "auto"."""
         value = check_real_or_auto(alpha, "alpha")
         if self.solver == "alps" and value:
             raise ValueError("solver='alps' has no penalty, so alpha must be 0 or 'auto'.")
@@ -123,7 +122,7 @@ class PenalizedCompletion(BaseCompletion):
     def _prepare(
         self, X: Any, rank: Any, alpha: Any, watch: Callable[[], None], gap_weight: Any = 0.0
     ) -> tuple[Problem, Tuned]:
-        """The problem, scaled or not, and the choice of whichever of rank and alpha are "auto"."""
+        """Return the problem, scaled or not, and the choice of an automatic rank and alpha."""
         solver = check_option(self.solver, "solver", ("auto", "als", "irls", "alps", "soft_impute"))
         is_max_norm = check_option(self.penalty, "penalty", ("nuclear", "max_norm")) == "max_norm"
         if is_max_norm and solver not in ("auto", "als"):
@@ -144,13 +143,10 @@ class PenalizedCompletion(BaseCompletion):
         spreads, solver = spread_bounds(observed), "als" if solver == "auto" else solver
 
         def pose(is_scaled: bool, has_biases: bool) -> Problem:
-            """The entries get values of their own, since they are scaled in place."""
+            """Return the problem, with a copy of the values, since they are scaled in place."""
             matrix = Entries(observed).scatter(observed.data.copy())
             units = normalize(matrix, standardize=is_scaled, fit_bias=has_biases)
-            entries, own = (
-                Entries(matrix, count_workers(self.n_jobs)),
-                replace(options, fit_bias=has_biases),
-            )
+            entries, own = Entries(matrix), replace(options, fit_bias=has_biases)
             return Problem(entries, units, own, solver, dtype, is_scaled, spreads)
 
         def tuned(is_scaled: bool) -> tuple[Problem, Tuned]:
@@ -162,7 +158,7 @@ class PenalizedCompletion(BaseCompletion):
             return replace(problem, entries=with_gaps(problem.entries, choice.gap_weight)), choice
 
         def recovered(rank: int) -> tuple[Problem, Tuned] | None:
-            """Biases that are not needed would leave rows with few entries undetermined."""
+            """Return the exact fit if any; needless biases would leave sparse rows undetermined."""
             best, least_noise = None, np.inf
             for has_biases in sorted({fit_bias and options.bias_alphas is not None, fit_bias}):
                 problem = replace(pose(bool(standardize), has_biases), solver="irls")
@@ -198,7 +194,7 @@ class PenalizedCompletion(BaseCompletion):
         return problem, choice
 
     def _check_gap_weight(self, given: Any) -> float | None:
-        """None stands for "auto"."""
+        """Return the checked weight of the gaps, or None for "auto"."""
         weight = check_real_or_auto(given, "gap_weight")
         if weight == 0:
             return weight

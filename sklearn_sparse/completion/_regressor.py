@@ -26,7 +26,7 @@ from .._parallel.tasks import run_tasks
 from .._solvers.core.column_errors import check_finite
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array, Data
-from .._solvers.low_rank.sensing.nuclear import Estimate, Sensing
+from .._solvers.low_rank.sensing.nuclear import SensedMatrix, Sensing
 from .._solvers.low_rank.sensing.semidefinite import SemidefiniteSensing
 from .._utils.estimator import fitting
 from .._warnings import warn
@@ -221,7 +221,7 @@ class LowRankRegressor(SparseRegressor):
                 max_iter=check_count(self.max_iter, "max_iter"),
             )
 
-            def solve(reading: Sample, verbose: int) -> list[tuple[Estimate, float, int]]:
+            def solve(reading: Sample, verbose: int) -> list[tuple[SensedMatrix, float, int]]:
                 data = reading.data()
                 if operator is not None:
                     data = replace(data, X=kept_rows(operator, data.X))
@@ -318,8 +318,8 @@ def _fit_target(
     rank: int | None,
     tol: float,
     watch: Callable[[], None],
-) -> tuple[Estimate, float, int]:
-    """The estimate, its intercept, and the parameters of rank one if it is overfitted, or zero."""
+) -> tuple[SensedMatrix, float, int]:
+    """Return the estimate, its intercept, and if it is overfitted the parameters of rank one."""
     problem = make_problem(data, watch=watch)
     estimate = problem.solve(rank, tol)
     intercept = problem.y_mean - (problem.x_mean @ estimate.factors.dense().ravel()).real

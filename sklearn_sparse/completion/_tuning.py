@@ -25,7 +25,7 @@ from .._model_selection.grids import ALPHA, Grid
 from .._model_selection.routing import Router, split
 from .._model_selection.walks import Candidate, Split
 from .._parallel.cluster import one_fit
-from .._parallel.tasks import progress, run_tasks
+from .._parallel.tasks import progress, run_tasks, threads_for
 from .._solvers.core.problem import Array
 from .._solvers.low_rank.completion.entries import Entries
 from .._solvers.low_rank.completion.estimate import Estimate
@@ -297,7 +297,7 @@ class MatrixCompletionCV(PenalizedCompletion, Router):
         self
             The fitted estimator.
         """
-        with fitting(self, X), one_fit():
+        with fitting(self, X), one_fit(), threads_for(self.n_jobs):
             rule = check_option(self.rule, "rule", RULES)
             ranks, (grid, _) = as_list(self.rank, "rank"), ALPHA.read_grid(vars(self))
             if isinstance(grid, int) and grid > 100:
@@ -340,7 +340,7 @@ class MatrixCompletionCV(PenalizedCompletion, Router):
         return weighted_splits(splits, np.ones(n_observed))
 
     def _candidates(self, problem: Problem, pilot: Tuned, grid: Grid) -> list[_RankCandidate]:
-        """`pilot` is the choice of `MatrixCompletion` at the first rank."""
+        """Return the ranks to try; `pilot` is the choice of `MatrixCompletion` at the first."""
         scorer = make_scorer(_Predictions(np.empty(0)), self.scoring)
         if not isinstance(grid, int):
             grid = np.array([problem.check_alpha(alpha) or 0.0 for alpha in grid])
@@ -350,23 +350,21 @@ class MatrixCompletionCV(PenalizedCompletion, Router):
         if None in ranks and len(ranks) > 1:
             raise ValueError(f"rank must be 'auto' or a list of integers; got {self.rank!r}.")
 
-        # The workers take whole paths, so each path gets one thread.
-        serial = replace(problem, entries=Entries(problem.entries.matrix))
         fixed = None if isinstance(grid, int) else float(np.median(grid))
         others = set(ranks) - {ranks[0]}
-        tasks = [partial(tune, serial.entries, rank, fixed, problem.options) for rank in others]
+        tasks = [partial(tune, problem.entries, rank, fixed, problem.options) for rank in others]
         found = run_tasks(tasks, self.n_jobs, self.verbose) if tasks else []
         pilots = sorted((each.rank, each.alpha) for each in (pilot, *found))
         if None in ranks:
             [(rank, alpha)] = pilots
             lower, near = max(min(rank - 1, rank * 3 // 4), 0), {rank, max(rank + 1, rank * 3 // 2)}
-            if not is_hopeless(serial.entries, lower, pilot, problem.options, lambda: None):
+            if not is_hopeless(problem.entries, lower, pilot, problem.options, lambda: None):
                 near.add(lower)
             pilots = [(each, alpha) for each in sorted(near) if each <= min(problem.entries.shape)]
         steps = 2 ** ((grid - 1) / 4 - np.arange(grid) / 2) if isinstance(grid, int) else 0
         return [
             _RankCandidate(
-                serial, rank, np.unique(alpha * steps if fixed is None else grid)[::-1], scorer
+                problem, rank, np.unique(alpha * steps if fixed is None else grid)[::-1], scorer
             )
             for rank, alpha in pilots
         ]

@@ -23,7 +23,8 @@ from .._input.units import warn_of_units
 from .._solvers.core.column_errors import list_columns, overflow_error
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
-from .._solvers.graphs.path import Graph, Settings
+from .._solvers.graphs.path import Graph, GraphSettings
+from .._solvers.linalg.dense import as_array
 from .._solvers.low_rank.centered import Centered
 from .._utils.estimator import Estimator
 from .._warnings import warn
@@ -35,7 +36,7 @@ FAR_DISTANCE, DECISIVE_SHARE = 10, 0.9
 
 
 @dataclass(frozen=True)
-class Moments:
+class SampleCovariance:
     """`covariance` is what the solver sees; times `units`, it is that of X."""
 
     location: Array
@@ -43,17 +44,17 @@ class Moments:
     units: Array | float
 
     def positive_variances(self) -> Array:
-        """Those of the features that vary; a single one if none does."""
+        """Return the variances of the features that vary, or a single one if none does."""
         variances = self.covariance.diagonal()
         return variances[variances > 0] if variances.any() else np.ones(1)
 
     def held_out(self, X: Any) -> Array:
-        """The second moments of other rows about this location, in the solver's units."""
+        """Return the second moments of other rows about this location, in the solver's units."""
         return moments_about(X, self.location)[1] / self.units
 
 
 def moments_about(X: Any, location: Array | None) -> tuple[Array, Array]:
-    """The location, by default the mean, and the second moments about it."""
+    """Return the location, by default the mean, and the second moments about it."""
     with np.errstate(over="ignore", invalid="ignore"):
         data = Centered(X, standardize=False)
         location = data.mean if location is None else location
@@ -116,7 +117,7 @@ class SparseGaussian(EmpiricalCovariance, Estimator):
         distances = np.empty(X.shape[0], X.dtype)
         for first in range(0, X.shape[0], 1000):
             rows = X[first : first + 1000]
-            rows = (rows.toarray() if sparse.issparse(rows) else rows) - self.location_
+            rows = as_array(rows) - self.location_
             distances[first : first + 1000] = np.einsum("ij,ij->i", rows @ self.precision_, rows)
         return distances
 
@@ -139,7 +140,7 @@ class SparseGaussian(EmpiricalCovariance, Estimator):
         check_memory(160.0 * X.shape[1] ** 2, f"A model of {X.shape[1]:,} features", "Use fewer.")
         return X
 
-    def _moments(self, X: Any) -> Moments:
+    def _moments(self, X: Any) -> SampleCovariance:
         zeros, given = np.zeros(X.shape[1]), getattr(self, "covariance", None)
         is_centered = check_flag(self.assume_centered, "assume_centered")
         if given is None:
@@ -151,12 +152,12 @@ class SparseGaussian(EmpiricalCovariance, Estimator):
         else:
             raise ValueError(f"covariance must be 'precomputed' or None; got {given!r}.")
         if not check_flag(self.standardize, "standardize"):
-            return Moments(location, S, 1.0)
+            return SampleCovariance(location, S, 1.0)
         deviations = np.sqrt(np.where(S.diagonal() > 0, S.diagonal(), 1))
         units = np.outer(deviations, deviations)
-        return Moments(location, S / units, units)
+        return SampleCovariance(location, S / units, units)
 
-    def _settings(self, size: int, n_trimmed: Any) -> Settings:
+    def _settings(self, size: int, n_trimmed: Any) -> GraphSettings:
         weights = np.ones((size, size))
         if self.penalty_weights is not None:
             names = getattr(self, "feature_names_in_", None)
@@ -167,14 +168,16 @@ class SparseGaussian(EmpiricalCovariance, Estimator):
             np.fill_diagonal(weights, 0)
         if weights.min() < 0 or np.isinf(weights.diagonal()).any():
             raise ValueError("penalty_weights must be nonnegative, and finite on the diagonal.")
-        return Settings(
+        return GraphSettings(
             weights,
             check_count(n_trimmed, "n_trimmed", least=0),
             check_real(self.tol, "tol", ends="()"),
             check_count(self.max_iter, "max_iter"),
         )
 
-    def _store(self, graph: Graph, moments: Moments, dtype: Any, *, is_precision: bool) -> None:
+    def _store(
+        self, graph: Graph, moments: SampleCovariance, dtype: Any, *, is_precision: bool
+    ) -> None:
         precision, covariance = (graph.matrix, graph.inverse)[:: 1 if is_precision else -1]
         self.precision_ = (precision / moments.units).astype(dtype)
         self.covariance_ = (covariance * moments.units).astype(dtype)
@@ -182,8 +185,8 @@ class SparseGaussian(EmpiricalCovariance, Estimator):
         self.objective_, self.optimality_ = float(graph.objective), graph.optimality
         self.n_iter_ = graph.n_iter
 
-    def _warn_if_units_differ(self, X: Any, moments: Moments) -> None:
-        """For an automatic alpha. Penalty weights may make up for the units."""
+    def _warn_if_units_differ(self, X: Any, moments: SampleCovariance) -> None:
+        """Warn of mixed units under an automatic alpha, unless penalty weights make up for them."""
         if not self.standardize and self.penalty_weights is None:
             names = getattr(self, "feature_names_in_", None)
             warn_of_units(X, np.sqrt(moments.covariance.diagonal()), names)
@@ -200,7 +203,7 @@ class SparseGaussian(EmpiricalCovariance, Estimator):
 
 
 def _symmetric(values: Any, name: str, size: int) -> Array:
-    matrix = check_numbers(values.toarray() if sparse.issparse(values) else values, name)
+    matrix = check_numbers(as_array(values), name)
     if matrix.shape != (size, size):
         raise ValueError(f"{name} must have shape ({size}, {size}); got {matrix.shape}.")
     roots = np.sqrt(abs(np.nan_to_num(matrix.diagonal(), posinf=0)))

@@ -10,7 +10,7 @@ from .._input.parameters import check_real_or_auto
 from .._parallel.tasks import progress
 from .._solvers.core.problem import Array
 from .._solvers.graphs.covariance import solve_covariance
-from .._solvers.graphs.path import Graph, Settings, edge_penalties
+from .._solvers.graphs.path import Graph, GraphSettings, edge_penalties
 from .._utils.estimator import fitting
 from ._base import SparseGaussian
 from ._threshold import choose_alpha
@@ -157,7 +157,7 @@ class SparseCovariance(SparseGaussian):
 
 
 def _solve(
-    S: Array, alpha: float, barrier: float, settings: Settings, watch: Callable[[], None]
+    S: Array, alpha: float, barrier: float, settings: GraphSettings, watch: Callable[[], None]
 ) -> Graph:
     unit, penalties = S.diagonal().max() or 1.0, edge_penalties(alpha, settings.weights)
     found = solve_covariance(

@@ -31,10 +31,10 @@ from .._solvers.core.column_errors import ColumnError
 from .._solvers.core.memory import check_memory
 from .._solvers.core.method import unwatched
 from .._solvers.core.problem import Array
-from .._solvers.graphs.path import DEPTH, STEP, Graph, GraphPath, Settings, depth_for_edges
+from .._solvers.graphs.path import DEPTH, STEP, Graph, GraphPath, GraphSettings, depth_for_edges
 from .._solvers.graphs.precision import NoMinimumError
 from .._utils.estimator import fitting
-from ._base import Moments, SparseGaussian, log_likelihood
+from ._base import SampleCovariance, SparseGaussian, log_likelihood
 
 # Where a default grid ends. With fewer rows than features, dense graphs are slow and overfit.
 WIDE_EPS, TALL_EPS = 0.05, 0.01
@@ -42,7 +42,7 @@ STEEP_GAIN = 0.03  # of log-likelihood for each feature and step; far more than 
 
 
 @contextmanager
-def _explained_failure(S: Array, settings: Settings, alpha: float | None) -> Iterator[None]:
+def _explained_failure(S: Array, settings: GraphSettings, alpha: float | None) -> Iterator[None]:
     is_unpenalized = (settings.weights.diagonal() == 0) | (alpha == 0)
     constant = np.flatnonzero((S.diagonal() == 0) & is_unpenalized)
     if len(constant):
@@ -205,11 +205,13 @@ class _GraphCandidate(Candidate):
 
     model: "SparsePrecisionCV"
     X: Any
-    settings: Settings
+    settings: GraphSettings
     alphas: Array
     variances: Array  # of all rows, in the solver's units
 
-    def fit(self, rows: Array | None, watch: Callable[[], None]) -> tuple[Moments, list[Graph]]:
+    def fit(
+        self, rows: Array | None, watch: Callable[[], None]
+    ) -> tuple[SampleCovariance, list[Graph]]:
         moments = self.model._moments(self.X if rows is None else self.X[rows])
         # A feature that is constant in this fold alone has no edges, whatever its variance.
         flat = np.flatnonzero(moments.covariance.diagonal() == 0)
@@ -219,7 +221,7 @@ class _GraphCandidate(Candidate):
             path = GraphPath(moments.covariance, self.settings, watch)
             return moments, list(path.walk(self.alphas, is_rough=is_rough))
 
-    def score(self, path: tuple[Moments, list[Graph]], split: Split | None) -> Array:
+    def score(self, path: tuple[SampleCovariance, list[Graph]], split: Split | None) -> Array:
         (moments, graphs), test = path, self.X if split is None else self.X[split[1]]
         if self.model.scoring is None:
             units = np.broadcast_to(moments.units, moments.covariance.shape)
@@ -240,7 +242,7 @@ class _GraphCandidate(Candidate):
     def without_scorer(self) -> Self:
         return replace(self, model=copy(self.model).set_params(scoring=None))
 
-    def describe(self, path: tuple[Moments, list[Graph]]) -> dict[str, Array]:
+    def describe(self, path: tuple[SampleCovariance, list[Graph]]) -> dict[str, Array]:
         return {
             "param_alpha": self.alphas,
             "param_n_trimmed": np.full(len(self.alphas), self.settings.n_trimmed),
@@ -471,7 +473,7 @@ def _search_deep_enough(
 
 
 def _default_eps(path: GraphPath, depth: float, n_samples: int) -> float:
-    """Deep enough for features in small units; on few rows, only as deep as the criterion."""
+    """Return a depth that reaches small units; on few rows, only that of the criterion."""
     eps = WIDE_EPS if n_samples < len(path.S) else TALL_EPS
     if depth < 1 and n_samples < 2 * len(path.S):
         return min(eps, STEP**2 * path.choose(n_samples).alpha / path.alpha_max)

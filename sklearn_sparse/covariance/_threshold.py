@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._solvers.core.problem import Array
-from .._solvers.graphs.blocks import Solution, connected_sets, inverted
+from .._solvers.graphs.blocks import GraphSolution, connected_sets, inverted
 from .._solvers.graphs.path import automatic_alphas, edge_penalties
-from ._base import Moments
+from ._base import SampleCovariance
 
 N_FOLDS = 5
 SMALL_BLOCK = 200  # features; up to so many, a factor costs no more than the calls around it
@@ -17,12 +17,12 @@ NEGLIGIBLE_GAIN = 2.0  # a difference in the log-likelihood of all rows that is 
 
 def choose_alpha(
     X: Any,
-    whole: Moments,
-    moments_of: Callable[[Any], Moments],
+    whole: SampleCovariance,
+    moments_of: Callable[[Any], SampleCovariance],
     weights: Array,
     watch: Callable[[], None],
 ) -> float:
-    """The universal threshold, unless the diagonal model beats it on held-out rows.
+    """Return the universal threshold, unless the diagonal model beats it on held-out rows.
 
     That happens when thresholding leaves the matrix indefinite, or nearly so: the barrier then
     holds an eigenvalue just above zero. The alpha with the best held-out likelihood replaces it.
@@ -39,7 +39,7 @@ def choose_alpha(
             yield train.covariance, train.held_out(X[labels == label]), np.sum(labels == label)
 
     def gains(alphas: Array) -> Array:
-        """Over the diagonal model, which no alpha may lose to on the training rows either."""
+        """Return the gains over the diagonal model, which must hold on the training rows too."""
         is_sound = _gains(S, S, alphas, weights, watch) > -1e-9
         total = np.where(is_sound, 0.0, -np.inf)
         for train, test, n_rows in folds() if is_sound.any() else ():
@@ -58,7 +58,7 @@ def choose_alpha(
 def _gains(
     train: Array, test: Array, alphas: Array, weights: Array, watch: Callable[[], None]
 ) -> Array:
-    """The mean log-likelihood of each thresholded covariance, less that of the diagonal one."""
+    """Return the mean log-likelihood of each thresholded covariance, less the diagonal one's."""
     with np.errstate(divide="ignore", invalid="ignore"):
         entry_alphas = abs(train) / weights  # below its own, an entry is not zero
     varies, gains = train.diagonal() > 0, np.empty(len(alphas))
@@ -84,7 +84,7 @@ def _diagonal_deviance(variances: Array, squares: Array) -> float:
     return float(np.sum(np.log(variances) + squares / variances)) if all(variances > 0) else np.inf
 
 
-def _thresholded(S: Array, alpha: float, weights: Array, members: Array) -> Solution | None:
+def _thresholded(S: Array, alpha: float, weights: Array, members: Array) -> GraphSolution | None:
     """Return the soft threshold of S on these features; None unless it is positive definite."""
     if len(members) > SMALL_BLOCK and not _thresholded(S, alpha, weights, members[::4]):
         return None  # every part of a definite matrix is definite, and a part fails sooner

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from sklearn.base import BaseEstimator
 
 from .._input.arrays import read_matrix
@@ -12,6 +11,7 @@ from .._solvers.core.column_errors import list_columns
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .._solvers.linalg import dense as linalg
+from .._solvers.linalg.dense import as_array
 from .._warnings import warn
 
 ROUNDING = 1e-5  # of a correlation, or of its eigenvalues for each column, in single precision
@@ -28,7 +28,7 @@ def read_covariance(estimator: BaseEstimator, X: Any) -> Array:
             f"shape {X.shape}. For rows of data, set precomputed=False."
         )
     check_memory(48.0 * X.shape[0] ** 2, "The root of the covariance", "Pass the rows instead.")
-    X = X.toarray() if sparse.issparse(X) else X
+    X = as_array(X)
     if len(negative := np.flatnonzero(X.diagonal() < 0)):
         raise ValueError(f"X has a negative variance for {list_columns(negative, names)}.")
     scale = np.sqrt(np.where(X.diagonal() > 0, X.diagonal(), 1), dtype=float)

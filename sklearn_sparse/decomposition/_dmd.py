@@ -238,7 +238,7 @@ class RobustDMD(Estimator):
         return -float(np.nanmean(abs(X - self.forecast(_read_times(times, len(X))))))
 
     def _sizes(self, X: Array, n_times: int) -> tuple[int | None, int]:
-        """The number of rates and of trimmed columns, once X is known to allow them."""
+        """Return the number of rates and of trimmed columns, once X is known to allow them."""
         rank = check_size(self.n_components, "n_components", 1)
         if rank is not None and 2 * rank > n_times:
             raise ValueError(
@@ -280,7 +280,7 @@ def _may_be_times(y: Any) -> bool:
 
 
 def _typical_size(X: Array, n_trimmed: int) -> float:
-    """The third quartile of the sizes in the largest column that may be sound."""
+    """Return the third quartile of the sizes in the largest column that may be sound."""
     sizes = abs(X.astype(float))
     quartiles = (np.nanquantile if np.isnan(X).any() else np.quantile)(sizes, 0.75, axis=0)
     return float(np.sort(quartiles)[-n_trimmed - 1] or np.nanmax(sizes) or 1)

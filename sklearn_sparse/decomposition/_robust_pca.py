@@ -23,8 +23,8 @@ from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .._solvers.low_rank.factors import Factors, peak_signs
 from .._solvers.low_rank.robust_pca.choice import robust_fit
-from .._solvers.low_rank.robust_pca.fit import RobustFit, Settings
-from .._solvers.low_rank.robust_pca.losses import Hard, Huber, Loss, Tiber
+from .._solvers.low_rank.robust_pca.fit import RobustFit, RobustSettings
+from .._solvers.low_rank.robust_pca.losses import HardCells, HuberCells, Loss, TiberCells
 from .._solvers.low_rank.robust_pca.rows import robust_scores
 from .._utils.estimator import fitting
 from .._warnings import warn
@@ -186,7 +186,7 @@ class RobustPCA(Decomposition):
             X = self._read(X, reset=True)
             threshold = check_real_or_auto(self.threshold, "threshold", "()")
             standardize = check_flag_or_auto(self.standardize, "standardize")
-            settings = Settings(
+            settings = RobustSettings(
                 check_rank(self.n_components, "n_components", X.shape),
                 check_option(self.solver, "solver", ("auto", "als", "alps")),
                 self._loss(),
@@ -287,7 +287,11 @@ class RobustPCA(Decomposition):
 
     def _loss(self) -> Loss:
         kappa = check_real(self.tiber_kappa, "tiber_kappa", 0, 1e6, "(]")
-        losses: dict[str, Loss] = {"hard": Hard(), "huber": Huber(), "tiber": Tiber(kappa)}
+        losses: dict[str, Loss] = {
+            "hard": HardCells(),
+            "huber": HuberCells(),
+            "tiber": TiberCells(kappa),
+        }
         return losses[check_option(self.loss, "loss", losses)]
 
     def _store(self, fit: RobustFit, dtype: Any) -> None:

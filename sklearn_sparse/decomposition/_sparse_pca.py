@@ -30,7 +30,11 @@ from .._solvers.core.problem import Array
 from .._solvers.low_rank.centered import Centered, Precomputed
 from .._solvers.low_rank.factors import peak_signs
 from .._solvers.low_rank.sparse_pca.loadings import Blocks, adjusted_variances
-from .._solvers.low_rank.sparse_pca.tiers import Settings, automatic_rank, sparse_components
+from .._solvers.low_rank.sparse_pca.tiers import (
+    ComponentSettings,
+    automatic_rank,
+    sparse_components,
+)
 from .._solvers.low_rank.sparse_pca.variance import variance_components
 from .._utils.estimator import fitting
 from .._warnings import warn
@@ -333,7 +337,7 @@ class SparsePCA(Decomposition):
         X = self._read(X, self.robust_pca_ is not None, reset=False)
         return X if self.robust_pca_ is None else _cleaned(X, *self.robust_pca_.decompose(X))
 
-    def _settings(self, shape: tuple[int, int]) -> tuple[int | None, Settings]:
+    def _settings(self, shape: tuple[int, int]) -> tuple[int | None, ComponentSettings]:
         rank = check_rank(self.n_components, "n_components", shape)
         check_memory(64.0 * (rank or 0) * sum(shape), "The components", "Lower n_components.")
         penalty = check_option(self.penalty, "penalty", ("l1", "l0", "group", "row"))
@@ -368,7 +372,7 @@ class SparsePCA(Decomposition):
         if objective == "variance" and (ridge or penalty in ("group", "row")):
             unused = "ridge_alpha" if ridge else f"penalty={penalty!r}"
             raise ValueError(f"{unused} needs objective='reconstruction'.")
-        return rank, Settings(
+        return rank, ComponentSettings(
             Blocks(labels, is_row=penalty == "row"),
             penalty == "l0",
             alpha,
@@ -381,7 +385,7 @@ class SparsePCA(Decomposition):
         )
 
     def _store_components(self, data: Centered, loadings: Array, dtype: Any) -> Array:
-        """Returns the order in which the columns were taken."""
+        """Store the components, and return the order in which the columns were taken."""
         loadings = loadings / np.maximum(abs(loadings).max(axis=0), 1e-300)
         loadings *= peak_signs(loadings) / np.maximum(np.linalg.norm(loadings, axis=0), 1)
         image = data.covariance_times(loadings)
@@ -405,7 +409,7 @@ class SparsePCA(Decomposition):
 
 
 def _per_component(values: Any, name: str, check: Any) -> Array:
-    """One checked value, or a vector of them."""
+    """Return one checked value, or a vector of them."""
     if np.ndim(values) != 1:
         return np.array(check(values, name))
     if not len(values):

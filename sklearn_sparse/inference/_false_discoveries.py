@@ -179,7 +179,7 @@ def rates_of(fitted: Fitted, alpha: Array) -> FalseDiscoveryRates:
 
 
 def _along_path(fitted: Fitted, alpha: float) -> list[Array]:
-    """For each stretch of the path: its other alphas, expected false features, and sizes."""
+    """Return for each stretch of the path its other alphas, expected false features and sizes."""
     data, discoveries, tables = fitted.data, fitted.discoveries, []
     method = replace(fitted.method, max_features=int(data.size / 2))
     prepared = method.prepare(data, whole_path=True)

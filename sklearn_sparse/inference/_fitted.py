@@ -32,7 +32,7 @@ class Fitted(NamedTuple):
 def read_fitted(
     estimator: Any, X: Any, y: Any, losses: Collection[str], caller: str, **by_row: Any
 ) -> Fitted:
-    """`by_row` holds `sample_weight`, `offset` and perhaps `strata`."""
+    """Return the model on its training rows; `by_row` holds the weights, offset and strata."""
     kind = getattr(estimator, "_single_fit", type(estimator))
     if not issubclass(kind, KINDS):
         raise TypeError(
@@ -83,7 +83,7 @@ def read_fitted(
 
 
 def _check_training_rows(fitted: Fitted, alpha: Array, optimality: float) -> None:
-    """On other rows the model would not be stationary."""
+    """Refuse rows on which the model is not stationary, since it was not fitted on them."""
     model, discoveries, coef = fitted.method.model, fitted.discoveries, fitted.coef
     ridge = alpha * (1 - model.l1_ratio) * model.penalty_weights * discoveries.scales**2
     pulls = -fitted.gradients.values[0] - ridge * coef

@@ -4,7 +4,6 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.optimize import OptimizeResult
 from scipy.sparse.linalg import LinearOperator
 
@@ -12,6 +11,7 @@ from .._input.parameters import check_count, check_option, check_real, draw_seed
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .._solvers.linalg import dense as linalg
+from .._solvers.linalg.dense import as_array
 from .._solvers.separation.deconvolution import Convolution, Deconvolver
 from .._warnings import warn
 from ._input import read_measurements, read_operator
@@ -138,13 +138,13 @@ def blind_deconvolution(
 
 
 def _read_span(matrix: Any, name: str) -> Array:
-    """Orthonormal columns with the same span."""
+    """Return orthonormal columns with the same span."""
     matrix = read_operator(matrix, name)
     n_bytes = WORK_BYTES * matrix.shape[0] * matrix.shape[1]
     check_memory(n_bytes, f"An orthonormal form of {name}", "Give it fewer columns.")
     if isinstance(matrix, LinearOperator):
         matrix = matrix @ np.eye(matrix.shape[1])
-    matrix = matrix.toarray() if sparse.issparse(matrix) else matrix
+    matrix = as_array(matrix)
     sizes = abs(matrix).max(axis=0)
     if not sizes.any():
         raise ValueError(f"{name} is zero everywhere, so it spans nothing.")

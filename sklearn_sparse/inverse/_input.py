@@ -4,22 +4,20 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import aslinearoperator
 
 from .._input.arrays import FIT_BYTES, check_sparse_structure
 from .._input.cells import as_numbers, column_names
 from .._input.lazy import refuse_lazy
+from .._input.operators import check_adjoint
 from .._input.parameters import GAP_REMEDY, locate
 from .._solvers.core.column_errors import list_columns
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 
-# <A u, v> and <u, A^H v> may differ by this share of their bound; single precision passes.
-ADJOINT_TOL = 1e-4
-
 
 def read_operator(A: Any, name: str = "A", *, allow_complex: bool = False) -> Any:
-    """A as a 2-D array, a canonical CSC array or a `LinearOperator` with a correct adjoint.
+    """Return A as an array, a canonical CSC array or a `LinearOperator` with a right adjoint.
 
     Matrices come back in double precision, and may share memory with the caller's.
     """
@@ -31,14 +29,18 @@ def read_operator(A: Any, name: str = "A", *, allow_complex: bool = False) -> An
     what = f"Working on {name} of shape {A.shape[0]:,} x {A.shape[1]:,}"
     check_memory(FIT_BYTES * sum(map(int, A.shape)), what, "Use a part of it.")
     if is_implicit:
-        return _read_implicit(aslinearoperator(A), name, allow_complex)
+        A = aslinearoperator(A)
+        check_adjoint(
+            A, name, is_complex=_double(np.dtype(A.dtype), name, allow_complex).kind == "c"
+        )
+        return A
     return _read_sparse(A, name, allow_complex) if sparse.issparse(A) else A
 
 
 def read_measurements(
     y: Any, length: int | None, name: str = "y", *, allow_complex: bool = False
 ) -> Array:
-    """A vector of `length` finite numbers, or of any length for None. One column will do."""
+    """Return a vector of `length` finite numbers (any, for None). One column will do."""
     vector = read_array(y, name, allow_complex=allow_complex)
     if vector.ndim == 2 and vector.shape[1] == 1:
         vector = vector[:, 0]
@@ -50,7 +52,7 @@ def read_measurements(
 
 
 def read_array(values: Any, name: str, *, allow_complex: bool = False) -> Array:
-    """Finite numbers of any shape, as float64 or complex128. It may be the caller's own array."""
+    """Return finite float64 or complex128 of any shape, which may be the caller's own array."""
     refuse_lazy(values, name, "An inverse problem")
     if sparse.issparse(values):
         raise TypeError(f"{name} must be dense; got a sparse matrix. Use {name}.toarray().")
@@ -94,31 +96,4 @@ def _read_sparse(A: Any, name: str, allow_complex: bool) -> Any:
     if len(bad := np.flatnonzero(~np.isfinite(A.data))):
         place = list_columns(np.unique(np.searchsorted(A.indptr, bad, side="right") - 1), None)
         raise ValueError(f"{name} contains NaN or infinity in {place}. {GAP_REMEDY}")
-    return A
-
-
-def _read_implicit(A: LinearOperator, name: str, allow_complex: bool) -> LinearOperator:
-    """Try one product each way: a wrong adjoint would give a wrong answer without a sign."""
-    is_complex = _double(np.dtype(A.dtype), name, allow_complex).kind == "c"
-    rng = np.random.default_rng(0)
-    u, v = (rng.standard_normal(size) for size in A.shape[::-1])
-    if is_complex:
-        u, v = (each + 1j * rng.standard_normal(len(each)) for each in (u, v))
-    try:
-        image, back = np.array(A.matvec(u.copy())), np.array(A.rmatvec(v.copy()))
-    except NotImplementedError:
-        raise TypeError(f"{name} needs its adjoint: give the LinearOperator an rmatvec.") from None
-    except ValueError as error:
-        raise ValueError(f"{name} of shape {A.shape} failed on a vector: {error}") from error
-    if not is_complex and (np.iscomplexobj(image) or np.iscomplexobj(back)):
-        raise ValueError(f"{name} has the real dtype {A.dtype}, but returns complex numbers.")
-    if not (np.isfinite(image).all() and np.isfinite(back).all()):
-        raise ValueError(f"{name} returns NaN or infinity for a finite vector.")
-    # For random u and v, each inner product is about as large as the norm of its image.
-    bound = np.linalg.norm(image) + np.linalg.norm(back)
-    if abs(np.vdot(v, image) - np.vdot(back, u)) > ADJOINT_TOL * bound:
-        raise ValueError(
-            f"The rmatvec of {name} is not the adjoint (the conjugate transpose) of its matvec. "
-            "Check its scaling, as with norm='ortho' in scipy.fft."
-        )
     return A

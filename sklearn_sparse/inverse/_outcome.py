@@ -11,7 +11,7 @@ EXTREME = 1e100  # the solvers square their data, and multiply the squares by sm
 
 
 def check_range(values: Any, name: str) -> Any:
-    """An array or a sparse matrix, if its size is safe. An operator passes unseen."""
+    """Return an array or a sparse matrix, if its size is safe. An operator passes unseen."""
     largest = 0.0 if isinstance(values, LinearOperator) else max(values.max(), -values.min())
     if largest and not 1 / EXTREME < largest < EXTREME:
         raise ValueError(f"{name} reaches {largest:.3g}, too extreme to square. Rescale it.")
@@ -21,7 +21,7 @@ def check_range(values: Any, name: str) -> Any:
 def conclude(
     optimality: float, tol: float, n_iter: int, remedy: str, **fields: Any
 ) -> OptimizeResult:
-    """The result with these fields, after a warning if it missed `tol`."""
+    """Return the result with these fields, after a warning if it missed `tol`."""
     warn_unless_converged(optimality, tol, remedy)
     success = bool(optimality <= tol)
     message = "Converged." if success else f"Stopped short of tol. {remedy}"

@@ -148,7 +148,7 @@ def _count_trimmed(n_trimmed: Any, n_rows: int) -> int | None:
 
 
 def _barely_measured(A: Any, outliers: Array) -> Array:
-    """The unknowns whose rows are nearly all outliers. An operator's cannot be told."""
+    """Return the unknowns whose rows are nearly all outliers. An operator's cannot be told."""
     if isinstance(A, LinearOperator):
         return np.empty(0, np.intp)
     is_seen = A != 0
@@ -157,13 +157,13 @@ def _barely_measured(A: Any, outliers: Array) -> Array:
 
 
 def _excess_lengths(row_norms: Any) -> Any:
-    """What to divide each row by. A few long rows would settle x alone, whatever their signs."""
+    """Return what to divide each row by, since a few long rows would settle x alone."""
     lengths = np.atleast_1d(row_norms)
     return np.maximum(row_norms / (LONGEST_ROW * np.quantile(lengths[lengths > 0], 0.25)), 1)
 
 
 def _row_norms(A: Any) -> Array | float:
-    """An operator's are taken to be equal."""
+    """Return the rows' norms; those of an operator are taken to be equal."""
     if isinstance(A, LinearOperator):
         return 1.0
     check_range(A, "A")

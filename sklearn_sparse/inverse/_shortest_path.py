@@ -131,7 +131,7 @@ def _probabilities(U: Any, k: int, n_nodes: int, targets: Array) -> sparse.csr_a
 
 
 def _expected(costs: Any, name: str, U: sparse.csr_array) -> Array:
-    """One action's expected cost at each node."""
+    """Return one action's expected cost at each node."""
     if isinstance(costs, Real):
         return np.full(U.shape[0], check_real(costs, name))
     if np.ndim(costs) == 2:

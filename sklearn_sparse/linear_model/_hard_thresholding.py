@@ -24,7 +24,7 @@ from ._path import RegularizationPath
 
 
 def _make_method(params: Mapping[str, Any], sample: Sample, solvers: Any = ()) -> HardThresholding:
-    """`solvers` holds all those that a cross-validated class tries."""
+    """Return the method; `solvers` holds all those that a search tries."""
     structure = by_feature_names(params["structure"], sample.X.shape[1], sample.names)
     solver = check_option(params["solver"], "solver", SOLVERS)
     model, time_limit = make_subset_model(params, sample), params["time_limit"]

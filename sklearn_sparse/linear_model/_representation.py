@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -21,7 +20,8 @@ from .._input.parameters import (
 from .._solvers.core.column_errors import check_finite
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array, Matrix
-from .._solvers.core.rows import materialize
+from .._solvers.core.storage import storage_of
+from .._solvers.linalg.dense import as_array
 from .._solvers.penalized.representation import Code, class_residuals, encode, unit_rows
 from .._utils.estimator import Estimator, fitting
 from ._core.reading import read_sample
@@ -131,7 +131,7 @@ class SparseRepresentationClassifier(ClassifierMixin, Estimator):
             sample = read_sample(self, X, y, sample_weight, {"weight_type": "relative"}, "logistic")
             assert sample.classes is not None
             data = sample.data()
-            X = materialize(data.X)
+            X = storage_of(data.X).written_out()
             check_finite(X)
             check_memory(24.0 * X.size, "A copy of X", "Use fewer rows.")
             self.dictionary_ = unit_rows(X)[0]
@@ -145,10 +145,10 @@ class SparseRepresentationClassifier(ClassifierMixin, Estimator):
         return read_matrix(self, X, accept_sparse="csr", reset=False)
 
     def _codes(self, X: Matrix) -> Iterator[tuple[Array, float, Code]]:
-        """Each unit row, with its former norm and its code."""
+        """Yield each unit row, with its former norm and its code."""
         (alpha, positive, tol), worst = self._settings(), 0.0
         for i in range(X.shape[0]):
-            [row], [size] = unit_rows(X[[i]].toarray() if sparse.issparse(X) else X[[i]])
+            [row], [size] = unit_rows(as_array(X[[i]]))
             code = encode(self.dictionary_.T, row, alpha, self.mu_, positive, tol)
             worst = max(worst, code.optimality)
             yield row, size, code

@@ -24,6 +24,7 @@ from .._input.units import warn_of_units
 from .._solvers.core.designs import make_design, spreads_of
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array, weighted_data
+from .._solvers.core.storage import storage_of
 from .._solvers.sr3.semi_supervised import SemiSupervised
 from .._utils.estimator import fitting
 from .._warnings import warn
@@ -217,7 +218,7 @@ class SemiSupervisedLogisticRegression(SparseClassifier):
         return super().score(X, y, sample_weight, offset=offset)
 
     def _read(self, X: Any, y: Any, sample_weight: Any) -> Sample:
-        """The sample's y is -1 without a label, and otherwise indexes its classes."""
+        """Return the sample, whose y is -1 without a label and otherwise indexes its classes."""
         refuse_lazy(X, "X", type(self).__name__)
         weight_type = check_option(self.weight_type, "weight_type", WEIGHT_TYPES)
         names, (y, is_labelled) = column_names(X), _fill_labels(y)
@@ -241,7 +242,7 @@ class SemiSupervisedLogisticRegression(SparseClassifier):
             if is_labelled is None:
                 raise
             raise ValueError(f"{error} Rows with y = -1 count as unlabelled.") from None
-        if not sparse.issparse(X):
+        if storage_of(X).has_dense_cost:
             n_bytes = 8.0 * (2 * X.size + 2 * min(X.shape) ** 2)
             check_memory(n_bytes, "A centred copy of X and its factor", "Use fewer rows.")
         codes = np.full(len(y), -1)
@@ -259,7 +260,7 @@ class SemiSupervisedLogisticRegression(SparseClassifier):
 
 
 def _fill_labels(y: Any) -> tuple[Any, Array | None]:
-    """y with some label in place of each -1, so that it has one type; and where it had labels."""
+    """Return y with some label for each -1, so that it has one type, and where it had labels."""
     refuse_lazy(y, "y", "SemiSupervisedLogisticRegression")
     if y is None or sparse.issparse(y) or np.ma.is_masked(y):
         return y, None

@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._input.arrays import check_sparse_structure
 from .._input.by_name import Names, by_position, groups_by_position, weights_by_position
+from .._input.operators import check_adjoint
 from .._input.parameters import (
     check_count,
     check_flag,
@@ -26,7 +27,7 @@ from .._input.parameters import (
 from .._model_selection.grids import ALPHA
 from .._solvers.core.problem import Array
 from .._solvers.sr3.path import PENALTIES, SR3
-from .._solvers.sr3.penalty import Terms
+from .._solvers.sr3.penalty import SplitTerms
 from .._utils.estimator import fitting
 from ._core.base import SparseRegressor
 from ._core.fitting import SingleFit, fit_targets, store_fits, warn_of_fits
@@ -37,8 +38,6 @@ from ._core.sample.offsets import with_offset
 from ._core.search.tuning import CrossValidatedFit
 from ._core.settings.model import check_bounds, check_keep, make_plain_model
 from ._path import SR3Path
-
-ADJOINT_TOL = 1e-4  # of <Xu, v> against <u, X'v>; an operator in single precision passes
 
 
 def _make_method(params: Mapping[str, Any], sample: Sample) -> SR3:
@@ -73,8 +72,8 @@ def _make_method(params: Mapping[str, Any], sample: Sample) -> SR3:
     )
 
 
-def _check_terms(params: Mapping[str, Any], n_rows: int, names: Names) -> Terms:
-    """The groups, weights and bounds of w, which has `n_rows` entries."""
+def _check_terms(params: Mapping[str, Any], n_rows: int, names: Names) -> SplitTerms:
+    """Return the groups, weights and bounds of w, which has `n_rows` entries."""
     groups, weights = params["groups"], params["penalty_weights"]
     labels = group_names = None
     try:
@@ -103,10 +102,12 @@ def _check_terms(params: Mapping[str, Any], n_rows: int, names: Names) -> Terms:
         is_excluded = is_excluded[labels]
         if not np.isin([lower, upper], [-np.inf, 0, np.inf]).all():
             raise ValueError("With groups, bounds can only fix signs, as in (0, None).")
-    return Terms(labels, weights, np.where(is_excluded, 0, lower), np.where(is_excluded, 0, upper))
+    return SplitTerms(
+        labels, weights, np.where(is_excluded, 0, lower), np.where(is_excluded, 0, upper)
+    )
 
 
-def _set_apart(terms: Terms, is_kept: Array) -> Terms:
+def _set_apart(terms: SplitTerms, is_kept: Array) -> SplitTerms:
     """Return the terms with each kept feature in one of its own, of weight zero."""
     if terms.labels is None:
         return replace(terms, weights=np.where(is_kept, 0, terms.weights))
@@ -118,18 +119,12 @@ def _set_apart(terms: Terms, is_kept: Array) -> Terms:
 def _read_sample(
     estimator: Any, X: Any, y: Any, sample_weight: Any, params: Mapping[str, Any], **by_row: Any
 ) -> Sample:
-    """As `read_sample`, but X may be a `LinearOperator`."""
+    """Return what `read_sample` does, but also for a `LinearOperator`."""
     if not isinstance(X, LinearOperator):
         return read_sample(estimator, X, y, sample_weight, params, **by_row)
     sample = read_sample(estimator, sparse.csc_array(X.shape), y, sample_weight, params, **by_row)
-    rng = np.random.default_rng(0)
-    u, v = (rng.standard_normal(size) for size in X.shape[::-1])
-    try:
-        image, back = _product(X, u.copy()), X.rmatvec(v.copy())
-    except NotImplementedError:
-        raise TypeError("X needs its transpose: give the LinearOperator an rmatvec.") from None
-    if not abs(v @ image - back @ u) <= ADJOINT_TOL * sum(map(np.linalg.norm, (image, back))):
-        raise ValueError("The rmatvec of X is not the transpose of its matvec.")
+    _product(X, np.ones(X.shape[1]))
+    check_adjoint(X, "X")
     return replace(sample, X=X if X.dtype == np.float64 else X * np.float64(1))
 
 
@@ -160,7 +155,7 @@ def _check_operator(operator: Any, n_features: int) -> Any:
 
 
 def _complexity(self: Any) -> int:
-    """The number of nonzero coefficients, under the name that PySINDy asks for."""
+    """Return the number of nonzero coefficients, under the name that PySINDy asks for."""
     return int(np.count_nonzero(self.coef_))
 
 

@@ -237,7 +237,7 @@ class StabilitySelection(MetaEstimatorMixin, Router, FeatureSelector):
         return {"estimator": (self.estimator, "fit")}
 
     def _count(self, estimator: Any, sample: Sample, groups: Any, seed: int) -> tuple[Array, float]:
-        """The frequency path, and how far from optimal the worst fit was."""
+        """Return the frequency path, and how far from optimal the worst fit was."""
         n_pairs, count = check_count(self.n_pairs, "n_pairs"), self.max_features_
         n_bytes, n_features = 2.0 * n_pairs * (TASK_BYTES + 8 * count), sample.X.shape[1]
         check_memory(n_bytes, f"The results of {n_pairs:,} pairs of subsamples", "Lower n_pairs.")
@@ -271,7 +271,7 @@ class StabilitySelection(MetaEstimatorMixin, Router, FeatureSelector):
 
 
 def _base_estimator(estimator: Any, weight_type: Any, y: Any) -> tuple[Any, Any]:
-    """The estimator for the subsamples, and y as that takes it."""
+    """Return the estimator for the subsamples, and y as that takes it."""
     if estimator is None:
         check_labels(y, "y")
         labels, estimator = np.asarray(y), PicassoRegressor(penalty="l1", standardize=True)
@@ -298,7 +298,7 @@ def _fit_subsample(
 
 
 def _ignores_units(estimator: Any) -> bool:
-    """Penalty weights may make up for the units, and a size limit has none."""
+    """Return whether units need no warning: under penalty weights, or under a size limit."""
     is_weighted = getattr(estimator, "penalty_weights", None) is not None
     single_fit = getattr(estimator, "_single_fit", estimator)
     return is_weighted or getattr(single_fit, "_grid_parameter", None) is SIZE

@@ -3,7 +3,6 @@
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags, check_consistent_length, column_or_1d
 from sklearn.utils.validation import check_is_fitted
@@ -25,7 +24,7 @@ from .._solvers.admm.top_push import TopPush, centered_rows
 from .._solvers.core.column_errors import check_finite, overflow_error
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
-from .._solvers.core.rows import materialize, product_by_rows
+from .._solvers.core.storage import storage_of
 from .._solvers.linalg.ridge import gram_bytes
 from .._utils.estimator import Estimator, fitting
 from .._warnings import warn
@@ -145,7 +144,7 @@ class TopPushRanker(ClassifierMixin, Estimator):
                     "classes. Pass y == label for the class to put on top."
                 )
             data = sample.data()
-            X, is_positive = materialize(data.X), data.y == 1
+            X, is_positive = storage_of(data.X).written_out(), data.y == 1
             check_finite(X)
             X = without_rounding(X)
             check_memory(8.0 * X.size + gram_bytes(X), "TopPush on this X", "Use a part of X.")
@@ -159,10 +158,7 @@ class TopPushRanker(ClassifierMixin, Estimator):
                 shares = np.maximum(shares, least) / np.maximum(shares, least).sum()
                 rows = centered_rows(X, shares)[0]
             scales = np.where(standardize & (spreads > 0), spreads, 1.0)
-            if sparse.issparse(rows):
-                rows.data /= scales.repeat(np.diff(rows.indptr))
-            else:
-                rows /= scales
+            rows = storage_of(rows).centered(np.zeros(len(scales)), multipliers=1 / scales).stored
             if not standardize:
                 warn_of_units(X, spreads, sample.names)
             spreads /= scales
@@ -173,7 +169,7 @@ class TopPushRanker(ClassifierMixin, Estimator):
                 problem, tol, max_iter, accelerate=accelerate
             )
             self.coef_ = (problem.coef / scales)[None].astype(X.dtype)
-            scores = product_by_rows(X, self.coef_[0])
+            scores = storage_of(X).product(self.coef_[0])
             self.intercept_ = np.array([-_threshold(scores, is_positive)], X.dtype)
             self.classes_, self.objective_ = sample.classes, problem.objective
             warn_unless_converged(self.optimality_, tol, "Raise max_iter or alpha.")
@@ -200,7 +196,7 @@ class TopPushRanker(ClassifierMixin, Estimator):
         """
         check_is_fitted(self)
         X = read_matrix(self, X, accept_sparse=["csr", "csc"], reset=False)
-        return product_by_rows(X, self.coef_[0]) + self.intercept_[0]
+        return storage_of(X).product(self.coef_[0]) + self.intercept_[0]
 
     def predict(self, X: Any) -> Array:
         """Call positive the rows that score above all the training negatives.

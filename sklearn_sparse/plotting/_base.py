@@ -30,7 +30,7 @@ class Display:
 
 
 def unwrap(estimator: Any, attribute: str, kind: str) -> tuple[Any, Any]:
-    """The fitted model inside any searches and pipelines, and its features' names if known."""
+    """Return the fitted model inside any searches and pipelines, and its features' names."""
     names = None
     while isinstance(estimator, Pipeline) or hasattr(estimator, "best_estimator_"):
         if not isinstance(estimator, Pipeline):
@@ -73,13 +73,13 @@ def shortened(name: Any) -> str:
 
 
 def largest(sizes: Array, count: Any, name: str) -> Array:
-    """The places of at most `count` nonzero sizes, largest first."""
+    """Return the places of at most `count` nonzero sizes, largest first."""
     order = np.argsort(-sizes, kind="stable")[: check_count(count, name)]
     return order[sizes[order] > 0]
 
 
 def legend(ax: Any, handles: Sequence[Any], labels: Sequence[str], **options: Any) -> None:
-    """A legend that shows every label as it is, even one that starts with an underscore."""
+    """Draw a legend that shows every label as it is, even one that starts with an underscore."""
     if handles:
         options |= {"edgecolor": "none", "framealpha": 0.9, "fontsize": "small"}
         box = ax.legend(handles, ["-"] * len(handles), **options)
@@ -115,7 +115,7 @@ def grid_axis(ax: Any, grid: Array, parameter: str) -> Array:
 
 
 def for_target(value: Any, target: Any) -> Any:
-    """One target's share of an attribute, which is a list if there are several."""
+    """Return one target's share of an attribute, which is a list if there are several."""
     values = value if isinstance(value, list) else [value]
     if check_count(target, "target", least=0) >= len(values):
         raise ValueError(f"target must be below {len(values)}; got {target}.")

@@ -17,7 +17,7 @@ from ._base import (
 
 
 def _heat_map(ax: Any, table: Any, columns: list[str], label: str) -> Any:
-    """Exact zeros stay blank, which sets them apart from small values."""
+    """Draw the table. Exact zeros stay blank, which sets them apart from small values."""
     limit = abs(table).max(initial=0) or 1
     cells = np.ma.masked_equal(table if len(table) else np.zeros((1, len(columns))), 0)
     image = ax.imshow(

@@ -126,7 +126,7 @@ class CrossValidationDisplay(Display):
         return self
 
     def _settings(self) -> list[str]:
-        """For each row, the other parameters that vary."""
+        """Return for each row the other parameters that vary."""
         params = self.cv_results["params"]
         names = [name for name in params[0] if len({each[name] for each in params}) > 1]
         return [
@@ -139,7 +139,7 @@ class CrossValidationDisplay(Display):
         ]
 
     def _limit_view(self, means: Any, errors: Any) -> None:
-        """Overfitted models can score so badly that the rest of the curve would look flat."""
+        """Limit the view, since overfitted models can score so badly that the rest looks flat."""
         best = self.rows_["best"]
         depth = 2 * np.fmax(means[best] - means[0], 5 * errors[best])
         if np.nanmin(means) < means[best] - depth < means[best]:

@@ -11,7 +11,7 @@ from .._solvers.core.losses import LOSSES
 from .._solvers.core.memory import check_memory
 from .._solvers.core.method import unwatched
 from .._solvers.core.problem import Array, Model, weighted_data
-from .._solvers.penalized.structured import Descent, ExclusivePenalty, TreePenalty
+from .._solvers.penalized.structured import ExclusivePenalty, StructuredDescent, TreePenalty
 from ._sets import _check_point, _scatter
 from ._structures import BlockQuotas, MinimumSpacing, RootedTree, Structure
 
@@ -63,10 +63,8 @@ def shrink_structured(w: ArrayLike, alpha: float, structure: Structure) -> Array
         return _scatter(w, np.arange(size), unit * penalty.shrink(values / unit, alpha / unit))
     # A regression on the identity, whose mean loss is the sum over the size.
     data = weighted_data(sparse.eye_array(size, format="csc"), values / unit, None)
-    free = np.full(size, np.inf)
-    options = False, False, "greedy", TOL, MAX_ITER
-    model = Model(LOSSES["squared"](), "l1", None, 1.0, np.ones(size), -free, free, *options)
-    problem = Descent(data, model, penalty, unwatched)
+    model = Model.lasso(LOSSES["squared"](), size, TOL, MAX_ITER)
+    problem = StructuredDescent(data, model, penalty, unwatched)
     warn_unless_converged(problem.solve(alpha / size, TOL).optimality, TOL, "Lower alpha.")
     return _scatter(w, np.arange(size), unit * problem.coef)
 

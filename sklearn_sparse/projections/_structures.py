@@ -194,7 +194,7 @@ class BlockQuotas(Structure):
         return partial(_select_within_quotas, *self._read(n_features))
 
     def _read(self, n_features: int) -> tuple[Array, Array]:
-        """The block of each feature, and the quota of each block."""
+        """Return the block of each feature, and the quota of each block."""
         labels = check_partition(self.blocks, "structure: blocks", n_features)
         given = check_integers(self.quotas, "structure: quotas")
         quotas = np.ones(labels.max() + 1, np.intp)
@@ -303,7 +303,7 @@ class RootedTree(Structure):
         return partial(_select_chain, order, if_taken, if_skipped, n_features)
 
     def _read(self, n_features: int) -> tuple[Array, Array, Array]:
-        """The parents, and what `_preorder` gives."""
+        """Return the parents, and what `_preorder` gives."""
         parents = check_integers(self.parents, "structure: parents")
         if parents.shape != (n_features,) or parents.min() < -1 or parents.max() >= n_features:
             raise ValueError(f"structure: parents must be {n_features} feature indices or -1.")
@@ -328,7 +328,7 @@ def _select_chain(
 
 
 def _preorder(parents: list[int]) -> tuple[Array, Array]:
-    """The nodes in depth-first order, and the size of each one's subtree."""
+    """Return the nodes in depth-first order, and the size of each one's subtree."""
     children: list[list[int]] = [[] for _ in range(len(parents) + 1)]  # the roots go last, at -1
     for node in reversed(range(len(parents))):
         children[parents[node]].append(node)

@@ -310,7 +310,7 @@ class SparseKernelDensity(DensityMixin, Estimator):
         self.optimality_, self.n_iter_ = problem.optimality(solution, size), max(problem.n_iter, 1)
 
     def _gain(self, X: Array) -> float:
-        """The log-likelihood over independent Gaussians, for each cell of the other rows."""
+        """Return the log-likelihood over independent Gaussians, for each cell of the other rows."""
         others = np.delete(X, self.support_, axis=0)
         return (
             self._gain_of(self._log_densities(others).mean(), X, others) if len(others) else np.inf
@@ -408,7 +408,7 @@ def _deviations(X: Array) -> Array:
 
 
 def _exponents(points: Array, centers: Array) -> Iterator[tuple[slice, Array]]:
-    """Minus half the squared distances, for a block of the points at a time."""
+    """Yield minus half the squared distances, for a block of the points at a time."""
     height = max(2**24 // centers.size, 1)
     for first in range(0, len(points), height):
         part = slice(first, first + height)

@@ -24,7 +24,7 @@ from .._solvers.core.column_errors import list_columns, overflow_error
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .._solvers.low_rank.centered import Centered
-from .._solvers.subsets.fixed_sum import FixedSumProblem, Solution
+from .._solvers.subsets.fixed_sum import FixedSumProblem, SupportWeights
 from .._solvers.subsets.rebalancing import Rebalancing
 from .._utils.estimator import fitting
 from .._utils.selector import FeatureSelector
@@ -244,7 +244,7 @@ class SparsePortfolio(FeatureSelector):
         return read_matrix(self, X, accept_sparse="csr", reset=reset)
 
     def _held(self, names: Any, n_assets: int) -> Array | None:
-        """The validated `current_weights`, in the order of the columns."""
+        """Return the validated `current_weights`, in the order of the columns."""
         given = self.current_weights
         if given is None:
             if self.max_trades not in (None, "auto"):
@@ -294,7 +294,7 @@ class SparsePortfolio(FeatureSelector):
 
 
 def _size_by_bic(problem: FixedSumProblem, n_periods: int) -> int:
-    last: Solution | None = None
+    last: SupportWeights | None = None
     for solution in problem.grow():
         variance = solution.value + problem.c[solution.support] @ solution.weights
         if last is not None and len(solution.support) > len(last.support):
@@ -307,7 +307,7 @@ def _size_by_bic(problem: FixedSumProblem, n_periods: int) -> int:
 
 
 def _trades_by_bic(search: Rebalancing, n_periods: int) -> int:
-    """The number of trades with the lowest BIC, along their greedy growth."""
+    """Return the number of trades with the lowest BIC, along their greedy growth."""
     best, lowest, value, gain = 0, np.inf, search.idle.value, 0.0
     for solution in search.grow():
         variance = solution.value + float(search.problem.c @ search.weights(solution))

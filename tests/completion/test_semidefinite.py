@@ -101,7 +101,7 @@ def test_bad_input_is_explained():
         ({"shape": (2, 8)}, X, "needs square samples"),
         ({"trace": 0}, X, "trace must be"),
         ({}, LinearOperator(X.shape, X.matvec, dtype=complex), "needs its adjoint"),
-        ({}, LinearOperator(X.shape, X.matvec, rows.T.dot, dtype=complex), "not the conjugate"),
+        ({}, LinearOperator(X.shape, X.matvec, rows.T.dot, dtype=complex), "not the adjoint"),
         ({}, aslinearoperator(rows * np.nan), "NaN"),
     ]
     for params, operator, message in cases:

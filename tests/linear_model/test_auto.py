@@ -9,6 +9,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
@@ -108,6 +109,18 @@ def test_rows_of_mixed_cells(convert):
     table = convert(FRAME.drop(columns="customer_id").to_numpy())
     predicted = AutoSparseRegressor(rule="1se").fit(table, Y).predict(table)
     assert_allclose(predicted, MODEL.predict(FRAME), atol=1e-6)
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.DataFrame, pa.table])
+def test_prediction_reads_only_the_columns_in_use(convert):
+    junk = {"colour": [[1]] * 400, "name": [np.inf] * 400, "customer_id": ["A17"] * 400}
+    assert_allclose(MODEL.predict(convert(COLUMNS | junk)), MODEL.predict(FRAME), atol=1e-9)
+
+
+def test_cells_that_python_takes_for_equal_can_be_two_levels():
+    cells = pd.Series(["a", 1, True, 1.0, "1"] * 80, dtype=object)
+    model = AutoSparseRegressor().fit(cells.to_frame("code"), Y + 9 * (np.arange(400) % 5 == 2))
+    assert list(model.term_names_) == ["code=1", "code=True", "code=a"]
 
 
 def test_gaps_in_a_sparse_matrix():

@@ -261,7 +261,7 @@ def test_a_bad_linear_operator_is_explained():
     X, y = make_problem(n=20, p=6)
     for model, given, message in [
         (SR3Regressor(), LinearOperator(X.shape, X.dot), "rmatvec"),
-        (SR3Regressor(), LinearOperator(X.shape, X.dot, (2 * X.T).dot), "not the transpose"),
+        (SR3Regressor(), LinearOperator(X.shape, X.dot, (2 * X.T).dot), "not the adjoint"),
         (SR3Regressor(), aslinearoperator(X * 1j), "finite real"),
         (SR3Regressor(), aslinearoperator(X[1:]), "inconsistent"),
         (SR3RegressorCV(), aslinearoperator(X), "needs the rows"),

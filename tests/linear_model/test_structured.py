@@ -6,7 +6,7 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Lasso
 
-from sklearn_sparse._solvers.penalized.structured import Descent
+from sklearn_sparse._solvers.penalized.structured import StructuredDescent
 from sklearn_sparse.linear_model import StructuredLasso
 from sklearn_sparse.projections import (
     BlockQuotas,
@@ -114,12 +114,14 @@ def test_bad_input_is_explained():
 
 @every_structure
 def test_the_freedom_is_the_divergence_of_the_fitted_values(structure, monkeypatch):
-    rng, found, solve = np.random.default_rng(0), [], Descent.solve
+    rng, found, solve = np.random.default_rng(0), [], StructuredDescent.solve
     X = rng.normal(size=(10, 12))
     y, model = X @ rng.normal(size=12), StructuredLasso(0.2, structure=structure, tol=1e-10)
     base = model.fit(X, y).predict(X)
     moves = [model.fit(X, y + 1e-5 * unit).predict(X) - base for unit in np.eye(10)]
-    monkeypatch.setattr(Descent, "solve", lambda own, *args: found.append(own) or solve(own, *args))
+    monkeypatch.setattr(
+        StructuredDescent, "solve", lambda own, *args: found.append(own) or solve(own, *args)
+    )
     model.fit(X, y)
     assert found[-1].freedom(0.2) == pytest.approx(np.trace(moves) / 1e-5, abs=1e-2)
 

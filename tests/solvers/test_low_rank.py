@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
+from sklearn_sparse._solvers.core.threads import lending_threads
 from sklearn_sparse._solvers.linalg.svd import orthonormal, significant_rank, truncated_svd
 from sklearn_sparse._solvers.low_rank.completion import entries as entries_module
 from sklearn_sparse._solvers.low_rank.completion.alternation import Alternation
@@ -14,7 +15,7 @@ from sklearn_sparse._solvers.low_rank.completion.entries import (
     zero_table,
 )
 from sklearn_sparse._solvers.low_rank.factors import Factors
-from sklearn_sparse._solvers.low_rank.robust_pca.losses import Hard, Huber, Tiber
+from sklearn_sparse._solvers.low_rank.robust_pca.losses import HardCells, HuberCells, TiberCells
 
 
 def staircase(rng, n_columns=150):
@@ -112,9 +113,10 @@ def test_threads_and_chunks_change_nothing(monkeypatch):
     X, estimate = staircase(rng), Factors(rng.normal(size=(151, 4)), rng.normal(size=(150, 4)))
     whole = Entries(X).regress(estimate.right, np.zeros(150), 1.0, 1.0)
     monkeypatch.setattr(entries_module, "CHUNK", 5000)
-    threaded = Entries(X, n_threads=3)
-    assert_array_equal(threaded.regress(estimate.right, np.zeros(150), 1.0, 1.0)[0], whole[0])
-    assert_allclose(threaded.sample(estimate), estimate.dense()[X.nonzero()])
+    with lending_threads(3):
+        found = Entries(X).regress(estimate.right, np.zeros(150), 1.0, 1.0)
+        assert_allclose(Entries(X).sample(estimate), estimate.dense()[X.nonzero()])
+    assert_array_equal(found[0], whole[0])
 
 
 @pytest.mark.parametrize("gap", [1, 1e-6, 1e-11])
@@ -174,7 +176,7 @@ def test_significant_rank(rank, n_known):
     assert significant_rank(values[:n_known], values @ values, X.shape) == rank
 
 
-@pytest.mark.parametrize("loss", [Hard(), Huber(), Tiber(3), Tiber(10)])
+@pytest.mark.parametrize("loss", [HardCells(), HuberCells(), TiberCells(3), TiberCells(10)])
 def test_weights_are_the_slope_over_the_residual(loss):
     sizes, t = np.linspace(0.013, 5, 60), np.array(1.5)
     slopes = (loss.values(sizes + 1e-6, t) - loss.values(sizes - 1e-6, t)) / 2e-6

@@ -1,16 +1,20 @@
 from cython cimport floating
 from libcpp.vector cimport vector
 
-from ..simd cimport Index
+from ..simd cimport Index, Pool
+from ..threads cimport ThreadPool
 
 
 cdef class Design:
     cdef readonly Index n_samples, n_features
     cdef readonly object centers, multipliers, norms
-    cdef readonly bint is_sparse
     cdef readonly double wildness
-    cdef public Index n_threads
-    cdef bint has_rough_estimates
+    cdef public double largest_gram, largest_coupled_gram
+    cdef ThreadPool threads
+    cdef Pool* pool
+    cdef bint has_rough_estimates, has_row_blocks, prefers_order
+    cdef vector[double] decoded
+    cdef Index decoded_feature
     cdef double* center
     cdef double* multiplier
     cdef double* norm
@@ -30,6 +34,25 @@ cdef class Design:
     cdef int estimate_columns(
         self, const Index* features, Index count, const double* coefs, double* out
     ) except -1 nogil
+
+    cdef const double* decode(self, Index j) noexcept nogil
+    cdef int prepare(self, Index j) except -1 nogil
+    cdef double dot(self, Index j, const double* v) noexcept nogil
+    cdef double weighted_dot(self, Index j, const double* weight, const double* v) noexcept nogil
+    cdef double weighted_square(self, Index j, const double* weight) noexcept nogil
+    cdef void weighted_add(
+        self, Index j, double a, const double* weight, double* out
+    ) noexcept nogil
+    cdef void weighted_entries(
+        self, Index j, const Index* rows, Index count, const double* weight, double* out
+    ) noexcept nogil
+    cdef int select(self, const Index* features, Index count) except -1 nogil
+    cdef int selection_products(
+        self, Index first, Index n_rows, const double* vectors, Index n_vectors, double* out
+    ) except -1 nogil
+    cdef void weighted_rows(
+        self, Index j, Index first, Index n_rows, const double* weight, double* out
+    ) noexcept nogil
 
 
 # The values of a column, beside `n_zeros` that are not stored; and their moments about `center`.

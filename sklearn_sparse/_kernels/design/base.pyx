@@ -2,7 +2,9 @@
 
 from cython cimport floating
 from libc.float cimport DBL_EPSILON, FLT_EPSILON
-from libc.math cimport fabs, floor, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, floor, isfinite, sqrt
+
+from .. cimport simd
 
 import numpy as np
 
@@ -29,8 +31,13 @@ cdef class Design:
     `offset[j]`, so that centring leaves a sparse column sparse.
 
     `norm` is z_j's weighted root mean square. `length` and `absolute_sum` are upper bounds on its
-    2-norm and 1-norm. A design keeps scratch space, so it serves one caller at a time. It
-    may share a long product among `n_threads`, which does not change the result.
+    2-norm and 1-norm. A design keeps scratch space, so it serves one caller at a time.
+
+    A storage describes its columns when it is made, and implements `products` and `add_columns`.
+    The other methods are built on those two, and it may replace them by faster ones. It can also
+    steer the engine: `largest_gram` bounds the order of a Hessian that is written out (or
+    `largest_coupled_gram`, if the loss couples the rows), and `prefers_order` asks for the
+    features in rising order.
 
     In a wild column a few far values make up nearly all of the norm. Its `bulk_norm` is the size of
     the other values; that of any other column is its norm. `wildness` is the largest ratio of the
@@ -41,7 +48,8 @@ cdef class Design:
     def __init__(self, Index n_samples, Index n_features):
         self.n_samples = n_samples
         self.n_features = n_features
-        self.n_threads = 1
+        self.largest_gram = self.largest_coupled_gram = INFINITY
+        self.decoded_feature = -1
         self.centers = np.zeros(n_features + 1)
         self.multipliers = np.ones(n_features + 1)
         self.norms = np.ones(n_features + 1)
@@ -54,6 +62,16 @@ cdef class Design:
         self.length.resize(n_features)
         self.absolute_sum.resize(n_features)
         self.estimate_error.resize(n_features)
+
+    def share_work(self, ThreadPool threads):
+        """Split long products among these threads, which does not change the results."""
+        self.threads, self.pool = threads, &threads.pool
+
+    def own_hessian(self):
+        """Return the class of an implicit Hessian that is made for this storage, or None."""
+
+    def own_screen(self):
+        """Return the class of a screen for nonconvex paths on this storage, or None."""
 
     def drop_intercept(self, Index first):
         """Make the last column zero from this row on."""
@@ -84,6 +102,66 @@ cdef class Design:
     ) except -1 nogil:
         """As `add_columns`, on the matrix that `estimate_products` reads."""
         return self.add_columns(features, count, coefs, out)
+
+    cdef int prepare(self, Index j) except -1 nogil:
+        """Make column j ready for the methods on one column, which cannot fail."""
+        self.decoded.resize(self.n_samples)
+        self.decoded_feature = -1
+        return 0
+
+    cdef const double* decode(self, Index j) noexcept nogil:
+        """Return z_j written out, in a buffer that the next column replaces."""
+        cdef double one = 1
+        if j != self.decoded_feature:
+            self.decoded.assign(self.n_samples, 0)
+            self.add_columns(&j, 1, &one, self.decoded.data())
+            self.decoded_feature = j
+        return self.decoded.data()
+
+    cdef double dot(self, Index j, const double* v) noexcept nogil:
+        """Return z_j'v."""
+        return simd.dot(self.n_samples, self.decode(j), v)
+
+    cdef double weighted_dot(self, Index j, const double* weight, const double* v) noexcept nogil:
+        """Return z_j'(weight * v)."""
+        return simd.weighted_dot(self.n_samples, <double*>self.decode(j), 0, weight, v)
+
+    cdef double weighted_square(self, Index j, const double* weight) noexcept nogil:
+        """Return weight'z_j^2."""
+        return simd.weighted_square(self.n_samples, <double*>self.decode(j), 0, weight)
+
+    cdef void weighted_add(
+        self, Index j, double a, const double* weight, double* out
+    ) noexcept nogil:
+        """out += a weight * z_j"""
+        simd.weighted_axpy(self.n_samples, a, <double*>self.decode(j), 0, weight, out)
+
+    cdef void weighted_rows(
+        self, Index j, Index first, Index n_rows, const double* weight, double* out
+    ) noexcept nogil:
+        """out = weight * z_j[first:first + n_rows]"""
+        simd.weighted_copy(n_rows, 1, <double*>self.decode(j) + first, 0, weight, out)
+
+    cdef void weighted_entries(
+        self, Index j, const Index* rows, Index count, const double* weight, double* out
+    ) noexcept nogil:
+        """out = weight * z_j[rows]"""
+        cdef Index i
+        cdef const double* column = self.decode(j)
+        for i in range(count):
+            out[i] = weight[i] * column[rows[i]]
+
+    cdef int select(self, const Index* features, Index count) except -1 nogil:
+        """Choose the columns for `selection_products`, in a design that `has_row_blocks`."""
+        with gil:
+            raise NotImplementedError
+
+    cdef int selection_products(
+        self, Index first, Index n_rows, const double* vectors, Index n_vectors, double* out
+    ) except -1 nogil:
+        """out[v, c] = z_c[first:first + n_rows]'vectors[v], for the columns last selected."""
+        with gil:
+            raise NotImplementedError
 
 
 cdef double describe_column(

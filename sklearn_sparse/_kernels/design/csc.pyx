@@ -9,6 +9,10 @@ from .base cimport Survey, describe_column
 
 import numpy as np
 
+# A loss that couples the rows makes each move cost a pass over all of them. So its Hessian is
+# written out, up to this order; beyond it, coordinate descent works on the diagonal bound.
+cdef Index LARGEST_COUPLED = 1000
+
 
 cdef class SparseDesign(Design):
     """A CSC design without duplicate entries.
@@ -21,7 +25,8 @@ cdef class SparseDesign(Design):
         self, X, const double[::1] weight, bint center, bint standardize, bint spares_bulk
     ):
         Design.__init__(self, X.shape[0], X.shape[1])
-        self.is_sparse = True
+        self.largest_gram, self.largest_coupled_gram = 0, LARGEST_COUPLED
+        self.prefers_order = True
         self.values = np.ascontiguousarray(X.data)
         self.data = <const char*><size_t>self.values.__array_interface__["data"][0]
         self.single = X.dtype == np.float32
@@ -52,6 +57,14 @@ cdef class SparseDesign(Design):
                     survey_column(
                         self, j, <double*>column.values, weights, center, standardize, spares_bulk
                     )
+
+    def own_hessian(self):
+        from ..engine.sparse import SparseHessian
+        return SparseHessian
+
+    def own_screen(self):
+        from ..screening.rows import RowScreen
+        return RowScreen if self.n_features < 2**31 else None
 
     def drop_intercept(self, Index first):
         # Stored entries of minus one cancel the constant.
@@ -107,9 +120,9 @@ cdef inline void add_full_column(
     SparseDesign design, simd.Column column, double* out
 ) noexcept nogil:
     if design.single:
-        simd.add_columns[float](design.n_samples, &column, 1, out, 1)
+        simd.add_columns[float](design.n_samples, &column, 1, out, NULL)
     else:
-        simd.add_columns[double](design.n_samples, &column, 1, out, 1)
+        simd.add_columns[double](design.n_samples, &column, 1, out, NULL)
 
 
 cdef inline double stored_dot(

@@ -37,6 +37,7 @@ cdef class DenseDesign(Design):
         self.item_size = X.itemsize
         self.single = X.dtype == np.float32
         self.column_cost = self.n_samples
+        self.has_row_blocks = True
         self.ones = np.ones(self.n_samples, X.dtype)
         self.column.resize(self.n_features + 1)
         self.column[self.n_features] = <void*><size_t>self.ones.__array_interface__["data"][0]
@@ -69,7 +70,6 @@ cdef class DenseDesign(Design):
             copy_columns(self, features, count, <double**>out)
 
     cdef int prepare(self, Index j) except -1 nogil:
-        """Make column j ready for the methods on one column."""
         return self.prepare_all(&j, 1)
 
     cdef int prepare_all(self, const Index* features, Index count) except -1 nogil:
@@ -89,7 +89,6 @@ cdef class DenseDesign(Design):
         return 0
 
     cdef double dot(self, Index j, const double* v) noexcept nogil:
-        """z_j'v"""
         cdef Index n = self.n_samples
         cdef double scale = self.multiplier[j]
         if self.single:
@@ -97,7 +96,6 @@ cdef class DenseDesign(Design):
         return scale * simd.centered_dot(n, <double*>self.column[j], self.center[j], v)
 
     cdef double weighted_dot(self, Index j, const double* weight, const double* v) noexcept nogil:
-        """z_j'(weight * v)"""
         cdef Index n = self.n_samples
         cdef double scale = self.multiplier[j]
         if self.single:
@@ -105,7 +103,6 @@ cdef class DenseDesign(Design):
         return scale * simd.weighted_dot(n, <double*>self.column[j], self.center[j], weight, v)
 
     cdef double weighted_square(self, Index j, const double* weight) noexcept nogil:
-        """weight'z_j^2"""
         cdef Index n = self.n_samples
         cdef double scale = self.multiplier[j] * self.multiplier[j]
         if self.single:
@@ -115,7 +112,6 @@ cdef class DenseDesign(Design):
     cdef void weighted_add(
         self, Index j, double a, const double* weight, double* out
     ) noexcept nogil:
-        """out += a weight * z_j"""
         cdef Index n = self.n_samples
         a *= self.multiplier[j]
         if self.single:
@@ -126,7 +122,6 @@ cdef class DenseDesign(Design):
     cdef void weighted_rows(
         self, Index j, Index first, Index n_rows, const double* weight, double* out
     ) noexcept nogil:
-        """out = weight * z_j[first:first + n_rows]"""
         cdef double a = self.multiplier[j], center = self.center[j]
         if self.single:
             simd.weighted_copy(n_rows, a, <float*>self.column[j] + first, center, weight, out)
@@ -136,7 +131,6 @@ cdef class DenseDesign(Design):
     cdef void weighted_entries(
         self, Index j, const Index* rows, Index count, const double* weight, double* out
     ) noexcept nogil:
-        """out = weight * z_j[rows]"""
         cdef Index i
         cdef const void* x = self.column[j]
         for i in range(count):
@@ -157,18 +151,17 @@ cdef class DenseDesign(Design):
     cdef int selection_products(
         self, Index first, Index n_rows, const double* vectors, Index n_vectors, double* out
     ) except -1 nogil:
-        """out[v, c] = z_c[first:first + n_rows]'vectors[v], for the columns last selected."""
         cdef Column* columns = self.selection.data()
         cdef Index count = self.selection.size()
         if n_vectors >= GEMM_FROM:
             return multiply_panels(self, first, n_rows, vectors, n_vectors, out)
         if self.single:
             simd.column_products[float](
-                first, n_rows, columns, count, vectors, n_vectors, out, self.n_threads
+                first, n_rows, columns, count, vectors, n_vectors, out, self.pool
             )
         else:
             simd.column_products[double](
-                first, n_rows, columns, count, vectors, n_vectors, out, self.n_threads
+                first, n_rows, columns, count, vectors, n_vectors, out, self.pool
             )
         return 0
 
@@ -189,7 +182,7 @@ cdef class DenseDesign(Design):
         if step > 1e-300:
             simd.quantize(self.n_samples, <double*>v, 0, step, sketched)
         simd.quantized_dots(
-            self.padded_rows, self.sketch, features, count, sketched, out, self.n_threads
+            self.padded_rows, self.sketch, features, count, sketched, out, self.pool
         )
         for c in range(count):
             out[c] *= step * self.sketch_step[features[c]]
@@ -203,9 +196,9 @@ cdef class DenseDesign(Design):
         for c in range(count):
             self.selection[c].factor *= coefs[c]
         if self.single:
-            simd.add_columns[float](n, self.selection.data(), count, out, self.n_threads)
+            simd.add_columns[float](n, self.selection.data(), count, out, self.pool)
         else:
-            simd.add_columns[double](n, self.selection.data(), count, out, self.n_threads)
+            simd.add_columns[double](n, self.selection.data(), count, out, self.pool)
         return 0
 
     cdef int estimate_columns(

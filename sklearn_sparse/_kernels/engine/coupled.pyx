@@ -35,15 +35,7 @@ cdef class CoupledGramHessian(GramHessian):
         for slot in range(start, end):
             curve(self, slot, 1, &self.curved[(slot - start) * n])
             allow_interrupt(&self.unchecked, ROW_COST * n)
-        if not self.design.is_sparse:
-            return GramHessian.fill(self, start, end)
-        self.active.select_output(0, end)
-        for slot in range(start, end):
-            self.design.products(
-                self.active.features.data(), slot + 1, &self.curved[(slot - start) * n],
-                self.rows[slot].data(),
-            )
-        return 0
+        return GramHessian.fill(self, start, end)
 
     cdef void weigh(
         self, Index slot, Index output, Index first, Index n_rows, double* out

@@ -29,7 +29,7 @@ cdef class Descent:
         return 0
 
     cdef bint prefers_gram(self) noexcept nogil:
-        """Whether the Hessian of a dense design is worth writing out."""
+        """Whether the Hessian is worth writing out."""
         return True
 
     cdef double step_cost(self) noexcept nogil:

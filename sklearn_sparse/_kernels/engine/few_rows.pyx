@@ -1,4 +1,4 @@
-"""The Hessian of a loss with one output that is linear on most rows, for a dense design."""
+"""The Hessian of a loss with one output that is linear on most rows."""
 
 from libc.math cimport sqrt
 from libc.string cimport memcpy
@@ -43,9 +43,9 @@ cdef class FewRowsGramHessian(GramHessian):
         self.products.resize(end * (end - start))
         for slot in range(start, end):
             j = self.active.items[slot].feature
-            self.dense.prepare(j)
+            self.design.prepare(j)
             self.copies[slot].resize(n_rows)
-            self.dense.weighted_entries(
+            self.design.weighted_entries(
                 j, self.curved_rows.data(), n_rows, self.roots.data(), self.copies[slot].data()
             )
             memcpy(
@@ -59,7 +59,7 @@ cdef class FewRowsGramHessian(GramHessian):
             simd.column_products[double](
                 0, n_rows, self.columns.data(), count,
                 self.weighted.data() + (first - start) * n_rows, count - first,
-                self.products.data(), 1,
+                self.products.data(), NULL,
             )
             for slot in range(first, count):
                 memcpy(

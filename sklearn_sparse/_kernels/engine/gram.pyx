@@ -1,4 +1,4 @@
-"""The Hessian written out, for a dense design."""
+"""The Hessian written out."""
 
 from libc.math cimport sqrt
 from libc.string cimport memcpy
@@ -23,7 +23,6 @@ cdef class GramHessian(Hessian):
 
     def __init__(self, CoordinateSet active, Loss loss):
         Hessian.__init__(self, active, loss)
-        self.dense = None if active.design.is_sparse else active.design
         self.block_width = COLUMN_BLOCK
         self.is_written_out = True
 
@@ -53,20 +52,22 @@ cdef class GramHessian(Hessian):
         """Add up the rows from `start` to `end`, at least as far as the diagonal."""
         cdef Index output, count, first, n_rows, slot, c
         cdef double* row
+        for slot in range(start, end):
+            self.design.prepare(self.active.items[slot].feature)
+        if not self.design.has_row_blocks:
+            return self.fill_by_columns(start, end)
         self.weighted.resize(min(<Index>ROW_BLOCK, self.n_samples) * COLUMN_BLOCK)
         self.scratch.resize(ROW_BLOCK)
         self.products.resize(end * (end - start))
-        for slot in range(start, end):
-            self.dense.prepare(self.active.items[slot].feature)
         for output in range(self.n_outputs):
             count = self.active.select_output(output, end)
-            self.dense.select(self.active.features.data(), count)
+            self.design.select(self.active.features.data(), count)
             first = 0
             while count and first < self.n_samples:
                 n_rows = min(<Index>ROW_BLOCK, self.n_samples - first)
                 for slot in range(start, end):
                     self.weigh(slot, output, first, n_rows, &self.weighted[(slot - start) * n_rows])
-                self.dense.selection_products(
+                self.design.selection_products(
                     first, n_rows, self.weighted.data(), end - start, self.products.data()
                 )
                 for slot in range(start, end):
@@ -77,12 +78,30 @@ cdef class GramHessian(Hessian):
                 first += n_rows
         return 0
 
+    cdef int fill_by_columns(self, Index start, Index end) except -1 nogil:
+        """Do what `fill` does, from products with whole columns."""
+        cdef Index output, count, slot, c
+        self.weighted.resize(self.n_samples)
+        self.scratch.resize(self.n_samples)
+        self.products.resize(end)
+        for slot in range(start, end):
+            for output in range(self.n_outputs):
+                count = self.active.select_output(output, slot + 1)
+                self.weigh(slot, output, 0, self.n_samples, self.weighted.data())
+                self.design.products(
+                    self.active.features.data(), count, self.weighted.data(), self.products.data()
+                )
+                for c in range(count):
+                    self.rows[slot][self.active.slots[c]] = self.products[c]
+            allow_interrupt(&self.unchecked, slot * self.design.column_cost)
+        return 0
+
     cdef void weigh(
         self, Index slot, Index output, Index first, Index n_rows, double* out
     ) noexcept nogil:
         """Write some rows of one output of W z, for the slot's column z."""
         cdef Coordinate* item = &self.active.items[slot]
-        self.dense.weighted_rows(
+        self.design.weighted_rows(
             item.feature, first, n_rows,
             self.curvature.entries(output, item.output, first, n_rows, self.scratch.data()), out,
         )
@@ -174,12 +193,12 @@ cdef class RoughGramHessian(GramHessian):
         cdef Index n_rows, first = 0, j = self.active.items[slot].feature
         cdef double* values = self.scratch.data()
         cdef double step
-        self.dense.prepare(j)
+        self.design.prepare(j)
         self.integers[slot].resize((self.n_samples + 15) // 16 * 16)
         self.steps[slot].clear()
         while first < self.n_samples:
             n_rows = min(<Index>simd.QUANTIZED_BLOCK, self.n_samples - first)
-            self.dense.weighted_rows(j, first, n_rows, &self.roots[first], values)
+            self.design.weighted_rows(j, first, n_rows, &self.roots[first], values)
             step = sqrt(simd.dot(n_rows, values, values)) / 32767 + 1e-300
             simd.quantize(n_rows, values, 0, step, &self.integers[slot][first])
             self.steps[slot].push_back(step)
@@ -199,7 +218,7 @@ cdef class RoughGramHessian(GramHessian):
                 self.integers[slot].data(), self.steps[slot].data(), self.rows[slot].data()
             )
         simd.add_quantized_gram(
-            self.integers[0].size(), self.columns.data(), start, end, self.design.n_threads
+            self.integers[0].size(), self.columns.data(), start, end, self.design.pool
         )
         return allow_interrupt(&self.unchecked, <double>self.n_samples * end * (end - start))
 

@@ -1,12 +1,10 @@
 from libcpp.vector cimport vector
 
-from ..design.dense cimport DenseDesign
 from ..simd cimport Index
 from .hessian cimport Hessian
 
 
 cdef class ImplicitHessian(Hessian):
-    cdef DenseDesign dense
     cdef Index state_size
     cdef vector[double] state, unit_state, eta, product, scratch
 

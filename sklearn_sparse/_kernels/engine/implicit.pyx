@@ -7,7 +7,7 @@ from .coordinates cimport CoordinateSet
 
 
 cdef class ImplicitHessian(Hessian):
-    """A move costs one pass over a column. This class is for a dense design.
+    """A move costs one pass over a column.
 
     A state describes some d: it holds diagonal * Zd for each output, and then, if there are
     several, coupling'Zd. If `is_rough`, `multiply` reads the design's 16-bit copy.
@@ -15,7 +15,6 @@ cdef class ImplicitHessian(Hessian):
 
     def __init__(self, CoordinateSet active, Loss loss):
         Hessian.__init__(self, active, loss)
-        self.dense = None if active.design.is_sparse else active.design
         self.state_size = (self.n_outputs + (self.n_outputs > 1)) * self.n_samples
         self.scratch.resize(self.n_samples)
 
@@ -28,17 +27,17 @@ cdef class ImplicitHessian(Hessian):
             for slot in range(start, size):
                 if self.active.items[slot].output == k:
                     j = self.active.items[slot].feature
-                    self.dense.prepare(j)
-                    self.diagonal[slot] = self.dense.weighted_square(j, weights)
+                    self.design.prepare(j)
+                    self.diagonal[slot] = self.design.weighted_square(j, weights)
         return 0
 
     cdef double read(self, const double* state, Index slot) noexcept nogil:
         """(Hd)[slot] for the d that `state` describes."""
         cdef Index n = self.n_samples
         cdef Index j = self.active.items[slot].feature, k = self.active.items[slot].output
-        cdef double value = self.dense.dot(j, state + k * n)
+        cdef double value = self.design.dot(j, state + k * n)
         if self.n_outputs > 1:
-            value -= self.dense.weighted_dot(
+            value -= self.design.weighted_dot(
                 j, &self.curvature.coupling[k * n], state + self.n_outputs * n
             )
         return value
@@ -47,9 +46,9 @@ cdef class ImplicitHessian(Hessian):
         """d[slot] += step"""
         cdef Index n = self.n_samples
         cdef Index j = self.active.items[slot].feature, k = self.active.items[slot].output
-        self.dense.weighted_add(j, step, &self.curvature.diagonal[k * n], state + k * n)
+        self.design.weighted_add(j, step, &self.curvature.diagonal[k * n], state + k * n)
         if self.n_outputs > 1:
-            self.dense.weighted_add(
+            self.design.weighted_add(
                 j, step, &self.curvature.coupling[k * n], state + self.n_outputs * n
             )
 

@@ -15,6 +15,7 @@ cdef class Iterate:
     cdef Penalty penalty
     cdef CoordinateSet active
     cdef Hessian hessian
+    cdef double largest_gram
     cdef Descent descent
     cdef vector[char] is_active
     cdef vector[double] eta, score, eta_step, trial_eta, trial_score

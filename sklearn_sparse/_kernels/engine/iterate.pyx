@@ -11,7 +11,6 @@ from .few_rows cimport FewRowsGramHessian
 from .gram cimport GramHessian, RoughGramHessian
 from .implicit cimport ImplicitHessian
 from .kronecker cimport KroneckerHessian
-from .sparse cimport SparseHessian
 
 cdef double MOST_DAMPING = 1e8
 cdef Index ALWAYS_RENEWED = 48  # a Hessian this small costs about as much as a step,
@@ -25,9 +24,6 @@ cdef Index MOST_STALLS = 3  # in a row, before rough products are given up
 cdef double MOST_WASTED_STEPS = 8  # before a stall renews the Hessian, whatever that costs
 cdef Index UNSORTED = 2000  # so many short columns stay in the cache wherever they lie
 cdef double ROW_COST = 20  # of the loss or its curvature on one row, in multiply-adds
-# Coupled rows make a move cost a pass over all of them. So a sparse design has such a Hessian
-# written out, up to this size; beyond it, coordinate descent works on the diagonal bound.
-cdef Index LARGEST_COUPLED = 1000
 
 
 cdef class Iterate:
@@ -39,7 +35,10 @@ cdef class Iterate:
         self.active = descent.active
         self.design = self.active.design
         self.penalty = self.active.penalty
-        self.is_too_large = self.design.is_sparse and not loss.couples_rows
+        self.largest_gram = (
+            self.design.largest_coupled_gram if loss.couples_rows else self.design.largest_gram
+        )
+        self.is_too_large = self.largest_gram == 0
         self.hessian = self.new_hessian(self.is_too_large, False)
         self.is_active.resize(key_of(self.penalty, 0, loss.n_outputs))
         self.eta.resize(loss.n_outputs * loss.n_samples)
@@ -123,9 +122,9 @@ cdef class Iterate:
             kind = KroneckerHessian if self.shares_gram() else kind
             kind = FewRowsGramHessian if self.loss.curves_on_few_rows else kind
             return (CoupledGramHessian if is_coupled else kind)(self.active, self.loss)
-        if self.design.is_sparse and (self.penalty.is_separable or not is_coupled):
-            return SparseHessian(self.active, self.loss)
-        return (CoupledImplicitHessian if is_coupled else ImplicitHessian)(self.active, self.loss)
+        kind = self.design.own_hessian() if self.penalty.is_separable or not is_coupled else None
+        kind = kind or (CoupledImplicitHessian if is_coupled else ImplicitHessian)
+        return kind(self.active, self.loss)
 
     cdef bint shares_gram(self) noexcept nogil:
         return self.loss.is_kronecker and self.penalty.n_outputs > 1
@@ -137,7 +136,7 @@ cdef class Iterate:
         self.is_too_large = self.is_too_large or (
             size > 256 + 2 * self.eta.size() // n_copies
             or (n_copies > 1 and size > ROUGH_FROM + self.loss.n_samples)
-            or (size > LARGEST_COUPLED and self.design.is_sparse)
+            or size > self.largest_gram
             or size * size > 2e7 + self.design.column_cost * self.design.n_features
         )
         cdef bint is_implicit = self.is_too_large or not (
@@ -168,7 +167,7 @@ cdef class Iterate:
 
     cdef int prepare_hessian(self) except -1 nogil:
         self.choose_hessian()
-        if self.design.is_sparse and self.penalty.is_convex and self.penalty.is_separable:
+        if self.design.prefers_order and self.penalty.is_convex and self.penalty.is_separable:
             self.keep_in_order()
         if self.must_measure:
             self.hessian.measure(self.eta.data(), self.damping)

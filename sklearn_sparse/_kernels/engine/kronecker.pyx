@@ -8,7 +8,7 @@ cdef double MATRIX_SPEEDUP = 3  # of a product with several vectors, over one th
 
 
 cdef class KroneckerHessian(Hessian):
-    """For a dense design and terms that span all outputs; it serves the block engine only.
+    """It is for terms that span all outputs, and serves the block engine only.
 
     `gram` has a slot for each of the first output's, and `places` says which one each slot shares.
     """
@@ -59,7 +59,7 @@ cdef class KroneckerHessian(Hessian):
             self.by_output[self.active.items[slot].output * width + self.places[slot]] = steps[slot]
         simd.column_products[double](
             0, width, self.columns.data(), width, self.by_output.data(), self.n_outputs,
-            self.products.data(), 1,
+            self.products.data(), NULL,
         )
         for slot in range(size):
             out[slot] = self.products[self.active.items[slot].output * width + self.places[slot]]

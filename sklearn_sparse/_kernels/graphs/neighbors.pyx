@@ -78,7 +78,7 @@ cdef class Neighborhoods:
             for i in self.active:
                 self.rows.push_back(Column(&self.W[i, 0], 0, b[i]))
             memset(column, 0, self.size * sizeof(double))
-            add_columns[double](self.size, self.rows.data(), self.rows.size(), column, 1)
+            add_columns[double](self.size, self.rows.data(), self.rows.size(), column, NULL)
             n_violators = 0
             for i in range(self.size):
                 violation = fabs(covariances[i] - column[i]) - penalties[i]

@@ -3,6 +3,13 @@ from libc.stdint cimport int16_t
 ctypedef Py_ssize_t Index
 
 
+cdef extern from "threads.h" namespace "simd" nogil:
+    cdef cppclass Pool:
+        Index size
+        void run(Index n_threads, void (*job)(void*) noexcept nogil, void* argument)
+        void close()
+
+
 cdef extern from "vectors.h" namespace "simd" nogil:
     cdef struct Column:
         const void* data
@@ -26,11 +33,11 @@ cdef extern from "vectors.h" namespace "simd" nogil:
         Index n, double a, const T* x, double center, const double* weight, double* out
     )
     void rotate(Index n, double cosine, double sine, double* x, double* y)
-    void add_columns[T](Index n, const Column* columns, Index count, double* out, Index n_threads)
+    void add_columns[T](Index n, const Column* columns, Index count, double* out, Pool* pool)
     void copy_rows[T](Index first, Index n, const Column* columns, Index count, double* out)
     void column_products[T](
         Index first, Index n, const Column* columns, Index count,
-        const double* vectors, Index n_vectors, double* out, Index n_threads,
+        const double* vectors, Index n_vectors, double* out, Pool* pool,
     )
 
 
@@ -43,12 +50,12 @@ cdef extern from "quantized.h" namespace "simd" nogil:
         double* products
 
     void add_quantized_gram(
-        Index n, const Quantized* columns, Index start, Index end, Index n_threads
+        Index n, const Quantized* columns, Index start, Index end, Pool* pool
     )
     void quantize[T](Index n, const T* x, double center, double step, int16_t* out)
     void quantized_dots(
         Index n, const int16_t* matrix, const Index* columns, Index count,
-        const int16_t* v, double* out, Index n_threads,
+        const int16_t* v, double* out, Pool* pool,
     )
     void add_quantized(
         Index n, Index stride, const int16_t* matrix, const Index* columns, Index count,

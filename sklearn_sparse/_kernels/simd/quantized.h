@@ -64,8 +64,8 @@ inline void quantized_dots(Index n, const int16_t* matrix, const Index* columns,
 }
 
 inline void quantized_dots(Index n, const int16_t* matrix, const Index* columns, Index count,
-                           const int16_t* v, double* out, Index n_threads) {
-    for_ranges(count, columns_per_range(n), n / 4.0 * count, n_threads, [=](Index start, Index end) {
+                           const int16_t* v, double* out, Pool* pool) {
+    for_ranges(count, columns_per_range(n), n / 4.0 * count, pool, [=](Index start, Index end) {
         quantized_dots(n, matrix, columns + start, end - start, v, out + start);
     });
 }
@@ -169,9 +169,9 @@ inline void add_quantized_panel(Index n, const Quantized* columns, Index start, 
 }
 
 inline void add_quantized_gram(Index n, const Quantized* columns, Index start, Index end,
-                               Index n_threads) {
+                               Pool* pool) {
     constexpr Index panel = 64;  // a multiple of the tile's four
-    for_ranges(end, panel, n / 16.0 * end * (end - start), n_threads, [=](Index left, Index right) {
+    for_ranges(end, panel, n / 16.0 * end * (end - start), pool, [=](Index left, Index right) {
         add_quantized_panel(n, columns, start, end, left, right);
     });
 }

@@ -151,9 +151,9 @@ inline void add_columns(Index first, Index end, const Column* columns, Index cou
 
 // The same for all n rows, in an even number of ranges that each stay in the cache.
 template <class T>
-inline void add_columns(Index n, const Column* columns, Index count, double* out, Index n_threads) {
+inline void add_columns(Index n, const Column* columns, Index count, double* out, Pool* pool) {
     const Index n_ranges = n < 1024 ? 1 : 2 * (1 + n / 16384);
-    for_ranges(n, (n / n_ranges + 8) / 8 * 8, double(n) * count, n_threads,
+    for_ranges(n, (n / n_ranges + 8) / 8 * 8, double(n) * count, pool,
                [=](Index first, Index end) { add_columns<T>(first, end, columns, count, out); });
 }
 
@@ -212,9 +212,9 @@ SIMD_INLINE void product_panel(Index first, Index n, const Column* columns, cons
 // out[v, c] = (rows first to first + n of column c)'(vector v), for vectors of length n.
 template <class T>
 inline void column_products(Index first, Index n, const Column* columns, Index count,
-                            const double* vectors, Index n_vectors, double* out, Index n_threads) {
+                            const double* vectors, Index n_vectors, double* out, Pool* pool) {
     const double cost = double(n) * count * n_vectors;
-    for_ranges(count, columns_per_range(n), cost, n_threads, [=](Index start, Index end) {
+    for_ranges(count, columns_per_range(n), cost, pool, [=](Index start, Index end) {
         vectorized([=] {
             Index c = start;
             for (; c + 4 <= end; c += 4)

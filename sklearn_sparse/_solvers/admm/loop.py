@@ -24,10 +24,10 @@ class Splitting(Protocol):
     first_rho: float
 
     def prox_f(self, point: Array, rho: float) -> Array:
-        """The minimiser of f(v) + rho ||v - point||^2 / 2."""
+        """Return the minimiser of f(v) + rho ||v - point||^2 / 2."""
 
     def prox_g(self, point: Array, rho: float) -> Array:
-        """The same for g."""
+        """Return the minimiser of g(v) + rho ||v - point||^2 / 2."""
 
     def assess(self, z: Array, multiplier: Array) -> float:
         """Keep the solution, and give its optimality. The multiplier is a subgradient of g at z."""
@@ -36,7 +36,7 @@ class Splitting(Protocol):
 def accelerated_admm(
     problem: Splitting, tol: float, max_iter: int, *, accelerate: bool = True
 ) -> tuple[float, int]:
-    """The optimality reached, and the number of steps; the problem holds the solution."""
+    """Return the optimality reached, and the number of steps; the problem holds the solution."""
     rho, z_ahead, multiplier_ahead = (
         problem.first_rho,
         np.zeros(problem.size),
@@ -67,7 +67,7 @@ def accelerated_admm(
 
 
 def _balance(primal: Any, dual: Any) -> float:
-    """The factor for rho, from the two residuals on one scale."""
+    """Return the factor for rho, from the two residuals on one scale."""
     if not (primal and dual):
         return 1.0
     change = float(np.clip(np.sqrt(primal / dual), 1 / LARGEST_CHANGE, LARGEST_CHANGE))

@@ -31,7 +31,7 @@ class Superposition:
         self._set_aside(np.zeros(len(y), bool))
 
     def solve(self, tol: float, max_iter: int, *, accelerate: bool) -> tuple[float, int]:
-        """Errors that dwarf the signal are set aside, and ADMM starts again on the scale left."""
+        """Return the optimality and the steps, having set aside errors that dwarf the signal."""
         n_iter = 0
         while True:
             optimality, n_steps = accelerated_admm(
@@ -57,13 +57,13 @@ class Superposition:
         return np.append(self.scale * (x + step), rest - fitted)
 
     def prox_g(self, point: Array, rho: float) -> Array:
-        """Written so that nothing is lost to rounding beside a huge error."""
+        """Return the proximal point, in a form that rounds nothing away beside a huge error."""
         pull = rho * (point + self.aside)
         moved = rho * point - np.sign(pull) * self.slopes - self.curvatures * self.aside
         return np.where(abs(pull) > self.slopes, moved / (rho + self.curvatures), -self.aside)
 
     def assess(self, z: Array, multiplier: Array) -> float:
-        """The larger of the relative duality gap and the relative error of Ax + e = y."""
+        """Return the larger of the relative duality gap and the relative error of Ax + e = y."""
         self.x, dual = z[: self.n] / self.scale + 0.0, multiplier[self.n :]
         self.errors, rest = (z + self.aside)[self.n :], self.target - self.A @ self.x
         feasible = np.append(z[: self.n], rest) + self.aside

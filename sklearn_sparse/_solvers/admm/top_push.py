@@ -10,7 +10,7 @@ INSIDE_HULL = 1e-6  # standard deviations, in every column, between two means th
 
 
 def centered_rows(X: Matrix, shares: Array) -> tuple[Matrix, Array]:
-    """A copy of X with rows times sqrt(shares), and its columns' standard deviations.
+    """Return a copy of X with rows times sqrt(shares), and its columns' standard deviations.
 
     Columns are centred, which changes no ranking; but a sparse one with zeros is left alone.
     """
@@ -55,7 +55,7 @@ class TopPush:
         return np.where(self.is_positive, point + pull, np.minimum(point, 0))
 
     def assess(self, z: Array, multiplier: Array) -> float:
-        """The duality gap, over the objective or over its gain on w = 0, whichever is less."""
+        """Return the duality gap, over the lesser of the objective and its gain on w = 0."""
         scores = self.scores / self.roots
         hinges = np.maximum(1 + scores[~self.is_positive].max() - scores, 0) * self.is_positive
         loss = self.curvature * np.sum((self.roots * hinges) ** 2) / 2

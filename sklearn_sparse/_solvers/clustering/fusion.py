@@ -12,7 +12,7 @@ from scipy.stats import entropy
 from ..core.problem import Array
 from ..linalg import dense as linalg
 from ..linalg.conjugate_gradient import conjugate_gradient
-from ..sr3.splitting import Splitting, relax_and_split
+from ..sr3.splitting import RelaxedSplitting, relax_and_split
 
 # The factor of a neighbour graph's Laplacian stays sparse only in the plane.
 FACTOR_ROWS, FACTOR_FEATURES = 2000, 2
@@ -23,7 +23,7 @@ LASTING = 5  # grid points; the parts of a cluster that crumbles last for one or
 SEARCH_TOL = 1e-2  # enough to tell which edges fuse
 
 
-class Fusion(Splitting):
+class Fusion(RelaxedSplitting):
     """||x - X||^2 / 2 + sum over edges of alpha a_ij ||w_ij|| + kappa ||x_i - x_j - w_ij||^2 / 2"""
 
     def __init__(self, X: Array, graph: sparse.csr_array, kappa: float) -> None:
@@ -66,12 +66,12 @@ class Fusion(Splitting):
         return z
 
     def optimality(self, w: Array, stepped: Array) -> float:
-        """The gradient in x, with w eliminated, bounds the error of x; this is over X's spread."""
+        """Return the gradient in x with w eliminated, which bounds x's error, over X's spread."""
         gradient = self.kappa * np.linalg.norm(self.C_transposed @ (stepped - w))
         return float(gradient + self.slack) / self.spread
 
     def solve(self, alpha: float, tol: float, max_iter: int) -> "Partition":
-        """From the last solution."""
+        """Return the partition at this alpha, starting from the last solution."""
         self.alpha = alpha
         _, self.w, n_iter, optimality = relax_and_split(self, self.w, tol, max_iter)
         fused, n = self.ends[:, ~self.w.any(axis=1)], len(self.X)
@@ -88,7 +88,7 @@ class Fusion(Splitting):
         return float(squares / 2 + self.alpha * self.weights @ _lengths(self.w))
 
     def descend(self, tol: float, max_iter: int) -> Iterator["Partition"]:
-        """Down a geometric grid, from an alpha that fuses every edge."""
+        """Yield the partitions down a geometric grid, from an alpha that fuses every edge."""
         self.w = np.zeros_like(self.w)
         self.solve(np.inf, tol, max_iter)
         top = self.kappa * (_lengths(self.C @ self.x) / self.weights).max() or 1.0
@@ -105,7 +105,7 @@ class Partition(NamedTuple):
     optimality: float
 
     def large(self, least: int) -> Array:
-        """The sizes of the groups that count as clusters."""
+        """Return the sizes of the groups that count as clusters."""
         sizes = np.bincount(self.groups)
         return sizes[sizes >= least]
 
@@ -113,7 +113,7 @@ class Partition(NamedTuple):
 def with_count(
     problem: Fusion, count: int, least: int, least_lasting: int, tol: float, max_iter: int
 ) -> Partition:
-    """At a large alpha with `count` groups of `least` rows or more; or as near as can be.
+    """Return the partition at a large alpha that is nearest to `count` groups of `least` rows.
 
     Groups of `least_lasting` rows will do, if that many of them last long.
     """
@@ -145,7 +145,7 @@ def with_count(
 
 
 def most_persistent(problem: Fusion, least: int, tol: float, max_iter: int) -> Partition:
-    """With the number of clusters, that lasts longest on the grid, weighted by their entropy.
+    """Return the partition whose count of clusters lasts longest, weighted by their entropy.
 
     Without that weight, one small and remote cluster would outlast all others.
     """

@@ -16,13 +16,13 @@ def in_order(labels: Array) -> Array:
 
 
 def by_direction(vectors: Array, seed: int) -> Array:
-    """k-means on the rows scaled to unit length (Ng, Jordan and Weiss, 2001)."""
+    """Return labels by k-means on the rows at unit length (Ng, Jordan and Weiss, 2001)."""
     means = KMeans(vectors.shape[1], n_init=N_STARTS, random_state=seed)
     return in_order(means.fit_predict(normalize(vectors)))
 
 
 def by_large_groups(X: Array, groups: Array, least: int, count: int | None) -> Array:
-    """Each row of a small group joins the nearest row of a large one.
+    """Return labels in which each row of a small group joins the nearest row of a large one.
 
     The `count` largest groups are large in any case, and any surplus is merged, the smallest first.
     """
@@ -47,7 +47,7 @@ def cluster_means(X: Array, labels: Array) -> Array:
 
 
 def _merge_closest(X: Array, labels: Array) -> Array:
-    """The smallest cluster joins the one with which the sum of squares grows least."""
+    """Return labels with the smallest cluster merged where the sum of squares grows least."""
     means, sizes = cluster_means(X, labels), np.bincount(labels)
     smallest = sizes.argmin()
     costs = np.sum((means - means[smallest]) ** 2, axis=1) * sizes / (sizes + sizes[smallest])

@@ -20,7 +20,7 @@ LEAST_BATCH = 256  # queries; fewer would leave the matrix products short of the
 
 
 def neighbor_graph(X: Any, n_neighbors: int, *, is_weighted: bool = True) -> sparse.csr_array:
-    """Symmetric weights exp(-d_ij^2 / (s_i s_j)), halved unless each row chose the other.
+    """Return the weights exp(-d_ij^2 / (s_i s_j)), halved unless each row chose the other.
 
     Without `is_weighted`, every edge has weight one.
     """
@@ -44,7 +44,7 @@ def neighbor_graph(X: Any, n_neighbors: int, *, is_weighted: bool = True) -> spa
 
 
 def search_neighbors(X: Any, queries: Any, k: int) -> tuple[Array, Array]:
-    """The distances and positions of the k nearest rows of X; in batches, to let Ctrl-C through."""
+    """Return the distances and positions of the k nearest rows; batches let Ctrl-C through."""
     is_low = X.shape[1] <= TREE_COLUMNS and not sparse.issparse(X)
     search = NearestNeighbors(n_neighbors=k, algorithm="auto" if is_low else "brute").fit(X)
     size = max(int(LONG / (X.size + PAIR_COST * X.shape[0])), LEAST_BATCH)
@@ -53,7 +53,7 @@ def search_neighbors(X: Any, queries: Any, k: int) -> tuple[Array, Array]:
 
 
 def _nearest(X: Any, k: int) -> tuple[Array, Array]:
-    """The weights and the positions of each row's k neighbours."""
+    """Return the weights and the positions of each row's k neighbours."""
     n = X.shape[0]
     distances, neighbors = search_neighbors(X, X, min(k + N_TIES + 1, n))
     is_other = neighbors != np.arange(n)[:, None]
@@ -70,7 +70,7 @@ def _nearest(X: Any, k: int) -> tuple[Array, Array]:
 
 
 def _originals(X: Any) -> Array:
-    """For each row, the first that equals it, as told by a fixed random projection."""
+    """Return for each row the first that equals it, as told by a fixed random projection."""
     direction = np.random.default_rng(0).standard_normal(X.shape[1])
     keys = (X * direction).sum(axis=1)  # BLAS may round equal rows differently
     _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
@@ -78,7 +78,7 @@ def _originals(X: Any) -> Array:
 
 
 def _without_offsets(X: Any) -> Any:
-    """Distances come from inner products, which an offset would round away.
+    """Return X less its offsets, which would round away the inner products behind the distances.
 
     A sparse column can only have a large offset if it has no zeros.
     """

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..core.problem import Array
 from ..linalg.svd import orthonormal
-from ..low_rank.robust_pca.losses import Huber
+from ..low_rank.robust_pca.losses import HuberCells
 
 # The automatic thresholds, in medians of a row's largest entry. Clipping ordinary edges lowers the
 # eigenvalues by more than a large or elongated cluster's gap, and so cuts it apart. A lower one is
@@ -36,7 +36,7 @@ class Embedding(NamedTuple):
 
 
 def normalized(affinity: sparse.csr_array) -> sparse.csr_array:
-    """D^-1/2 A D^-1/2, for the degrees D."""
+    """Return D^-1/2 A D^-1/2, for the degrees D."""
     degrees = affinity.sum(axis=1)
     scales = sparse.diags_array(1 / np.sqrt(np.where(degrees > 0, degrees, 1)))
     return sparse.csr_array(scales @ affinity @ scales)
@@ -50,7 +50,7 @@ def robust_embedding(
     max_iter: int,
     rng: np.random.Generator,
 ) -> Embedding:
-    """Without a rank, it is that of the widest gap in the spectrum."""
+    """Return the embedding at this rank, or else at that of the widest gap in the spectrum."""
     W, n = normalized(affinity), affinity.shape[0]
     block = orthonormal(rng.standard_normal((n, min((rank or MOST_AUTOMATIC) + N_SPARE, n))))
     if threshold is None:
@@ -61,7 +61,7 @@ def robust_embedding(
     V = block[:, :rank]
     fitted = _on_edges(W, V)
     # ||V V'||^2 is the rank, and what the edges leave of that lies off them.
-    objective = Huber().values(abs(W.data - fitted), np.array(threshold)).sum()
+    objective = HuberCells().values(abs(W.data - fitted), np.array(threshold)).sum()
     return Embedding(
         V, threshold, float(objective + (rank - fitted @ fitted) / 2), optimality, n_iter
     )
@@ -77,7 +77,7 @@ def _choose_rank(W: sparse.csr_array, block: Array, t: float, max_iter: int) -> 
 def _mildest_threshold(
     W: sparse.csr_array, start: Array, given_rank: int | None, max_iter: int
 ) -> tuple[float, Array, int]:
-    """The highest that keeps stray groups out of V, with its rough block and its rank."""
+    """Return the highest threshold that keeps stray groups out of V, its rough block and rank."""
     peaks = W.max(axis=1).toarray()
     unit, lowest = float(np.median(peaks[peaks > 0])) if W.nnz else 1.0, np.inf
     for t in (np.inf, *(unit * multiple for multiple in THRESHOLD_MULTIPLES)):
@@ -94,7 +94,7 @@ def _mildest_threshold(
 def _iterate(
     W: sparse.csr_array, block: Array, n_wanted: int, rank: int, t: float, tol: float, max_iter: int
 ) -> tuple[Array, Array, float, int]:
-    """Filtered subspace iteration on M, which is W without its outliers from V V'.
+    """Run filtered subspace iteration on M, which is W without its outliers from V V'.
 
     V is the first `rank` columns. M = W - soft(W - V V', t), and V spans its leading eigenvectors
     at a solution. The first M is for V = 0, so that no outlier is fitted before it is seen.
@@ -109,7 +109,9 @@ def _iterate(
         values, rotation = values[::-1], rotation[:, ::-1]
         block = block @ rotation
         if is_adapting:
-            M.data = W.data - Huber().outliers(W.data - _on_edges(W, block[:, :rank]), np.array(t))
+            M.data = W.data - HuberCells().outliers(
+                W.data - _on_edges(W, block[:, :rank]), np.array(t)
+            )
         V = block[:, :n_wanted]
         image = M @ V
         residual = np.linalg.norm(image - V @ (V.T @ image), axis=0).max()
@@ -123,7 +125,7 @@ def _iterate(
 
 
 def _filtered(M: sparse.csr_array, block: Array, cut: float) -> Array:
-    """By the Chebyshev polynomial that stays within one on [-1, cut], and grows fastest above."""
+    """Return p(M) block, for the Chebyshev p that is within one on [-1, cut] and grows above."""
     cut = float(np.clip(cut, -0.5, 1 - LEAST_GAP))
     center, radius = (cut - 1) / 2, (cut + 1) / 2
     degree = min(np.arccosh(MOST_GAIN) / np.arccosh((1 - center) / radius), MOST_DEGREE)
@@ -135,7 +137,7 @@ def _filtered(M: sparse.csr_array, block: Array, cut: float) -> Array:
 
 
 def _on_edges(W: sparse.csr_array, V: Array) -> Array:
-    """The entries of V V' where W has them."""
+    """Return the entries of V V' where W has them."""
     rows, total = np.arange(len(V)).repeat(np.diff(W.indptr)), np.zeros(W.nnz)
     for column in V.T:
         total += column[rows] * column[W.indices]

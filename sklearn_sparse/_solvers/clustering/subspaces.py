@@ -10,6 +10,7 @@ from ..core.losses import Loss
 from ..core.method import Watch
 from ..core.problem import Data, Model
 from ..core.solutions import Solutions
+from ..linalg.dense import as_array
 from ..penalized.homotopy import Homotopy
 
 # Of the alpha at which a row's first coefficient enters. Below a tenth, rows with corrupted entries
@@ -18,21 +19,7 @@ ALPHA_SHARE = 0.25
 
 
 def regression_model(n_rows: int, loss: Loss, l1_ratio: float, tol: float, max_iter: int) -> Model:
-    ones = np.ones(n_rows)
-    return Model(
-        loss,
-        "l1",
-        None,
-        l1_ratio,
-        ones,
-        -np.inf * ones,
-        np.inf * ones,
-        fit_intercept=False,
-        standardize=False,
-        selection="greedy",
-        tol=tol,
-        max_iter=max_iter,
-    )
+    return replace(Model.lasso(loss, n_rows, tol, max_iter), l1_ratio=l1_ratio)
 
 
 def represent(
@@ -42,7 +29,7 @@ def represent(
     weight, results = np.ones(dictionary.shape[0]), []
     for row in rows:
         target = dictionary[:, [row]]
-        target = (target.toarray() if sparse.issparse(target) else target).ravel()
+        target = (as_array(target)).ravel()
         lower, upper = model.lower.copy(), model.upper.copy()
         lower[row] = upper[row] = 0
         data = Data(dictionary, target, weight, len(weight))
@@ -63,7 +50,7 @@ def coefficients(results: list[Solutions]) -> sparse.csr_array:
 
 
 def affinity_of(C: sparse.csr_array) -> sparse.csr_array:
-    """|C| + |C|', once each row of C has been scaled to a largest size of one."""
+    """Return |C| + |C|', once each row of C has been scaled to a largest size of one."""
     peaks = abs(C).max(axis=1).toarray().ravel()
     scaled = sparse.diags_array(1 / np.where(peaks > 0, peaks, 1)) @ abs(C)
     return sparse.csr_array(scaled + scaled.T)

@@ -59,7 +59,7 @@ class BlockRows:
         return replace(self, column=index)
 
     def total(self, function: Callable[[Rows], Totals]) -> Totals:
-        """The sum, key by key, of the function over all pieces, in one pass.
+        """Return the sum, key by key, of the function over all pieces, in one pass.
 
         The order of the additions is fixed, so the result does not depend on the workers.
         """
@@ -77,7 +77,7 @@ class BlockRows:
         return terms[0].compute()
 
     def gather(self, function: Callable[[Rows], Array]) -> Array:
-        """The function's results, which have the rows along their first axis."""
+        """Return the function's results, which have the rows along their first axis."""
         return np.concatenate(self.total(partial(_listed, function))[0])
 
 

@@ -18,7 +18,7 @@ NOT_FINITE = {
 
 
 def list_columns(columns: Any, names: Sequence[Any] | None) -> str:
-    """Such as "column 'age'" or "columns 0, 1, 2, 3, 4 and 7 more"."""
+    """Return a phrase such as "column 'age'" or "columns 0, 1, 2, 3, 4 and 7 more"."""
     positions = np.atleast_1d(columns).tolist()
     labels = [repr(j if names is None else names[j]) for j in positions[:MOST_LISTED]]
     if len(positions) > MOST_LISTED:
@@ -40,7 +40,7 @@ class ColumnError(ValueError):
 
 
 def check_finite(X: Any, *, allow_nan: bool = False) -> None:
-    """X is a float array, or a CSR or CSC matrix."""
+    """Name the columns with NaN or infinity in a float array, or in a CSR or CSC matrix."""
     values = X.data[: X.nnz] if sparse.issparse(X) else X
     with np.errstate(over="ignore", invalid="ignore"):
         if np.isfinite(values.sum()):

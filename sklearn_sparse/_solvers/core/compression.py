@@ -3,16 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from ..._kernels.design.base import Design
 from ..linalg import dense as linalg
 from .designs import make_design
 from .problem import Array, Data, Matrix, Model
-from .rows import center_full_columns, materialize
 from .statistics import weighted_mean
-
-BLOCK_ROWS = 2048
+from .storage import storage_of
 
 
 def compress_if_tall(data: Data, model: Model, *, whole_path: bool) -> Data:
@@ -24,11 +21,11 @@ def compress_if_tall(data: Data, model: Model, *, whole_path: bool) -> Data:
 
 
 def is_tall(X: Matrix, y: Array, model: Model, *, whole_path: bool) -> bool:
-    """Whether the Gram matrix can stand for X, and costs less than the passes that it saves.
+    """Return whether the Gram matrix can stand for X, and costs less than the passes it saves.
 
     It costs about n_features / 14 passes. A path takes a hundred or more, one convex fit about ten.
     """
-    if not model.loss.is_quadratic or sparse.issparse(X):
+    if not model.loss.is_quadratic or not storage_of(X).has_dense_cost:
         return False
     n_samples, n_features = X.shape
     n_targets = y.size // len(y)
@@ -37,7 +34,7 @@ def is_tall(X: Matrix, y: Array, model: Model, *, whole_path: bool) -> bool:
 
 
 def compress(data: Data, *, center: bool) -> Data:
-    """Rows R with R'R / len(R) = [X y]' W [X y], after centring; W holds the weights."""
+    """Return rows R with R'R / len(R) = [X y]' W [X y], after centring; W holds the weights."""
     return _compress(data, _survey(data, center=center), center=center)
 
 
@@ -51,9 +48,8 @@ def _compress(data: Data, design: Design, *, center: bool) -> Data:
     x_center = design.centers[:-1]
     y_center = weighted_mean(Y, weight) if center else np.zeros(Y.shape[1])
 
-    accumulate = _sparse_gram if sparse.issparse(data.X) else _dense_gram
     with np.errstate(over="ignore", invalid="ignore"):
-        gram = accumulate(data.X, x_center, Y - y_center, weight)
+        gram = storage_of(data.X).gram(x_center, Y - y_center, weight)
     if not np.isfinite(gram).all():
         raise ValueError("X or y has values so large that their squares overflow. Rescale them.")
     constant = np.flatnonzero(design.multipliers == 0)
@@ -62,7 +58,7 @@ def _compress(data: Data, design: Design, *, center: bool) -> Data:
 
 
 def square_data(gram: Array, centers: Array, data: Data) -> Data:
-    """What stands for the data, given the Gram matrix of [X y] about the centers."""
+    """Return what stands for the data, given the Gram matrix of [X y] about the centers."""
     root, n_features = square_root(gram), data.X.shape[1]
     root *= np.sqrt(len(root))
     x_center, y_center, y = centers[:n_features], centers[n_features:], root[:, n_features:]
@@ -72,35 +68,8 @@ def square_data(gram: Array, centers: Array, data: Data) -> Data:
     return replace(data, X=X, y=y, weight=weight, x_center=x_center, y_center=y_center)
 
 
-def _dense_gram(X: Matrix, x_center: Array, Y: Array, weight: Array) -> Array:
-    n_samples, n_features = X.shape
-    width, height = n_features + Y.shape[1], min(BLOCK_ROWS, max(n_samples // 4, 64))
-    row_stride, column_stride = materialize(X, slice(2)).strides
-    buffer = np.empty((height, width), order="F" if row_stride < column_stride else "C")
-    is_uniform = weight.min() == weight.max()
-    gram = np.zeros((width, width))
-    for first in range(0, n_samples, height):
-        rows = slice(first, first + height)
-        block = buffer[: len(weight[rows])]
-        np.subtract(materialize(X, rows), x_center, out=block[:, :n_features])
-        block[:, n_features:] = Y[rows]
-        if not is_uniform:
-            block *= np.sqrt(weight[rows] * n_samples)[:, None]
-        gram += linalg.product(block.T, block)
-    gram /= n_samples
-    return gram
-
-
-def _sparse_gram(X: Matrix, x_center: Array, Y: Array, weight: Array) -> Array:
-    X, rest = center_full_columns(X, x_center)
-    weighted = sparse.diags_array(weight) @ X
-    cross = weighted.T @ Y - np.outer(rest, weight @ Y)
-    own = linalg.product(X.T, weighted).toarray() - np.outer(rest, rest)
-    return np.block([[own, cross], [cross.T, (weight * Y.T) @ Y]])
-
-
 def square_root(gram: Array) -> Array:
-    """R with R'R = gram, of any rank, accurate in each column whatever its units. Spoils gram."""
+    """Return an R with R'R = gram, of any rank and accurate in each column; gram is overwritten."""
     scale = np.sqrt(np.maximum(gram.diagonal(), 0))
     divisor = np.where(scale > 0, scale, 1)
     gram /= divisor

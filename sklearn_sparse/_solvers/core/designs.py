@@ -1,30 +1,21 @@
 """Builds the kernels' design, loss and penalty from a `Data` and a `Model`."""
 
-from contextvars import ContextVar
-
 import numpy as np
-from scipy import sparse
 
 from ..._kernels.design.base import Design
-from ..._kernels.design.csc import SparseDesign
-from ..._kernels.design.dense import DenseDesign
 from ..._kernels.objective.groups import GroupPenalty
 from ..._kernels.objective.penalty import Penalty
 from ..._kernels.screening.anchors import AnchorScreen
 from ..._kernels.screening.base import Screen
 from ..._kernels.screening.groups import GroupScreen
-from ..._kernels.screening.rows import RowScreen
 from .column_errors import check_finite, overflow_error
 from .penalties import make_shape
 from .problem import Array, BlockData, Data, GroupSet, Matrix, Model
-from .rows import RowSubset, materialize
+from .storage import is_in_memory, storage_of
 from .terms import Terms, without_free_members
+from .threads import THREADS
 
-# Below this many bytes a matrix stays in cache, and a 16-bit copy would gain nothing.
-SKETCH_FROM = 2**18
 FAINT_SPREAD = 1e-6  # of a column's mean; more than rounding can explain, even in single precision
-# For the designs made in this context: the workers that a lone task would leave idle.
-KERNEL_THREADS = ContextVar("KERNEL_THREADS", default=1)
 
 
 def make_design(
@@ -37,22 +28,16 @@ def make_design(
     spares_bulk: bool = False,
 ) -> Design:
     """Measure X's columns, which also shows whether they are finite; `weight` sums to one."""
-    design: Design
-    if sparse.issparse(X):
-        design = SparseDesign(X, weight, center, standardize, spares_bulk)
-    else:
-        array, rows = (X.array, X.rows) if isinstance(X, RowSubset) else (X, None)
-        sketch = sketch and array.nbytes > SKETCH_FROM
-        design = DenseDesign(array, rows, weight, center, standardize, sketch, spares_bulk)
+    design = storage_of(X).design(weight, center, standardize, sketch, spares_bulk)
     if not np.isfinite(design.norms).all():
-        check_finite(materialize(X))
+        check_finite(storage_of(X).written_out())
         raise overflow_error(np.flatnonzero(~np.isfinite(design.norms)))
-    design.n_threads = KERNEL_THREADS.get()
+    design.share_work(THREADS.get())
     return design
 
 
 def spreads_of(design: Design) -> Array:
-    """Each column's root mean square about its centre, in the units of X."""
+    """Return each column's root mean square about its centre, in the units of X."""
     return design.norms[:-1] / np.where(design.multipliers > 0, design.multipliers, 1)[:-1]
 
 
@@ -61,11 +46,11 @@ def are_constant(X: Matrix, means: Array, spreads: Array) -> Array:
 
     Of an X that is not in memory, only the precision of its type can be known.
     """
-    if not (sparse.issparse(X) or isinstance(X, np.ndarray)):
+    if not is_in_memory(X):
         return spreads <= 2 * np.finfo(X.dtype).eps * abs(means)
     is_constant = spreads == 0
     if len(faint := np.flatnonzero(~is_constant & (spreads < FAINT_SPREAD * abs(means)))):
-        columns = sparse.csc_array(X[:, faint]) if sparse.issparse(X) else X[:, faint]
+        columns = storage_of(X).columns(faint)
         shares = np.full(X.shape[0], 1 / X.shape[0])
         design = make_design(columns, shares, center=True, standardize=False, sketch=False)
         is_constant[faint] = design.norms[:-1] == 0
@@ -73,7 +58,7 @@ def are_constant(X: Matrix, means: Array, spreads: Array) -> Array:
 
 
 def column_spreads(data: Data, model: Model) -> Array:
-    """As `spreads_of`, from a pass over the data."""
+    """Return each column's root mean square about its centre, from a pass over the data."""
     weight, center = data.weight / data.weight.sum(), model.fit_intercept and data.x_center is None
     if isinstance(data, BlockData):
         return np.sqrt(data.variances + (0 if center else data.means**2))
@@ -83,13 +68,12 @@ def column_spreads(data: Data, model: Model) -> Array:
 def make_screen(model: Model, design: Design, penalty: Penalty) -> Screen:
     if isinstance(penalty, GroupPenalty):
         return GroupScreen(design, model.n_outputs, penalty)
-    if isinstance(design, SparseDesign) and not model.is_convex and design.n_features < 2**31:
-        return RowScreen(design, model.n_outputs)
-    return AnchorScreen(design, model.n_outputs)
+    kind = None if model.is_convex else design.own_screen()
+    return (kind or AnchorScreen)(design, model.n_outputs)
 
 
 def scale_bounds(model: Model, design: Design) -> tuple[Array, Array]:
-    """The bounds for the design's columns. A constant column that they keep from zero is kept."""
+    """Return the bounds in the design's units, and keep a constant column that they force in."""
     lower, upper = np.append(model.lower, -np.inf), np.append(model.upper, np.inf)
     if model.constraints is not None:  # a constant column still counts in them
         design.multipliers[:-1][model.constraints.matrix.any(axis=0) & (design.norms[:-1] == 0)] = 1
@@ -106,7 +90,7 @@ def scale_bounds(model: Model, design: Design) -> tuple[Array, Array]:
 def make_penalty(
     model: Model, design: Design, lower: Array, upper: Array
 ) -> tuple[Penalty, Terms, Array]:
-    """The penalty, with its terms and their weights."""
+    """Return the penalty, with its terms and their weights."""
     groups, weights = model.groups, model.penalty_weights
     ridge_weights = weights
     if groups is not None:

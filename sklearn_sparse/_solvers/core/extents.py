@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 
 from .statistics import Array
+from .storage import storage_of
 
 
 @dataclass(frozen=True)
@@ -20,10 +20,7 @@ class Extents:
 
     @classmethod
     def of(cls, X: Any) -> Self:
-        if not sparse.issparse(X):
-            return cls(X.min(axis=0), X.max(axis=0), np.count_nonzero(X, axis=0), len(X))
-        low, high = (extreme(axis=0).toarray().ravel() for extreme in (X.min, X.max))
-        return cls(low, high, np.bincount(X.nonzero()[1], minlength=X.shape[1]), X.shape[0])
+        return cls(*storage_of(X).extents(), X.shape[0])
 
     def __add__(self, other: "Extents") -> "Extents":
         low, high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)

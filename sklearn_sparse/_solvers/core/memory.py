@@ -20,7 +20,7 @@ def check_memory(n_bytes: float, what: str, remedy: str) -> None:
 
 
 def available_memory() -> float:
-    """What the tightest of the machine's, the cgroups' and the process's limits leaves."""
+    """Return what the tightest of the machine's, the cgroups' and the process's limits leaves."""
     mapped = resident = shared = data = 0
     with suppress(OSError, ValueError):
         pages = (PROCESS / "statm").read_text().split()

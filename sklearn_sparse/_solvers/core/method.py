@@ -38,17 +38,17 @@ class Method:
 
     @property
     def setting(self) -> dict[str, Any]:
-        """The values of the other parameters that can be tuned, by their public names."""
+        """Return the values of the other parameters that can be tuned, by their public names."""
         return {}
 
     @property
     def is_certified(self) -> bool:
-        """Whether a low optimality, measured on the rows, shows that a model is the best one."""
+        """Return whether a low optimality, measured on the rows, shows that a model is the best."""
         return False
 
     @property
     def seeks_proof(self) -> bool:
-        """Whether the gaps are to be closed. That needs the rows, since moments lose digits."""
+        """Return whether gaps are to be closed, which needs the rows: moments lose digits."""
         return False
 
     def prepare(self, data: Data, *, whole_path: bool) -> Data:
@@ -60,11 +60,11 @@ class Method:
         return self
 
     def resolve_at(self, data: Data, value: float, watch: Watch) -> Self:
-        """The same, for the one model at this value of the grid's parameter."""
+        """Return the method with its automatic values set for the one model at this grid value."""
         return self.resolve(data, watch)
 
     def variants(self, data: Data) -> list[Self]:
-        """As `resolve`, but with every value that is worth cross-validating."""
+        """Return the method resolved in every way that is worth cross-validating."""
         return [self.resolve(data, unwatched)]
 
     def grid(self, data: Data, length: int, eps: float | None) -> Array:
@@ -76,7 +76,7 @@ class Method:
 
     @property
     def walk_setting(self) -> tuple[Any, ...]:
-        """Methods that agree in these values of their `setting` can share one walk."""
+        """Return the values of `setting` in which methods must agree to share one walk."""
         return tuple(self.setting.values())
 
     def stretches(
@@ -98,7 +98,7 @@ class Method:
         return self.path(data, self.grid(data, length, eps), watch)
 
     def choose(self, data: Data, watch: Watch) -> Solutions:
-        """The one model that an information criterion prefers."""
+        """Return the one model that an information criterion prefers."""
         raise NotImplementedError
 
     def rival(self, data: Data) -> Self | None:
@@ -106,11 +106,11 @@ class Method:
         return None
 
     def choose_method(self, data: Data, watch: Watch) -> tuple[Self, Solutions]:
-        """As `choose`, but the model may be that of the `rival`. Returns whose it is, too."""
+        """Return this method or its `rival`, whichever the criterion prefers, and its model."""
         return self, self.choose(data, watch)
 
     def unresisted(self, coef: Array, value: float) -> Array:
-        """Which coefficients could grow at no cost in penalty; for losses that can fall for ever.
+        """Return which coefficients could grow at no cost in penalty, where the loss would fall.
 
         `coef` is in the units that the penalty measures, and `value` is on the grid.
         """

@@ -4,15 +4,14 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 
-from ..linalg import dense as linalg
 from .block_rows import BlockRows, Rows
 from .problem import Array, Matrix
-from .rows import copy_rows
+from .storage import storage_of
 
 # Rows in memory are read in pieces of this height, which makes a merge cheap beside its product.
 PIECE_ROWS = 4096
+ROWS_IN_CACHE = 128
 
 
 @dataclass(frozen=True)
@@ -25,16 +24,15 @@ class Moments:
 
     @classmethod
     def of(cls, rows: Matrix, weight: Array, *, is_diagonal: bool = False) -> Self:
-        """Spoils the rows."""
-        measure = _of_sparse if sparse.issparse(rows) else _of_dense
+        """Return the moments of these rows, which are overwritten."""
         with np.errstate(over="ignore", invalid="ignore"):
-            mean, squares = measure(rows, weight, is_diagonal)
+            mean, squares = storage_of(rows).moments(weight, is_diagonal)
         if not np.isfinite(squares).all():
             raise ValueError("X or y has values so large that their squares overflow.")
         return cls(float(weight.sum()), mean, squares)
 
     def __add__(self, other: "Moments") -> "Moments":
-        """The pairwise update of Chan, Golub and LeVeque."""
+        """Return the joint moments, by the pairwise update of Chan, Golub and LeVeque."""
         total, gap = self.weight + other.weight, other.mean - self.mean
         own, share = self.weight / total, other.weight / total
         between = np.sqrt(own * share) * gap
@@ -48,34 +46,19 @@ class Moments:
         return Moments(self.weight, self.mean[columns], covariance)
 
 
-def _of_dense(rows: Array, weight: Array, is_diagonal: bool) -> tuple[Array, Array]:
-    # A row of little weight may be far from all the others, and would be a poor origin.
-    origin, heaviest, total = rows[weight.argmax()].copy(), weight.max(), weight.sum()
-    rows -= origin
-    shift = (weight / total) @ rows
-    rows -= shift
-    if weight.min() < heaviest:
-        rows *= np.sqrt(weight / heaviest)[:, None]
-    squares = np.einsum("ij,ij->j", rows, rows) if is_diagonal else linalg.product(rows.T, rows)
-    squares *= heaviest / total
-    return origin + shift, squares
-
-
-def _of_sparse(rows: Matrix, weight: Array, is_diagonal: bool) -> tuple[Array, Array]:
-    """Only a column without zeros can have a mean that dwarfs its spread; those are shifted."""
-    rows, shares = rows.tocsr(), weight / weight.sum()
-    is_full = np.bincount(rows.indices, minlength=rows.shape[1]) == len(weight)
-    origin = rows[[weight.argmax()]].toarray()[0] * is_full
-    rows.data -= origin[rows.indices]
-    shift = shares @ rows
-    if is_diagonal:
-        return origin + shift, np.maximum(shares @ rows.power(2) - shift**2, 0)
-    squares = (rows.T @ (sparse.diags_array(shares) @ rows)).toarray()
-    return origin + shift, squares - np.outer(shift, shift)
+def copy_rows(X: Array, rows: Array, out: Array) -> None:
+    """Set out[:] = X[rows], for increasing rows, without a large temporary."""
+    if rows[-1] - rows[0] == len(rows) - 1:
+        out[:] = X[rows[0] : rows[-1] + 1]
+    elif X.flags.f_contiguous and X.dtype == out.dtype:
+        X.T.take(rows, axis=1, out=out.T, mode="clip")  # the default mode would use a buffer
+    else:
+        for first in range(0, len(rows), ROWS_IN_CACHE):
+            out[first : first + ROWS_IN_CACHE] = X[rows[first : first + ROWS_IN_CACHE]]
 
 
 def moments_by_label(X: Matrix, Y: Array, weight: Array, labels: Array) -> dict[int, Moments]:
-    """The moments of dense [X Y] over the rows of each label, in one pass."""
+    """Return the moments of dense [X Y] over the rows of each label, in one pass."""
     moments: dict[int, Moments] = {}
     n_features, width = X.shape[1], X.shape[1] + Y.shape[1]
     buffer, is_by_columns = np.empty(min(len(X), PIECE_ROWS) * width), X.strides[0] < X.strides[1]

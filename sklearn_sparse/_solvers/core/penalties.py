@@ -15,7 +15,7 @@ class Shape(Protocol):
 
 
 @dataclass(frozen=True)
-class L1:
+class LassoShape:
     def derivative(self) -> Pieces:
         return [(0, 1, 0)]
 
@@ -48,7 +48,7 @@ PENALTIES = (*CONCAVE_SHAPES, "l1")
 
 
 def flat_from(penalty: str, gamma: float | None) -> float:
-    """The multiple of its level from which the penalty no longer grows."""
+    """Return the multiple of its level from which the penalty no longer grows."""
     knot, slope, curvature = make_shape(penalty, gamma).derivative()[-1]
     return float("inf") if slope or curvature else knot
 
@@ -71,5 +71,5 @@ def overpowers(penalty: str, curvature: float) -> bool:
 
 def make_shape(penalty: str, gamma: float | None) -> Shape:
     if penalty == "l1" or gamma == float("inf"):
-        return L1()
+        return LassoShape()
     return CONCAVE_SHAPES[penalty]() if gamma is None else CONCAVE_SHAPES[penalty](gamma)

@@ -9,10 +9,10 @@ import numpy as np
 from .block_rows import BlockRows
 from .losses import Loss
 from .penalties import concavity
-from .rows import take_rows
 from .statistics import Array as Array
+from .storage import storage_of
 
-Matrix: TypeAlias = Any  # a float array, a RowSubset of one, or a CSC matrix without duplicates
+Matrix: TypeAlias = Any  # a float array, a CSC matrix without duplicates, or a Storage
 SupportProjection: TypeAlias = Callable[
     [Array, int], Array
 ]  # the best admissible support of a size
@@ -38,27 +38,27 @@ class Data:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The numbers of rows and of columns, of all the data that X may be a part of."""
+        """Return the numbers of rows and of columns, of all the data that X may be a part of."""
         return self.X.shape
 
     @property
     def is_whole(self) -> bool:
-        """Whether X has every row."""
+        """Return whether X has every row."""
         return len(self.y) == self.shape[0]
 
     @property
     def subsample(self) -> "Data":
-        """The rows of X, as data of their own."""
+        """Return the rows of X, as data of their own."""
         return self
 
     def target(self, index: int) -> "Data":
-        """The data of one column of a two-dimensional y."""
+        """Return the data of one column of a two-dimensional y."""
         center = self.y_center[index] if isinstance(self.y_center, np.ndarray) else self.y_center
         offset = None if self.offset is None else self.offset[:, index]
         return replace(self, y=self.y[:, index], y_center=center, offset=offset, is_joint=False)
 
     def targets(self) -> list["Data"]:
-        """The problems that are solved apart."""
+        """Return the problems that are solved apart."""
         return [self] if self.is_joint else self.tasks()
 
     def tasks(self) -> list["Data"]:
@@ -140,13 +140,19 @@ class Model:
     n_tasks: int = 1
     scales_gamma: bool = False
 
+    @classmethod
+    def lasso(cls, loss: Loss, n_features: int, tol: float, max_iter: int) -> "Model":
+        """Return the l1 model with equal weights, and with no bounds, intercept or scaling."""
+        ones, free = np.ones(n_features), np.full(n_features, np.inf)
+        return cls(loss, "l1", None, 1.0, ones, -free, free, False, False, "greedy", tol, max_iter)
+
     @property
     def n_outputs(self) -> int:
         return self.loss.n_outputs * self.n_tasks
 
     @property
     def n_free_outputs(self) -> int:
-        """Only differences between classes matter."""
+        """Return the number of outputs that can vary; only differences between classes matter."""
         return max(self.loss.n_outputs - 1, 1) * self.n_tasks
 
     @property
@@ -178,6 +184,6 @@ def weighted_data(
     size = float(weight.sum() * (weight.sum() / (weight @ relative)))
     if not weight.all():
         rows = np.flatnonzero(weight)
-        X, y, weight = take_rows(X, rows), y[rows], weight[rows]
+        X, y, weight = storage_of(X).take_rows(rows), y[rows], weight[rows]
         offset = None if offset is None else offset[rows]
     return Data(X, y, weight, size, offset=offset)

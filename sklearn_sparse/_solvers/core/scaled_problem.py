@@ -62,7 +62,7 @@ class ScaledProblem:
         self.penalty, self.terms, self.weights = make_penalty(model, self.design, *bounds)
 
     def design_rows(self) -> tuple[Matrix, Array]:
-        """With their shares."""
+        """Return the rows from which the design is made, and their shares of the weight."""
         return self.data.X, self.shares
 
     def new_loss(self) -> Loss:
@@ -80,7 +80,7 @@ class ScaledProblem:
         return len(np.unique(features[features < self.design.n_features]))
 
     def collect(self, points: list[Point], stop_reason: str | None = None) -> Solutions:
-        """The points in the units of X and y."""
+        """Return the points in the units of X and y."""
         model, n_features = self.model, self.design.n_features
         keys = np.concatenate([np.empty(0, np.intp), *(point.keys for point in points)])
         outputs, features = np.divmod(keys, n_features + 1)
@@ -119,7 +119,7 @@ class ScaledProblem:
         )
 
     def _center_classes(self, values: Array, support: Array) -> None:
-        """A norm over the classes centres a feature's coefficients only where it has a slope."""
+        """Centre a feature's coefficients over the classes, where the penalty allows it."""
         model = self.model
         has_l1 = model.groups is not None and model.groups.sparse_ratio > 0
         is_symmetric = model.loss.n_outputs > 1 and model.constraints is None and not has_l1

@@ -5,10 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .problem import Array, Matrix
-from .rows import take_columns
+from .storage import storage_of
 
 # The fields of `Solutions`, beside `values`, whose last axis always runs over the solutions.
 BY_SOLUTION = "alphas", "intercepts", "n_iter", "optimality", "rounding", "objectives"
@@ -48,12 +47,12 @@ class Solutions:
 
     @property
     def n_nonzero(self) -> Array:
-        """How many features each solution uses."""
+        """Return how many features each solution uses."""
         return (self.values != 0).any(axis=0).sum(axis=0)
 
     @property
     def shortfalls(self) -> Array:
-        """Each solution's optimality; but zero where only rounding keeps it from being lower."""
+        """Return each solution's optimality, or zero where only rounding keeps it from falling."""
         return np.where(self.optimality <= self.rounding, 0.0, self.optimality)
 
     def only(self, index: int) -> "Solutions":
@@ -63,7 +62,7 @@ class Solutions:
         return replace(self, **arrays, extras=extras, lacks_refit=(), lower_bounds=None, gaps=None)
 
     def used(self, index: int) -> Array:
-        """The features that one solution uses."""
+        """Return the features that one solution uses."""
         return self.support[self.values[:, :, index].any(axis=0)]
 
     def coef(self, index: int) -> Array:
@@ -72,10 +71,8 @@ class Solutions:
         return coef
 
     def linear_predictors(self, X: Matrix, offset: Array | None = None) -> Array:
-        """X w + b + offset, as (n_outputs, n_samples, n_alphas)."""
-        columns = take_columns(X, self.support)
-        if not sparse.issparse(columns):
-            columns = columns.astype(float, copy=False)
+        """Return X w + b + offset, as (n_outputs, n_samples, n_alphas)."""
+        columns = storage_of(X).columns(self.support).astype(float, copy=False)
         products = [columns @ values for values in self.values]
         predictors = np.stack(products) if len(products) > 1 else products[0][None]
         predictors += self.intercepts[:, None]
@@ -85,7 +82,7 @@ class Solutions:
 
 
 def join(stretches: Sequence[Solutions]) -> Solutions:
-    """One path from its stretches, which have no `extras`."""
+    """Return one path from its stretches, which have no `extras`."""
     fields = {
         name: np.concatenate([getattr(each, name) for each in stretches], axis=-1)
         for name in BY_SOLUTION

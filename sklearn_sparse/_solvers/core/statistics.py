@@ -11,12 +11,12 @@ MAD_TO_SIGMA = 1.4826
 
 
 def weighted_mean(values: Array, weight: Array) -> Any:
-    """The mean along the first axis; exact for constant values."""
+    """Return the mean along the first axis; exact for constant values."""
     return values[0] + weight @ (values - values[0]) / weight.sum()
 
 
 def weighted_quantile(values: Array, weight: Array, level: float) -> float:
-    """The lower quantile, which is the same for a weight of two as for a repeated value."""
+    """Return the lower quantile, which is the same for a weight of two as for a repeat."""
     order = np.argsort(values)
     cumulative = np.cumsum(weight[order])
     place = np.searchsorted(cumulative, cumulative[-1] * (min(level, 1) - 1e-12))
@@ -28,7 +28,7 @@ def weighted_median(values: Array, weight: Array) -> float:
 
 
 def robust_scale(residuals: Array, weight: Array) -> float:
-    """A standard deviation from the median size of the residuals that are not exactly zero."""
+    """Return a standard deviation from the median size of the residuals that are not zero."""
     is_off = residuals != 0
     if not is_off.any():
         return 0.0

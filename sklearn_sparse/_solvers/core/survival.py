@@ -64,7 +64,7 @@ class EventTimes:
 
 
 def concordance(y: Array, risks: Array, weight: Array) -> float:
-    """Harrell's C: how often an event has a higher risk than a row that outlasts it.
+    """Return Harrell's C: how often an event has a higher risk than a row that outlasts it.
 
     Equal risks count half, and a pair has the product of its weights. Without a pair it is NaN.
     """

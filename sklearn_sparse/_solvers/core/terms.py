@@ -16,7 +16,7 @@ class Terms:
 
     @classmethod
     def of(cls, groups: GroupSet | None, n_features: int) -> Self:
-        """The groups, or else the single features; and last the intercept."""
+        """Return the groups, or else the single features; and last the intercept."""
         if groups is None:
             return cls(np.arange(n_features + 1), np.ones(n_features + 1, np.intp))
         return cls(np.append(groups.members, n_features), np.append(groups.sizes, 1))
@@ -32,7 +32,7 @@ class Terms:
         return by_term.repeat(self.sizes, axis=-1)
 
     def split(self, coef: Array) -> Array:
-        """By member. A shared feature goes whole to its group with the most nonzeros, in share."""
+        """Return the coefficients by member; a shared one goes whole to its fullest group."""
         values = coef[:, self.members]
         if not values[:, :-1].any() or np.bincount(self.members).max() == 1:
             return values
@@ -44,7 +44,7 @@ class Terms:
     def for_engine(
         self, by_member: Array, is_active: Array, outputs_per_term: int
     ) -> tuple[Array, Array, Array]:
-        """The arguments of `Engine.start`. `is_active` has a row of terms for each output."""
+        """Return the arguments of `Engine.start`; `is_active` has a row of terms per output."""
         if outputs_per_term == 1:
             outputs, terms = np.nonzero(is_active)
             return outputs, terms, by_member[self.repeat(is_active)]

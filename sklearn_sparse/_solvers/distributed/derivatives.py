@@ -13,6 +13,8 @@ from ..core.block_rows import Rows, Totals
 from ..core.losses import Loss
 from ..core.problem import Array
 from ..core.scaled_problem import ScaledProblem
+from ..core.storage import storage_of
+from ..linalg.dense import as_array, stack
 
 LEAST_DAMPING = 1e-10  # of the loss's safe curvature, so that no row's is zero
 
@@ -56,11 +58,11 @@ def measure(
     anchors: Sequence[int] = (),
     is_working: Array | None = None,
 ) -> tuple[list[Measured], list[Array]]:
-    """The Hessians are those of the coefficients that are working, at the points `anchors`."""
-    design, is_sparse = problem.design, sparse.issparse(problem.data.X)
+    """Return each point's measurements, and the working coefficients' Hessians at the `anchors`."""
+    design, is_dense = problem.design, storage_of(problem.data.X).has_dense_cost
     multipliers, centers = design.multipliers, np.append(design.centers[:-1], 0)
     # Sparse rows cannot be centred, so their results are.
-    origin, rest = (None, centers) if is_sparse else (centers[:-1], 0 * centers)
+    origin, rest = (centers[:-1], 0 * centers) if is_dense else (None, centers)
     is_used = np.any([coef.any(axis=0) for coef in coefs], axis=0)
     used = np.append(np.flatnonzero(is_used[:-1]), design.n_features)
     values = np.array([coef[:, used] for coef in coefs]) * multipliers[used]
@@ -123,10 +125,10 @@ def _terms(request: _Request, rows: Rows) -> Totals:
 
 
 def _with_intercept(X: Any, origin: Array | None) -> Any:
-    if sparse.issparse(X):
-        return sparse.hstack([X, sparse.csr_array(np.ones((X.shape[0], 1)))], format="csr")
+    if origin is None:
+        return stack([X, np.ones((X.shape[0], 1))], 1)
     Z = np.empty((len(X), X.shape[1] + 1), order="F")
-    np.subtract(X, origin, out=Z[:, :-1])  # type: ignore[arg-type]
+    np.subtract(X, origin, out=Z[:, :-1])
     Z[:, -1] = 1
     return Z
 
@@ -136,12 +138,12 @@ def _columns(Z: Any, features: Array) -> Any:
 
 
 def _hessian(columns: list[Any], diagonal: Array, coupling: Array) -> Array:
-    """Row i's Hessian in eta is diag(diagonal_i) - coupling_i coupling_i'."""
+    """Return the Hessian, given row i's in eta as diag(diagonal_i) - coupling_i coupling_i'."""
     ends = np.cumsum([each.shape[1] for each in columns])
     hessian = np.zeros((ends[-1], ends[-1]))
     if len(columns) > 1:
         coupled = [_scaled(*each) for each in zip(columns, coupling, strict=True)]
-        hessian -= _gram((sparse.hstack if sparse.issparse(coupled[0]) else np.hstack)(coupled))
+        hessian -= _gram(stack(coupled, 1))
     for own, curvature, end in zip(columns, diagonal, ends, strict=True):
         part = slice(end - own.shape[1], end)
         hessian[part, part] += _gram(_scaled(own, np.sqrt(np.maximum(curvature, 0))))
@@ -153,4 +155,4 @@ def _scaled(rows: Any, factors: Array) -> Any:
 
 
 def _gram(rows: Any) -> Array:
-    return (rows.T @ rows).toarray() if sparse.issparse(rows) else rows.T @ rows
+    return as_array(rows.T @ rows)

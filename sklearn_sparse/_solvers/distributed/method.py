@@ -29,7 +29,7 @@ class Blockwise(Picasso):
         return BlockHomotopy(data, self.model, watch)
 
     def started(self, data: Data, watch: Watch) -> Homotopy:
-        """Given alphas need no passes for the null model."""
+        """Return the homotopy at its start; given alphas need no passes for the null model."""
         is_plain = data.is_whole or self.start
         return super().started(data, watch) if is_plain else self.homotopy(data, watch)
 
@@ -64,7 +64,7 @@ class BlockHomotopy(Homotopy):
             yield point._replace(keys=point.keys[is_used], values=point.values[is_used])
 
     def linear_predictor(self) -> Array:
-        """Of the subsample."""
+        """Return the linear predictor of the subsample."""
         solutions = self.collect([read_point(self.engine, 0.0)])
         return solutions.linear_predictors(self.data.X, self.data.offset)[..., 0]
 
@@ -72,7 +72,7 @@ class BlockHomotopy(Homotopy):
         return function(Rows(self.data.X, self.data.y, self.data.weight, self.data.offset))
 
     def starts(self, alphas: list[float]) -> list[tuple[float, Array]]:
-        """For the first alpha and perhaps more: an alpha at or above it, and coefficients there."""
+        """Return for the first alpha, and perhaps more, an alpha at or above it and its start."""
         if self.given is not None:
             return [(alphas[0], self.given)]
         pilot = make_homotopy(self.data.subsample, self.model, self.on_solve).start_at_null()
@@ -93,7 +93,7 @@ class BlockHomotopy(Homotopy):
         return float(NOISE_SHARE * noise * min(AMPLE_ROWS * n_coefs / n_rows, 1))
 
     def _in_design(self, coef: Array, intercept: Array | None) -> Array:
-        """From the units of X."""
+        """Return the coefficients and the intercept in the design's units, from those of X."""
         multipliers, start = self.design.multipliers[:-1], self.engine.first.copy()
         np.divide(coef, multipliers, out=start[:, :-1], where=multipliers > 0)
         if intercept is not None and self.has_intercept:

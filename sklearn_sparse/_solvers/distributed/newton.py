@@ -108,7 +108,7 @@ class PassEngine(Engine):
                 tracks.append(last)
 
     def _first_tracks(self, waiting: deque[float]) -> tuple[deque[_Track], Array | None]:
-        """Their bases are measured on the subsample alone, until the first pass replaces them."""
+        """Return the first tracks, measured on the subsample until the first pass replaces that."""
         reached, starts = zip(*self.problem.starts(list(waiting)), strict=True)
         widths = [self.problem.scale] * len(starts)
         bases = measure(self.problem, self.problem.on_subsample, starts, widths)[0]
@@ -119,7 +119,7 @@ class PassEngine(Engine):
         return tracks, self.first
 
     def _measure(self, tracks: list[_Track], last: _Track, null: Array | None, tol: float) -> None:
-        """One pass. The first also measures the `null` model, in case the starts are worse."""
+        """Make one pass. The first also measures the `null` model, in case the starts are worse."""
         is_working = self._working_set(tracks, last)
         size = int(is_working.sum())
         anchors = self._anchors(len(tracks), size)
@@ -154,13 +154,13 @@ class PassEngine(Engine):
                 track.damping = 1.0
 
     def _anchors(self, n_tracks: int, size: int) -> list[int]:
-        """The first always has its own Hessian, so that the walk goes on at Newton's pace."""
+        """Return the tracks that get a Hessian; the first always does, to keep Newton's pace."""
         most = np.clip(PASS_ENTRIES // max(size, 1) ** 2, FEWEST_ANCHORS, MOST_ANCHORS)
         wanted = 1 if self.model.loss.is_quadratic else 2 + n_tracks // ANCHOR_SPACING
         return np.unique(np.linspace(0, n_tracks - 1, min(most, wanted)).astype(int)).tolist()
 
     def _width(self, track: _Track) -> float:
-        """A power of two, so that it seldom changes."""
+        """Return the width of the smoothing as a power of two, so that it seldom changes."""
         if self.model.loss.is_smooth:
             return 0.0
         loss = max(track.base.loss, ROUNDING * self.problem.scale)
@@ -213,7 +213,7 @@ class PassEngine(Engine):
         )
 
     def _working_set(self, tracks: list[_Track], last: _Track) -> Array:
-        """The nonzero coefficients, and the zeros that were nearest to entering."""
+        """Return the nonzero coefficients, and the zeros that were nearest to entering."""
         weights = self.problem.weights
         is_working = (weights == 0) | (last.base.coef != 0)
         for track in tracks:

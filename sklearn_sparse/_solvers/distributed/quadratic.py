@@ -39,7 +39,7 @@ class QuadraticModels:
         alphas: tuple[float, float],
         tol: float,
     ) -> Array:
-        """The model is about `base`. `start` solves at the first alpha, and the result at the last.
+        """Return the minimum at the last alpha of the model about `base`; `start` is the first's.
 
         With H = R'R, the model g'd + d'Hd / 2 is least squares on the rows of R.
         """
@@ -75,7 +75,7 @@ class QuadraticModels:
 
 
 def _root(hessian: Array, safe: Array, damping: float) -> Array:
-    """Rounding can leave a Hessian a little indefinite; it is then damped more."""
+    """Return a root of the Hessian, which is damped more if rounding left it indefinite."""
     extra = JITTER * abs(hessian.diagonal()) + (damping + JITTER**2) * safe
     while True:
         try:

@@ -11,7 +11,7 @@ from .starts import Starts, interpolated, typical_step, without_spikes
 MOST_COLUMNS = 64  # that the search for a start looks at
 TRIAL_TOL, TRIAL_STEPS = 0.02, (3, 15)  # the steps for every start, and for the best of them
 MOST_AUTOMATIC = 30
-PATIENCE = 4  # ranks without a gain: two pairs, since a wave needs both of its rates
+PATIENCE_RANKS = 4  # ranks without a gain: two pairs, since a wave needs both of its rates
 # A mode that grows by more than exp(36) over the record is below rounding at its start, and one
 # that decays by more than exp(5) in a step is a single snapshot.
 MOST_GROWTH, MOST_DECAY = 36.0, 5.0
@@ -35,7 +35,7 @@ def fit_dmd(
     max_iter: int,
     rng: np.random.Generator,
 ) -> ExponentialFit:
-    """The times are sorted, from zero to one. X is of order one, with NaN in its gaps."""
+    """Return the fit to an X of order one, with NaN in gaps, at sorted times from zero to one."""
     step, upper = typical_step(times), min(max_growth, MOST_GROWTH)
     growth = min(-MOST_DECAY / step, upper), upper
     observed = ~np.isnan(X)
@@ -65,7 +65,7 @@ def fit_dmd(
     if rank is None:
         best = best_of(1)
         for size in range(2, most_automatic(len(X)) + 1):
-            if size > len(best.coef) + PATIENCE:
+            if size > len(best.coef) + PATIENCE_RANKS:
                 break
             best = min(best, best_of(size), key=_criterion)
     else:
@@ -76,7 +76,7 @@ def fit_dmd(
 
 
 def _sample_columns(guess: Array, n_trimmed: int, rng: np.random.Generator) -> Array:
-    """In proportion to their size, since the dynamics may be confined to a few of them."""
+    """Return columns drawn in proportion to their size, since a few may hold the dynamics."""
     sizes = np.linalg.norm(guess, axis=0)
     if n_trimmed:  # the broken ones may be the largest, and must not exceed their share
         sizes = np.minimum(sizes, np.sort(sizes)[-n_trimmed - 1])
@@ -84,7 +84,7 @@ def _sample_columns(guess: Array, n_trimmed: int, rng: np.random.Generator) -> A
 
 
 def _criterion(fit: ExponentialFit) -> tuple[bool, float]:
-    """Whether a mode fits the noise of the last rows, and then Schwarz's criterion.
+    """Return whether a mode fits the noise of the last rows, and then Schwarz's criterion.
 
     In that a rate counts threefold, for its error falls as n^(-3/2).
     """

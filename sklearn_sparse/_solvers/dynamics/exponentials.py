@@ -11,7 +11,7 @@ from sklearn.utils import gen_batches
 from ..core.problem import Array
 from ..core.statistics import MAD_TO_SIGMA
 from ..linalg import dense as linalg
-from ..low_rank.robust_pca.losses import Huber
+from ..low_rank.robust_pca.losses import HuberCells
 
 LEAST_NOISE = 1e-7  # smaller residuals count as rounding, as they are in float32
 RIDGE = 1e-13  # of a Gram matrix's trace; it settles what a column's gaps leave open
@@ -44,12 +44,12 @@ class Rates:
         return replace(self, values=parameters[: len(frequencies)] + 1j * frequencies)
 
     def basis(self, times: Array) -> Array:
-        """The cosines and then the sines, under envelopes that peak at one."""
+        """Return the cosines and then the sines, under envelopes that peak at one."""
         waves = np.exp(np.outer(times, self.values) - np.maximum(self.values.real, 0))
         return np.hstack([waves.real, waves.imag[:, self.is_pair]])
 
     def sensitivities(self, coef: Array) -> Array:
-        """M such that column j of the fit moves by (times * basis) @ M[j] @ step."""
+        """Return M such that column j of the fit moves by (times * basis) @ M[j] @ step."""
         k, pairs = len(coef), np.flatnonzero(self.is_pair)
         sines = np.arange(len(self.values), k)
         M = np.zeros((coef.shape[1], k, k))
@@ -58,7 +58,7 @@ class Rates:
         return M
 
     def modes(self, coef: Array) -> tuple[Array, Array]:
-        """Every rate, and B such that the fit is the real part of exp(times rates') B."""
+        """Return every rate, and B such that the fit is the real part of exp(times rates') B."""
         n, is_pair = len(self.values), self.is_pair
         B = coef[:n].astype(complex)
         B[is_pair] = (B[is_pair] - 1j * coef[n:]) / 2
@@ -89,7 +89,7 @@ class ExponentialFit:
     """
 
     def __init__(self, data: Snapshots, rates: Rates, guess: Array) -> None:
-        """`guess` is X without its spikes; the first weights come from the distance to it."""
+        """Start from these rates, and weights from the distance to `guess`, X without spikes."""
         self.guess, self.is_sharpening = guess, False
         self.data, self.damping, self.n_iter, self.optimality = data, FIRST_DAMPING, 0, np.inf
         counts = [len(rates.values), rates.is_pair.sum()]
@@ -118,7 +118,7 @@ class ExponentialFit:
         was_kept, counted = self.is_kept, weights * self.is_kept
 
         def gain_of(fitted: Array) -> float:
-            """The fall in the sum of squares, which a huge outlier would round away."""
+            """Return the fall in the sum of squares, which a huge outlier would round away."""
             change = fitted - self.fitted
             return float(np.vdot(counted * change, 2 * self.residuals - change))
 
@@ -156,7 +156,7 @@ class ExponentialFit:
         return float(self.losses @ self.is_kept / self.data.observed[:, self.is_kept].sum())
 
     def log_variance(self) -> float:
-        """Of the residuals; a robust one, which compares fits whatever their thresholds."""
+        """Return the log of the residuals' robust variance, which no threshold changes."""
         is_used = self.data.observed & self.is_kept
         squares = self.residuals[is_used] ** 2
         # Where most of X is at rest, the noise says nothing of a pulse that the fit has missed.
@@ -167,10 +167,10 @@ class ExponentialFit:
     def _weights(self, residuals: Array) -> Array:
         if self.threshold == np.inf:
             return np.ones(residuals.shape)
-        return Huber().weights(abs(residuals), np.array(self.threshold))
+        return HuberCells().weights(abs(residuals), np.array(self.threshold))
 
     def _settle_outlying_columns(self) -> None:
-        """Reweighting is slow in a column of mostly outliers, so a few such get more rounds."""
+        """Give a few columns of mostly outliers more rounds, since reweighting is slow there."""
         data, shares = self.data, np.mean(abs(self.residuals) > self.threshold, axis=0)
         slow = np.flatnonzero(shares > 0.5)
         if not 0 < 2 * len(slow) <= len(shares):
@@ -188,13 +188,13 @@ class ExponentialFit:
         informative = sizes[(sizes > 0) & self.is_kept]  # no gaps, and no columns of zeros
         median = np.median(informative, overwrite_input=True) if informative.size else 0.0
         self.noise = max(MAD_TO_SIGMA * float(median), LEAST_NOISE)
-        self.threshold = data.threshold or Huber.multiple * self.noise
-        self.losses = Huber().values(sizes, np.array(self.threshold)).sum(axis=0)
+        self.threshold = data.threshold or HuberCells.multiple * self.noise
+        self.losses = HuberCells().values(sizes, np.array(self.threshold)).sum(axis=0)
         order = np.argsort(self.losses / data.observed.sum(axis=0), kind="stable")
         self.is_kept = np.argsort(order) < len(order) - data.n_trimmed
 
     def _regress(self, rates: Rates, weights: Array) -> tuple[Array, Array]:
-        """The coefficients and the fit. An orthonormal basis keeps close rates apart."""
+        """Return the coefficients and the fit; an orthonormal basis keeps close rates apart."""
         Q, to_coef = _orthonormal(rates.basis(self.data.times))
         scores = _scores(Q, weights, self.data.X)
         return to_coef @ scores, Q @ scores
@@ -202,7 +202,7 @@ class ExponentialFit:
     def _quadratic_model(
         self, coef: Array, residuals: Array, weights: Array
     ) -> tuple[Array, Array]:
-        """J'WJ and J'Wr for the rates, with the coefficients eliminated."""
+        """Return J'WJ and J'Wr for the rates, with the coefficients eliminated."""
         basis = self.rates.basis(self.data.times)
         Q, D = _orthonormal(basis)[0], self.data.times[:, None] * basis
         D -= Q @ (Q.T @ D)
@@ -215,14 +215,14 @@ class ExponentialFit:
 
 
 def _orthonormal(basis: Array) -> tuple[Array, Array]:
-    """Q and T with basis @ T = Q, over the directions that rounding leaves distinct."""
+    """Return Q and T with basis @ T = Q, over the directions that rounding leaves distinct."""
     u, s, vt = np.linalg.svd(basis, full_matrices=False)
     is_kept = s > 1e-10 * s[0]
     return u[:, is_kept], vt[is_kept].T / s[is_kept]
 
 
 def _products(left: Array, right: Array, weights: Array) -> Array:
-    """left' diag(w) right, for each column w of the weights."""
+    """Return left' diag(w) right, for each column w of the weights."""
     if weights.shape[1] < FEW_COLUMNS:  # then the pairs' products would cost more than they save
         return np.stack([linalg.product(left.T * w, right) for w in weights.T])
     total = np.zeros((weights.shape[1], left.shape[1] * right.shape[1]))

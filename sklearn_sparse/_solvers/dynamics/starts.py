@@ -22,7 +22,7 @@ MOST_REFINEMENT = 4  # the even grid has at most so many times for each snapshot
 
 
 def typical_step(times: Array) -> float:
-    """The median step between sorted times in [0, 1], rounded to divide that interval."""
+    """Return the median step between sorted times in [0, 1], rounded to divide that interval."""
     steps = np.diff(times)
     return 1 / min(round(1 / np.median(steps[steps > 0])), MOST_REFINEMENT * len(times))
 
@@ -35,7 +35,7 @@ def interpolated(data: Snapshots, times: Array) -> Array:
 
 
 def clipped(X: Array) -> Array:
-    """To three times the range between each column's first and last deciles."""
+    """Return X clipped to three times the range between each column's first and last deciles."""
     low, high = np.quantile(X, [0.1, 0.9], axis=0)
     return np.clip(X, 2 * low - high, 2 * high - low)
 
@@ -72,7 +72,7 @@ class Starts:
             yield self._rates((1 + cayley) / np.where(cayley == 1, 1e-9, 1 - cayley))
 
     def extended(self, fit: ExponentialFit, *, by_pair: bool) -> Rates:
-        """Its rates, and the strongest steady wave in its residuals or else a slow decay."""
+        """Return the fit's rates, and the strongest steady wave in its residuals or a decay."""
         rate = -1 + 0j
         if by_pair:
             residuals = np.clip(fit.residuals, -fit.threshold, fit.threshold) * fit.is_kept
@@ -91,7 +91,7 @@ class Starts:
 
 
 def _levelled(X: Array, count: int) -> Array:
-    """With the `count` largest columns scaled down to the next, lest they fill the subspace."""
+    """Return X with the `count` largest columns scaled down, lest they fill the subspace."""
     norms = np.linalg.norm(X, axis=0)
     limit = np.sort(norms)[-count - 1]
     return X * (limit / np.maximum(norms, limit)) if limit else X

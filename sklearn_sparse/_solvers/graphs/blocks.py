@@ -11,7 +11,7 @@ from ..linalg import dense as linalg
 
 
 @dataclass(frozen=True)
-class Solution:
+class GraphSolution:
     matrix: Array
     inverse: Array
     log_det: float
@@ -19,16 +19,16 @@ class Solution:
     n_iter: int = 1
 
 
-def inverted(matrix: Array) -> Solution | None:
-    """None unless the matrix is positive definite."""
+def inverted(matrix: Array) -> GraphSolution | None:
+    """Return the solution that inverts the matrix, or None unless that is positive definite."""
     found = linalg.invert_definite(matrix)
-    return None if found is None else Solution(matrix, *found)
+    return None if found is None else GraphSolution(matrix, *found)
 
 
 def by_components(
-    S: Array, penalties: Array, diagonal: Array, solve: Callable[[Any], Solution]
-) -> Solution:
-    """Features that no covariance above its penalty connects are independent in the solution.
+    S: Array, penalties: Array, diagonal: Array, solve: Callable[[Any], GraphSolution]
+) -> GraphSolution:
+    """Return the solution block by block; a covariance within its penalty links no features.
 
     So `solve` gets one connected block at a time, and `diagonal` serves the isolated features.
     """
@@ -43,7 +43,7 @@ def by_components(
         matrix[block], inverse[block] = part.matrix, part.inverse
         log_det += part.log_det
         optimality, n_iter = max(optimality, part.optimality), max(n_iter, part.n_iter)
-    return Solution(matrix, inverse, float(log_det + logs.sum()), optimality, n_iter)
+    return GraphSolution(matrix, inverse, float(log_det + logs.sum()), optimality, n_iter)
 
 
 def connected_sets(is_linked: Array) -> Iterator[Array]:

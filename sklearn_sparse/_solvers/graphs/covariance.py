@@ -13,7 +13,7 @@ import numpy as np
 from ..core.problem import Array
 from ..linalg import dense as linalg
 from ..linalg.momentum import Momentum
-from .blocks import Solution, by_components, inverted
+from .blocks import GraphSolution, by_components, inverted
 
 
 def solve_covariance(
@@ -24,17 +24,17 @@ def solve_covariance(
     tol: float,
     max_iter: int,
     watch: Callable[[], None],
-) -> Solution:
-    """The optimality is how far, over `scale`, T is from the dual's own positive definite T."""
+) -> GraphSolution:
+    """Return the solution; its optimality is T's distance from the dual's own T, over `scale`."""
 
     def lifted(values: Array) -> Array:
-        """The positive x with x - barrier / x = values."""
+        """Return the positive x with x - barrier / x = values."""
         larger = abs(values) / 2 + np.sqrt(values * values / 4 + barrier)
         return np.where(values > 0, larger, barrier / larger)
 
     diagonal = lifted(S.diagonal() - penalties.diagonal())
 
-    def solve(block: Any) -> Solution:
+    def solve(block: Any) -> GraphSolution:
         own, limits = S[block], penalties[block]
         dual, momentum = np.diag(barrier / diagonal[block[0]].ravel()), Momentum()
         for n_iter in range(1, max_iter + 1):

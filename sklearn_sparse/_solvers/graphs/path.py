@@ -8,7 +8,7 @@ import numpy as np
 from ..._kernels.subsets.thresholding import largest
 from ..core.problem import Array
 from ..penalized.automatic import SIMILAR_SPREADS
-from .blocks import Solution, inverted
+from .blocks import GraphSolution, inverted
 from .precision import solve_precision
 
 FORBIDDEN = 1e100  # stands in for an infinite penalty, which times zero would be NaN
@@ -17,12 +17,12 @@ STEP, DEPTH = 0.75, 1e-3
 # A trimmed fit starts from the Lasso at a smaller alpha, which avoids poor local minima, and comes
 # up in two nearly equal steps.
 LASSO_DIVISOR, MIDWAY_DIVISOR = 3, 1.7
-PATIENCE = 3  # rises of the criterion in a row, before the walk may end; one can be chance
+PATIENCE_RISES = 3  # rises of the criterion in a row, before the walk may end; one can be chance
 EDGES_IN_DOUBT = 0.05  # the share of a rough graph's edges that the exact one might lack
 
 
 @dataclass(frozen=True)
-class Settings:
+class GraphSettings:
     """`weights` multiply alpha."""
 
     weights: Array
@@ -38,7 +38,7 @@ def edge_penalties(alpha: Array | float, weights: Array) -> Array:
 
 
 def depth_for_edges(S: Array) -> float:
-    """The factor by which a grid must end lower, so that features in small units are linked too.
+    """Return the factor by which a grid must end lower, to link features in small units too.
 
     An edge's covariance scales with the product of two deviations, so the pairs at both ends count.
     """
@@ -79,7 +79,7 @@ class Graph:
 class GraphPath:
     """Works on correlations, which changes each edge's penalty and nothing else."""
 
-    def __init__(self, S: Array, settings: Settings, watch: Callable[[], None]) -> None:
+    def __init__(self, S: Array, settings: GraphSettings, watch: Callable[[], None]) -> None:
         self.settings, self.watch, variances = settings, watch, S.diagonal()
         deviations = np.sqrt(np.where(variances > 0, variances, variances.max() or 1))
         self.units = np.outer(deviations, deviations)
@@ -109,7 +109,7 @@ class GraphPath:
             yield self._restore(alpha, solution, weights)
 
     def choose(self, n_samples: int) -> Graph:
-        """The lowest extended BIC (Foygel and Drton, 2010), among graphs that the rows can support.
+        """Return the graph of lowest extended BIC (Foygel and Drton, 2010) that the rows support.
 
         On strong correlations the edges come first and the gain later, so a rise ends the walk
         only in a graph that is too dense for the rows, or for any likelihood to pay for.
@@ -139,15 +139,15 @@ class GraphPath:
                 lowest, best = criterion, graph
             n_rises, last = n_rises + 1 if criterion > last else 0, criterion
             is_hopeless = n_samples * least_loss + price * graph.n_edges > lowest
-            if n_rises >= PATIENCE and (is_hopeless or degree > n_samples / 2):
+            if n_rises >= PATIENCE_RISES and (is_hopeless or degree > n_samples / 2):
                 break
         return best
 
-    def _lasso(self, alpha: float, is_rough: bool = False) -> Solution:
+    def _lasso(self, alpha: float, is_rough: bool = False) -> GraphSolution:
         self.last = self._solve(alpha, self.settings.weights, self.last, is_rough)
         return self.last
 
-    def _trim(self, alpha: float, solution: Solution) -> tuple[Solution, Array]:
+    def _trim(self, alpha: float, solution: GraphSolution) -> tuple[GraphSolution, Array]:
         """Alternate between freeing the edges with the largest penalties, and solving."""
         given, (rows, columns) = self.settings.weights, np.nonzero(self.is_penalized)
         costs, weights, free = (given / self.units)[rows, columns], given, np.zeros(0, np.intp)
@@ -166,8 +166,8 @@ class GraphPath:
         return solution, weights
 
     def _solve(
-        self, alpha: float, weights: Array, start: Solution, is_rough: bool = False
-    ) -> Solution:
+        self, alpha: float, weights: Array, start: GraphSolution, is_rough: bool = False
+    ) -> GraphSolution:
         penalties, scales = (
             edge_penalties(alpha / self.units, weights),
             np.clip(alpha / self.units, 1e-6, 1),
@@ -177,7 +177,7 @@ class GraphPath:
             self.S, penalties, scales, start, tol, max_iter, self.watch, is_rough=is_rough
         )
 
-    def _restore(self, alpha: float, solution: Solution, weights: Array) -> Graph:
+    def _restore(self, alpha: float, solution: GraphSolution, weights: Array) -> Graph:
         T, log_det = solution.matrix, solution.log_det - np.log(self.units.diagonal()).sum()
         objective = (
             np.vdot(self.S, T)

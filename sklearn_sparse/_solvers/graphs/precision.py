@@ -18,7 +18,7 @@ from ..linalg import dense as linalg
 from ..linalg.conjugate_gradient import conjugate_gradient
 from ..low_rank.completion.entries import Entries
 from ..low_rank.factors import Factors
-from .blocks import Solution, by_components, inverted
+from .blocks import GraphSolution, by_components, inverted
 
 MAX_ROUNDS = 20  # of holding entries at zero within one Newton step; any round's step descends
 WELL_CONDITIONED = 5  # up to this precision, Newton steps finish faster than sweeps
@@ -48,20 +48,20 @@ def solve_precision(
     S: Array,
     penalties: Array,
     scales: Array,
-    start: Solution | None,
+    start: GraphSolution | None,
     tol: float,
     max_iter: int,
     watch: Callable[[], None],
     *,
     is_rough: bool = False,
-) -> Solution:
-    """Violations of the optimality conditions are measured against `scales`.
+) -> GraphSolution:
+    """Return the solution, whose optimality conditions are measured against `scales`.
 
     A solution that `is_rough` serves only for its likelihood; see `_Block.sweeps`.
     """
     diagonal = 1 / (S.diagonal() + penalties.diagonal())
 
-    def solve(block: Any) -> Solution:
+    def solve(block: Any) -> GraphSolution:
         problem = _Block(S[block], penalties[block], scales[block], tol, max_iter, watch)
         variances = 1 / diagonal[block[0]].ravel()
         if start is None:
@@ -90,7 +90,7 @@ class _Pattern:
         return full
 
     def congruence(self, outer: Array, values: Array) -> Array:
-        """outer D outer, inside the mask."""
+        """Return outer D outer, inside the mask."""
         if SPARSE_COST * len(values) > self.mask.size or len(self.mask) < SPARSE_FROM:
             return linalg.product(linalg.product(outer, self.matrix(values)), outer)[self.mask]
         return self.entries.sample(
@@ -107,7 +107,7 @@ class _Block:
     max_iter: int
     watch: Callable[[], None]
 
-    def sweeps(self, T: Array, inverse: Array, *, is_rough: bool) -> Solution | None:
+    def sweeps(self, T: Array, inverse: Array, *, is_rough: bool) -> GraphSolution | None:
         """Solve from T and its inverse; None if the dual has no definite matrix near them.
 
         A large precision magnifies the error of the dual W in T's zeros, so that most sweeps only
@@ -127,7 +127,7 @@ class _Block:
                 return found
         return None
 
-    def _ascend(self, W: Array, slopes: Array, is_rough: bool) -> Solution | None:
+    def _ascend(self, W: Array, slopes: Array, is_rough: bool) -> GraphSolution | None:
         """Sweep from this definite W, and finish by Newton's method."""
         kernel = Neighborhoods(self.S, self.penalties, W, slopes)
         mixing, goal, changes = None, max(self.tol, 1e-5), [np.inf]
@@ -147,7 +147,7 @@ class _Block:
                 T = (np.eye(len(W)) - slopes) * diagonal[:, None]
                 T = (T + T.T) / 2 * (T * T.T > 0)
                 if is_enough and linalg.is_definite(W):
-                    return Solution(T, W, np.nan)
+                    return GraphSolution(T, W, np.nan)
                 if (found := inverted(T)) and (is_last or self._assess(found)[0] <= self.tol):
                     return self.newton(found)
             # Strong correlations leave a few slow directions, which the last sweeps reveal.
@@ -158,7 +158,7 @@ class _Block:
             changes.append(change)
         return None
 
-    def _assess(self, point: Solution) -> tuple[float, Array, Array]:
+    def _assess(self, point: GraphSolution) -> tuple[float, Array, Array]:
         """Return the optimality, the shortest subgradient, and the violation of each entry."""
         T, gradient = point.matrix, self.S - point.inverse
         inside = np.clip(-gradient, -self.penalties, self.penalties)
@@ -168,7 +168,7 @@ class _Block:
         gap = min(abs(np.vdot(steepest, T)), 1)
         return float(max(violations.max(), 2 * self.tol * gap)), steepest, violations
 
-    def newton(self, point: Solution) -> Solution:
+    def newton(self, point: GraphSolution) -> GraphSolution:
         penalties, value = self.penalties, self._value(point)
         for n_iter in range(self.max_iter + 1):
             if (T := point.matrix).max() > UNBOUNDED:
@@ -193,22 +193,24 @@ class _Block:
         return replace(point, optimality=optimality, n_iter=max(n_iter, 1))
 
     def _feasible_toward(self, target: Array) -> Array:
-        """A point of the dual: S, moved toward the target as far as the penalties allow."""
+        """Return a dual point: S, moved toward the target as far as the penalties allow."""
         offsets = (target - self.S) * (self.penalties > 0)
         np.fill_diagonal(offsets, 0)
         offsets /= max((abs(offsets) / np.maximum(self.penalties, 1e-300)).max(), 1)
         return self.S + offsets + np.diag(self.penalties.diagonal())
 
     def _has_minimum(self) -> bool:
-        """A definite point of the dual proves that there is one."""
+        """Return whether a definite point of the dual proves that there is a minimum."""
         dual = inverted(self._feasible_toward(np.zeros_like(self.S)))
         return dual is not None and dual.inverse.max() <= UNBOUNDED
 
-    def _value(self, point: Solution) -> float:
+    def _value(self, point: GraphSolution) -> float:
         T = point.matrix
         return float(np.vdot(self.S, T) - point.log_det + np.vdot(self.penalties, abs(T)))
 
-    def _step(self, pattern: _Pattern, point: Solution, steepest: Array, share: float) -> Array:
+    def _step(
+        self, pattern: _Pattern, point: GraphSolution, steepest: Array, share: float
+    ) -> Array:
         """Descend the quadratic model, which is smooth while no entry changes sign.
 
         Entries that reach zero are held there, and the others are solved for again.
@@ -223,7 +225,7 @@ class _Block:
             return pattern.congruence(point.inverse, step)
 
         def precondition(residual: Array) -> Array:
-            """Without a mask, this is the Hessian's exact inverse."""
+            """Return the preconditioned residual, which is exact if there is no mask."""
             return pattern.congruence(point.matrix, residual) * is_free
 
         def solve(target: Array, share: float) -> Array:

@@ -8,7 +8,7 @@ from scipy.stats import chi2, f
 
 from ..core.losses import Loss
 from ..core.problem import Array, Data
-from ..core.rows import take_columns
+from ..core.storage import storage_of
 from ..linalg.conjugate_gradient import conjugate_gradient
 from .scores import generalized_inverse, scores_at, weighted_gram
 
@@ -21,7 +21,7 @@ DETERMINED = 1e-9  # a term of which the levels leave this share is rounding err
 def column_p_values(
     data: Data, loss: Loss, coef: Array, intercept: Array, owners: Array, n_columns: int
 ) -> Array:
-    """Of a score test given the other columns, linearised at the fit; NaN where there is none.
+    """Return each column's p-value by a score test given the others, or NaN if it has none.
 
     `owners` holds each term's column. These take no account of the search. With several outputs,
     the smallest is multiplied by their number. `coef` is (n_outputs, n_terms).
@@ -31,8 +31,8 @@ def column_p_values(
     is_absorbed &= len(used) > MOST_TERMS
     if not 0 < np.sum(~is_absorbed) <= MOST_TERMS or len(used) > data.size / 2:
         return p_values
-    X, coef, owners = take_columns(data.X, used), coef[:, used].astype(float), owners[used]
-    X = X if sparse.issparse(X) else X.astype(float)
+    X, coef, owners = storage_of(data.X).columns(used), coef[:, used].astype(float), owners[used]
+    X = X.astype(float, copy=False)
     eta = (X @ coef.T + intercept).T + (0 if data.offset is None else data.offset.T)
     scores = scores_at(data, loss, eta, len(used) + 1)
     levels = sparse.csc_array(X[:, is_absorbed])
@@ -84,7 +84,7 @@ def _partial_out(
 
 
 def _gain(gram: Array, inverse: Array, pull: Array, block: Array) -> tuple[float, int]:
-    """What the block adds to pull' gram^-1 pull, and to the rank.
+    """Return what the block adds to pull' gram^-1 pull, and to the rank.
 
     Of the block's contrasts, only those count that the other columns do not determine.
     """
@@ -99,9 +99,9 @@ def _gain(gram: Array, inverse: Array, pull: Array, block: Array) -> tuple[float
 
 
 def contribution_spreads(data: Data, coef: Array, owners: Array, n_columns: int) -> Array:
-    """The standard deviation of each column's part of eta; over outputs, its root mean square."""
+    """Return the standard deviation of each column's part of eta, as a mean over the outputs."""
     spreads, used = np.zeros(n_columns), np.flatnonzero(coef.any(axis=0))
-    X, shares = take_columns(data.X, used), data.weight / data.weight.sum()
+    X, shares = storage_of(data.X).columns(used), data.weight / data.weight.sum()
     for j in np.unique(owners[used]):
         block = np.flatnonzero(owners[used] == j)
         added = X[:, block] @ coef[:, used[block]].T.astype(float)

@@ -7,14 +7,12 @@ that is a Newton step towards the unpenalised fit, which is then taken in its pl
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ..core.losses import Squared
 from ..core.problem import Array, Data, Model
-from ..core.rows import materialize
+from ..core.storage import storage_of
 from ..penalized.homotopy import Homotopy, read_point
 from ..penalized.separation import separating_features
 from .scores import generalized_inverse, scores_at, weighted_gram
@@ -31,13 +29,13 @@ COLLINEAR = 1e-4  # of a column's spread; with less left in u, the others determ
 
 
 def plain(model: Model, n_features: int) -> Model:
-    """The Lasso with this model's loss, which keeps out what the model excludes."""
+    """Return the Lasso with this model's loss, which keeps out what the model excludes."""
     weights = np.ones(n_features)
     return replace(model, penalty="l1", l1_ratio=1.0, penalty_weights=weights, standardize=True)
 
 
 def unpenalized_fit(data: Data, model: Model) -> tuple[Array, Array, float] | None:
-    """The coefficients, their standard errors, and the degrees of freedom of those.
+    """Return the coefficients, their standard errors, and the degrees of freedom of those.
 
     None if the rows are too few for that, or separated.
     """
@@ -56,7 +54,7 @@ def unpenalized_fit(data: Data, model: Model) -> tuple[Array, Array, float] | No
         or len(separating_features(data, model, coef, intercept, is_free[None]))
     ):
         return None
-    eta, X = homotopy.linear_predictor(), materialize(data.X)[:, np.flatnonzero(is_free)]
+    eta, X = homotopy.linear_predictor(), storage_of(data.X).columns(np.flatnonzero(is_free))
     curvature = scores_at(data, model.loss, eta, 0).curvature[0]
     gram = weighted_gram(X, curvature, center=model.fit_intercept)[0]
     inverse, is_identified, rank = generalized_inverse(gram)
@@ -88,8 +86,8 @@ class Debiaser:
     """Starts from a Lasso of its own: one that is tuned to select shrinks too much for this."""
 
     def __init__(self, data: Data, model: Model) -> None:
-        X, n_features = materialize(data.X), data.X.shape[1]
-        self.X, self.size = X if sparse.issparse(X) else np.asfortranarray(X), data.size
+        self.X, self.size = storage_of(data.X).for_columns(), data.size
+        n_features = data.X.shape[1]
         self.unit = np.sqrt(np.log(max(n_features, 2)) / data.size)
         lasso = replace(plain(model, n_features), penalty_weights=1.0 * (model.penalty_weights > 0))
         pilot = Homotopy(data, lasso).start_at_null()
@@ -106,10 +104,9 @@ class Debiaser:
         self.model = replace(plain(model, n_features), loss=Squared())
 
     def estimate(self, j: int, watch: Callable[[], None]) -> tuple[float, float]:
-        """With its standard error, which is infinite if the data cannot tell."""
-        column: Any = self.X[:, [j]]
+        """Return coefficient j and its standard error, which is infinite if it is undetermined."""
         lower, upper = self.model.lower.copy(), self.model.upper.copy()
-        x = (column.toarray() if sparse.issparse(column) else column)[:, 0].astype(float)
+        x = storage_of(self.X).dense_columns(np.array([j]))[:, 0]
         is_excluded, lower[j], upper[j] = lower[j] == upper[j], 0, 0
         model = replace(self.model, lower=lower, upper=upper)
         inner = Homotopy(Data(self.X, x, self.weight, self.size), model, watch).start_at_null()

@@ -7,8 +7,8 @@ from scipy.special import ndtr, softmax
 
 from ..core.designs import make_design, spreads_of
 from ..core.problem import Array, Data, Model
-from ..core.rows import materialize
-from .scores import centered_squares, scores_at
+from ..core.storage import storage_of
+from .scores import scores_at
 
 # The density of z is a mixture of normals whose variances exceed one by 0, 1, 2, 4 and so on. So
 # many imaginary null features keep the null's share from being too small (Stephens, 2017).
@@ -26,7 +26,7 @@ class Gradients(NamedTuple):
 
 class Discoveries:
     def __init__(self, data: Data, model: Model) -> None:
-        self.data, self.model, self.X = data, model, materialize(data.X)
+        self.data, self.model, self.X = data, model, storage_of(data.X).written_out()
         shares = data.weight / data.weight.sum()
         design = make_design(
             data.X, shares, center=model.fit_intercept, standardize=False, sketch=False
@@ -37,7 +37,7 @@ class Discoveries:
         self.is_tested = self.can_vary & (model.penalty_weights > 0)
 
     def gradients(self, coefs: Array, intercepts: Array) -> Gradients:
-        """`coefs` is (n_features, n_models)."""
+        """Return the gradients of the models; `coefs` is (n_features, n_models)."""
         etas = (self.X @ coefs + intercepts).T
         etas += 0 if self.data.offset is None else self.data.offset
         sizes = np.count_nonzero(coefs, axis=0) + self.model.fit_intercept
@@ -47,23 +47,23 @@ class Discoveries:
         ]
         derivatives = np.vstack([each.derivative for each in scores])
         weights = np.vstack([each.curvature for each in scores])
-        curvatures = centered_squares(self.X, self.centers, weights)
+        curvatures = storage_of(self.X).centered_squares(self.centers, weights)
         dispersions = np.array([[each.dispersion] for each in scores])
         values = derivatives @ self.X - np.outer(derivatives.sum(axis=1), self.centers)
         return Gradients(values, curvatures, np.sqrt(dispersions * curvatures))
 
     def levels(self, alphas: Array) -> Array:
-        """The gradient at which each feature enters."""
+        """Return the gradient at which each feature enters."""
         return np.outer(alphas, self.model.l1_ratio * self.model.penalty_weights * self.scales)
 
     def expected_false(self, gradients: Gradients, alphas: Array) -> Array:
-        """How many features would enter each model if all were noise."""
+        """Return how many features would enter each model if all were noise."""
         deviations = gradients.deviations[:, self.is_tested] + 1e-300
         with np.errstate(over="ignore"):
             return 2 * ndtr(-self.levels(alphas)[:, self.is_tested] / deviations).sum(axis=1)
 
     def z_values(self, gradients: Gradients, coef: Array) -> Array:
-        """For the first model: each feature's gradient without its own term, in deviations."""
+        """Return the first model's gradients, each without its own term, in deviations."""
         values, curvatures, deviations = (each[0] for each in gradients)
         with np.errstate(over="ignore"):
             z = (curvatures * coef - values) / (deviations + 1e-300)
@@ -71,7 +71,7 @@ class Discoveries:
 
 
 def local_rates(z: Array) -> Array:
-    """The chance that a feature with this z is noise, among features like these."""
+    """Return the chance that a feature with this z is noise, among features like these."""
     squares = np.minimum(abs(z), 1e4) ** 2
     n_doublings = int(np.log2(squares.max(initial=1))) + 2
     variances = 1 + np.append(0, 2.0 ** np.arange(n_doublings))

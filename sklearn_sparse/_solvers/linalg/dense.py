@@ -1,13 +1,14 @@
 """Dense linear algebra that lets Ctrl-C through while BLAS or LAPACK is busy."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
+from scipy import sparse
 
 from ..._kernels.linalg import lapack
 
@@ -32,8 +33,21 @@ def interruptible(call: Callable[[], Result], work: float) -> Result:
     return future.result()
 
 
+def as_array(matrix: Any) -> Any:
+    """Return a sparse matrix written out, and anything else as it is."""
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def stack(blocks: Sequence[Any], axis: int, format: str = "csr") -> Any:
+    """Join matrices along an axis; into a sparse one of this format, if the first is sparse."""
+    if not sparse.issparse(blocks[0]):
+        return np.concatenate(blocks, axis)
+    parts = [each if sparse.issparse(each) else sparse.csr_array(each) for each in blocks]
+    return (sparse.vstack, sparse.hstack)[axis](parts, format=format)
+
+
 def product(left: Any, right: Any) -> Any:
-    """left @ right, for arrays or sparse matrices."""
+    """Return left @ right, for arrays or sparse matrices."""
     work = min(float(left.size) * right.shape[-1], float(right.size) * left.shape[0])
     # Sparse loops are about ten times slower for each multiply-add.
     is_dense = isinstance(left, np.ndarray) and isinstance(right, np.ndarray)
@@ -41,7 +55,7 @@ def product(left: Any, right: Any) -> Any:
 
 
 def _wrapped(function: Callable[..., Any], cost: float) -> Callable[..., Any]:
-    """On an m x n matrix with m >= n, the function takes as long as `cost` m n^2 multiply-adds."""
+    """Return the function made interruptible; on an m x n matrix it costs `cost` m n^2."""
 
     def call(matrix: NDArray[Any], *others: Any, **options: Any) -> Any:
         work = cost * matrix.size * min(matrix.shape)
@@ -63,7 +77,7 @@ solve_lower = _wrapped(lapack.solve_lower, 0)
 
 
 def invert_definite(matrix: NDArray[Any]) -> tuple[NDArray[Any], float] | None:
-    """The inverse and the log determinant of a symmetric matrix; None unless it is definite."""
+    """Return a symmetric matrix's inverse and log determinant, or None unless it is definite."""
     lower = np.array(matrix.T, order="F")
     if not factor(lower) or not np.isfinite(lower.diagonal()).all():
         return None

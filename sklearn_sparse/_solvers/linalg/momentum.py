@@ -13,11 +13,11 @@ class Momentum:
 
     @property
     def is_moving(self) -> bool:
-        """Whether the last point given out was extrapolated."""
+        """Return whether the last point given out was extrapolated."""
         return self.n_steps > 1
 
     def ahead(self, *current: Array) -> tuple[Array, ...]:
-        """The point from which to take the next step."""
+        """Return the point from which to take the next step."""
         weight = self.n_steps / (self.n_steps + 3)
         previous, self.previous = self.previous or current, current
         self.n_steps += 1

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from . import dense as linalg
 from .conjugate_gradient import Array, conjugate_gradient
+from .dense import as_array
 
 JITTER = 1e-12  # of the diagonal; it lets a singular Gram matrix be factored
 LARGEST_SPARSE_GRAM = 2000  # rows; beyond, conjugate gradients cost less than the dense factor
@@ -18,7 +19,7 @@ N_PROBES = 8  # random products that estimate the column norms of an operator
 
 
 def column_norms(A: Any) -> Array:
-    """Exact for a matrix; for an operator, right to within a factor of about two."""
+    """Return the columns' norms: exact for a matrix, and within a factor of two for an operator."""
     if isinstance(A, LinearOperator):
         rng = np.random.default_rng(0)
         squares = sum(A.rmatvec(rng.standard_normal(A.shape[0])) ** 2 for _ in range(N_PROBES))
@@ -28,18 +29,18 @@ def column_norms(A: Any) -> Array:
 
 def gram_of(A: Any) -> Array:
     gram = linalg.product(A.T, A)
-    return gram.toarray() if sparse.issparse(gram) else gram
+    return as_array(gram)
 
 
 def factor_shifted(gram: Array, shift: float) -> tuple[Array, bool]:
-    """The factor of gram + shift I, for `cho_solve`."""
+    """Return the factor of gram + shift I, for `cho_solve`."""
     matrix = gram.copy()
     matrix.flat[:: len(gram) + 1] += shift + JITTER * gram.diagonal()
     return linalg.cholesky(matrix).T, False
 
 
 def gram_bytes(A: Any) -> float:
-    """The memory that a `RidgeSolver` takes."""
+    """Return the memory that a `RidgeSolver` takes."""
     return 32.0 * min(A.shape) ** 2 if _is_factored(A) else 0.0
 
 
@@ -72,7 +73,7 @@ class RidgeSolver:
             self.gram -= np.outer(means, means)
 
     def solve(self, target: Array, shift: float) -> tuple[Array, Array]:
-        """x, and the fitted values."""
+        """Return x and the fitted values."""
         rest = self._project(target)
         if self.is_wide:
             x = self.transposed @ self._project(self._invert(rest, shift))

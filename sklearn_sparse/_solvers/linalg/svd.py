@@ -13,7 +13,7 @@ KRYLOV_POWERS = 2  # enough for a projection that starts from the vectors of the
 
 
 def orthonormal(block: Array) -> Array:
-    """Orthonormal columns whose first j span the block's first j, even if those are dependent."""
+    """Return orthonormal columns whose first j span the block's first j, even dependent ones."""
     gram = linalg.product(block.T, block)
     lengths = np.sqrt(gram.diagonal())
     if 0 < 4 * len(gram) < len(block) and lengths.all():
@@ -35,7 +35,7 @@ def truncated_svd(
     extra: int = OVERSAMPLING,
     watch: Callable[[], None] = lambda: None,
 ) -> tuple[Array, Array, Array]:
-    """U, s and V of the leading triplets, by subspace iteration (Halko et al., 2011).
+    """Return U, s and V of the leading triplets, by subspace iteration (Halko et al., 2011).
 
     It begins from `start`, a guess at V, padded with random columns to `extra` more than the rank.
     After `n_passes` power steps, or once s changes by less than `tol` of itself, it stops.
@@ -59,7 +59,7 @@ def truncated_svd(
 def leading_eigenpairs(
     matrix: Array, start: Array, width: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Roughly the `width` highest eigenvalues of a Hermitian matrix, descending, and their vectors.
+    """Return roughly the `width` highest eigenpairs of a Hermitian matrix, descending.
 
     `start` is padded with random columns. All its powers are kept (a block Krylov space), since the
     last alone would be drawn to large negative eigenvalues.
@@ -80,7 +80,7 @@ def _times(matrix: Any, block: Array) -> Array:
 
 
 def significant_rank(values: Array, energy: float, shape: tuple[int, int]) -> int:
-    """How many singular values stand above the noise, by the rule of Gavish and Donoho (2014).
+    """Return how many singular values stand above the noise (Gavish and Donoho, 2014).
 
     It needs their median. If only a few leading `values` are known, the root mean square of the
     insignificant ones stands in for it, from `energy`, the sum of all the squares.

@@ -21,10 +21,10 @@ class Measurements(Protocol):
     def shape(self) -> tuple[int, ...]: ...
 
     def sample(self, estimate: Factors) -> Array:
-        """A linear map of the matrix."""
+        """Return the measurements of the matrix, which are linear in it."""
 
     def scatter(self, values: Array) -> Any:
-        """Its adjoint."""
+        """Return the adjoint of `sample` at these values."""
 
 
 class Alps:
@@ -59,7 +59,7 @@ class Alps:
             return values if weights is None else weights * values
 
         def descend(basis: Array, gradient: Any) -> tuple[Array, Array]:
-            """The line-searched step with columns in the basis: its right factor, its samples."""
+            """Return the right factor and the samples of the best step within the basis."""
             direction = gradient.T @ basis
             samples = self._sample(Factors(basis, direction))
             length = _ratio(np.vdot(direction, direction), np.vdot(samples, weighted(samples)))

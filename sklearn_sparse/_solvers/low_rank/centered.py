@@ -112,7 +112,7 @@ class Centered:
         return gram.toarray() - np.outer(self._shift[features], self._shift[features])
 
     def _has_gram(self, n_products: float) -> bool:
-        """X'X is formed once the products with it have cost as much, if it is no larger than X."""
+        """Return whether X'X is held; it is formed once products have cost as much, if small."""
         self._n_products += n_products
         width = self.shape[1]
         if self._gram is None and 4 * self._n_products > width and width**2 <= self._stored.size:
@@ -120,7 +120,7 @@ class Centered:
         return self._gram is not None
 
     def row_squares(self) -> Array:
-        """The squared length of each row of `matrix`."""
+        """Return the squared length of each row of `matrix`."""
         if not sparse.issparse(self._stored):
             return np.einsum("ij,ij->i", self._stored, self._stored)
         squares = self._stored.power(2) @ np.ones(self.shape[1])

@@ -66,11 +66,11 @@ class Factors:
         return float(np.linalg.norm(difference))
 
     def complement(self, matrix: Any) -> "Projected":
-        """What is left of the matrix outside the row and column spaces of this one."""
+        """Return what is left of the matrix outside the row and column spaces of this one."""
         return Projected(matrix, orthonormal(self.left), orthonormal(self.right))
 
     def svd(self) -> tuple[Array, Array, Array]:
-        """U, s and V with orthonormal columns, for which the matrix is U diag(s) V'."""
+        """Return U, s and V with orthonormal columns, for which the matrix is U diag(s) V'."""
         (left, first), (right, second) = (
             linalg.qr(each, mode="economic") for each in (self.left, self.right)
         )
@@ -81,7 +81,7 @@ class Factors:
         return self._balancing(self.right.T @ self.right)[2]
 
     def balanced(self, *, is_sorted: bool = False) -> "Factors":
-        """The same matrix with the least ||left||^2 + ||right||^2, twice its nuclear norm.
+        """Return the same matrix with the least ||left||^2 + ||right||^2, twice its nuclear norm.
 
         The factors are turned as little as possible, or else `is_sorted` by singular value.
         """
@@ -143,12 +143,12 @@ class Projected:
 
 
 def polar(matrix: Array) -> Array:
-    """The nearest matrix with orthonormal columns."""
+    """Return the nearest matrix with orthonormal columns."""
     u, _, vt = linalg.svd(matrix, full_matrices=False)
     return u @ vt
 
 
 def peak_signs(columns: Array) -> Array:
-    """The signs that make the largest entry of each column positive."""
+    """Return the signs that make the largest entry of each column positive."""
     peaks = columns[abs(columns).argmax(axis=0), np.arange(columns.shape[1])]
     return np.where(peaks < 0, -1.0, 1.0)

@@ -83,7 +83,7 @@ class ExtendedBIC:
 
 
 def depth_for_units(spreads: Array, model: Model) -> float:
-    """The factor by which a grid must end lower, so that columns in small units enter too."""
+    """Return the factor by which a grid must end lower, for columns in small units to enter."""
     is_penalized = (spreads > 0) & (model.penalty_weights > 0)
     if model.standardize or not is_penalized.any():
         return 1.0
@@ -92,14 +92,14 @@ def depth_for_units(spreads: Array, model: Model) -> float:
 
 
 def can_go_deep(data: Data, depth: float) -> bool:
-    """Whether to walk past any number of large columns, to reach the small ones at this `depth`."""
+    """Return whether to walk past any number of large columns, to small ones at this `depth`."""
     n_features = data.X.shape[1]
     is_tall = n_features <= min(data.size / 2, MOST_TALL)
     return n_features <= MOST_NARROW or (is_tall and depth < 1 / SIMILAR_SPREADS)
 
 
 def choose_alpha(homotopy: Homotopy, relax: float = 0.0) -> Point:
-    """The best point of the default grid, by the `ExtendedBIC`."""
+    """Return the best point of the default grid, by the `ExtendedBIC`."""
     return walk_criterion(homotopy, relax).best
 
 
@@ -140,7 +140,7 @@ def _scouted_alpha(homotopy: Homotopy, relax: float) -> float:
 
 
 def _robust_deviance(homotopy: Homotopy, criterion: ExtendedBIC) -> Callable[[Point], float | None]:
-    """Outliers swell the loss, so each decrease is weighed by a robust unit instead."""
+    """Return a deviance that weighs each decrease by a robust unit, as outliers swell the loss."""
     data, size = homotopy.data, criterion.size
     total, last_loss = 0.0, homotopy.engine.loss_value()
     weight = np.tile(data.weight, homotopy.model.n_tasks)

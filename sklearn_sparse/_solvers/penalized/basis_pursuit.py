@@ -51,7 +51,7 @@ class Segment:
         self.residual, self.direction = y - columns @ self.refit, columns @ self.slope
 
     def level_at(self, noise: float) -> float:
-        """Where the residual has norm `noise`; zero if it never gets so small."""
+        """Return the level at which the residual has norm `noise`, or zero if there is none."""
         room = noise**2 - self.residual @ self.residual
         return float(np.sqrt(room) / norm(self.direction)) if room > 0 else 0.0
 
@@ -101,7 +101,7 @@ def _search(A: Matrix, y: Array, noise: float, tol: float, max_iter: int) -> Pur
 
 
 def _unit(y: Array, noise: float) -> float:
-    """What an excess of the residual is measured against."""
+    """Return what an excess of the residual is measured against."""
     return float(max(noise, LEAST_NOISE * norm(y)) if noise else norm(y))
 
 

@@ -16,7 +16,7 @@ from .trimmed import Trimmed
 
 
 def _unresisted(model: Model, coef: Array, alpha: float, n_trimmed: int) -> Array:
-    """Where groups overlap, a feature's whole coefficient is counted in each."""
+    """Return which coefficients can grow freely; overlapping groups each count a whole feature."""
     groups = model.groups
     assert groups is not None
     terms, mix = Terms(groups.members, groups.sizes), groups.sparse_ratio

@@ -58,7 +58,7 @@ class Homotopy(ScaledProblem):
 
     @cached_property
     def can_vary(self) -> Array:
-        """Which of the penalty's terms have a column that is not constant."""
+        """Return which of the penalty's terms have a column that is not constant."""
         return self.terms.sums(self.engine_design.norms[self.terms.members])[:-1] > 0
 
     def start_at_null(self) -> "Homotopy":
@@ -103,7 +103,7 @@ class Homotopy(ScaledProblem):
         engine.start(*self.terms.for_engine(start, is_active, self.model.outputs_per_term))
 
     def linear_predictor(self) -> Array:
-        """The engine's, with the offset, as (n_outputs, n_samples)."""
+        """Return the engine's linear predictor with the offset, as (n_outputs, n_samples)."""
         assert isinstance(self.engine, ActiveSetEngine)
         eta = self.engine.linear_predictor().reshape(self.model.n_outputs, -1)
         eta = eta[:, : len(self.shares)] + self.y_center[:, None]
@@ -114,7 +114,7 @@ class Homotopy(ScaledProblem):
         return self.alpha_max * (self.default_eps if eps is None else eps) ** exponents
 
     def default_alphas(self) -> Iterator[float]:
-        """The default grid, continued downward."""
+        """Yield the default grid, continued downward."""
         index, fraction = 0, 1.0
         while fraction >= SMALLEST_FRACTION and self.alpha_max < np.inf:
             yield self.alpha_max * fraction

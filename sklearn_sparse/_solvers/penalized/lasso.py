@@ -1,5 +1,7 @@
 """The engine as a plain Lasso, for the solvers that call one many times."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
@@ -29,20 +31,11 @@ class Lasso:
         huber_delta: float | None = None,
     ):
         self.A, (m, n) = A, A.shape
-        model = Model(
-            loss=Squared() if huber_delta is None else Huber(huber_delta),
-            penalty="l1",
-            gamma=None,
-            l1_ratio=1.0,
-            penalty_weights=np.ones(n) if weights is None else weights,
-            lower=np.full(n, -np.inf) if lower is None else lower,
-            upper=np.full(n, np.inf),
-            fit_intercept=False,
-            standardize=False,
-            selection="greedy",
-            tol=1e-4,
-            max_iter=MAX_ITER,
+        model = Model.lasso(
+            Squared() if huber_delta is None else Huber(huber_delta), n, 1e-4, MAX_ITER
         )
+        model = model if weights is None else replace(model, penalty_weights=weights)
+        model = model if lower is None else replace(model, lower=lower)
         path = Homotopy(Data(A, y, np.ones(m), m), model)
         self.path = path.start_at_null() if start is None else path.start_at(start[None])
         self.optimality = np.inf

@@ -23,7 +23,7 @@ MOST_ROUGH_ROUNDS, MOST_FINE_ROUNDS = 6, 50
 def with_automatic_loss(
     data: Data, model: Model, on_solve: Callable[[], None] | None = None, alpha: float | None = None
 ) -> Model:
-    """A dispersion suits the model at `alpha`; without one, that at the automatic alpha."""
+    """Return the model with its loss's parameters set at `alpha`, or at the automatic alpha."""
     # An alpha that suits all the rows would overfit a subsample.
     alpha, data = alpha if data.is_whole else None, data.subsample
     if model.scales_gamma:  # a dispersion changes the curvature, so it is found for gamma first
@@ -76,7 +76,7 @@ class _Pilot:
         return point, solutions.linear_predictors(self.data.X, self.data.offset).ravel()
 
     def noise_scale(self) -> float:
-        """From the residuals of an automatic fit."""
+        """Return the scale of the residuals of an automatic fit."""
         data, model = self.data, self.model
         centered = [
             task.y - (weighted_median(task.y, data.weight) if model.fit_intercept else 0.0)

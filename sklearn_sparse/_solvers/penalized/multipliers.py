@@ -32,7 +32,9 @@ SLOW = 0.1  # if a round leaves more of the residual, the envelope narrows
 NARROWING = 5  # by this factor,
 NARROWEST = 1e-9  # down to this share of its first width;
 RESTART = 0.01  # each alpha starts from this share at least, since narrow kinks slow a far move
-PATIENCE = 150  # steps; slower progress comes of collinear columns, which need the whole Hessian
+PATIENCE_STEPS = (
+    150  # steps; slower progress comes of collinear columns, which need the whole Hessian
+)
 FLAT_STEPS, FLAT_DAMPING = 15, 1e-3  # a solve that is within tol, yet so slow, keeps this share
 ROUGH = 0.1  # a solve to no finer a tolerance only starts the next, and ends at the envelope
 
@@ -85,7 +87,7 @@ class MultiplierEngine(ActiveSetEngine):
 
     def _settle(self, start: Callable[[float, int], None], tol: float, max_iter: int) -> int:
         """Minimise the present envelope; return the steps taken."""
-        patience = min(PATIENCE, max_iter) if self.own_loss.curves_on_few_rows else max_iter
+        patience = min(PATIENCE_STEPS, max_iter) if self.own_loss.curves_on_few_rows else max_iter
         start(tol, patience)
         if not patience <= (n_iter := self.n_iter) < max_iter:
             return n_iter
@@ -94,7 +96,7 @@ class MultiplierEngine(ActiveSetEngine):
         return n_iter + self.n_iter
 
     def _refine(self, goal: float, tol: float, max_iter: int) -> int:
-        """`_settle` to a goal below tol. Along a nearly flat edge, damping makes the steps tiny."""
+        """Call `_settle` with a goal below tol, as damping makes steps tiny along a flat edge."""
         if not self.own_loss.curves_on_few_rows or max_iter <= FLAT_STEPS:
             return self._settle(self.resume, goal, max_iter)
         self.resume(goal, FLAT_STEPS)
@@ -118,7 +120,7 @@ class MultiplierEngine(ActiveSetEngine):
         self.own_loss.stiffness = 1 + gain / (self.own_loss.curvature_size or 1.0)
 
     def _residuals(self, tol: float) -> Array:
-        """How far each envelope's rows are from the kinks that hold them, in tolerances."""
+        """Return how far each envelope's rows are from their kinks, in tolerances."""
         self.exact_loss(self.linear_predictor())  # for the slopes
         keys, values = super().coefficients()
         terms = abs(values) @ self.norms[keys % len(self.norms)]

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 
 from ..._kernels.objective.composite import ConstrainedLoss
 from ..._kernels.objective.envelope import Envelope
@@ -15,7 +14,8 @@ from ..core.constraints import is_feasible
 from ..core.designs import make_design, make_penalty
 from ..core.memory import check_memory
 from ..core.problem import Array, Data, Matrix, Model
-from ..core.rows import center_full_columns, materialize
+from ..core.storage import storage_of
+from ..linalg.dense import stack
 from .homotopy import RULES, Homotopy
 from .multipliers import BlockMultiplierEngine, MultiplierEngine, ScalarMultiplierEngine
 
@@ -72,7 +72,7 @@ class MultiplierHomotopy(Homotopy):
         return self
 
     def _entry_level(self, null: MultiplierEngine, penalty: Penalty, ceiling: float) -> float:
-        """Zero if there is none. `null` ends with the multipliers that hold it there.
+        """Return the entry level, or zero; `null` ends with the multipliers that hold it there.
 
         The entry level is the most that the loss falls for each unit of penalty. The solution at a
         lower alpha gives a direction, and so a higher alpha to try (Dinkelbach, 1967).
@@ -128,20 +128,15 @@ class ConstrainedHomotopy(MultiplierHomotopy):
         self.scale = distances[distances > 0].min(initial=self.scale)
 
     def _extended_matrix(self, rows: Array) -> Matrix:
-        """The design's columns above these rows. A sparse column with zeros is left uncentred."""
-        X, centers = self.data.X, self.design.centers[:-1]
+        """Return the design's columns above these rows; a sparse one with zeros is not centred."""
+        X, centers = storage_of(self.data.X), self.design.centers[:-1]
+        if X.has_dense_cost:
+            n_bytes = 16.0 * (X.shape[0] + len(rows)) * X.shape[1]
+            check_memory(n_bytes, "A copy of X with constraints", "Use less of X.")
         multipliers = self.design.multipliers[:-1]
-        if sparse.issparse(X):
-            X, rest = center_full_columns(X, centers)
-            self.centers, X = centers - rest, X @ sparse.diags_array(multipliers)
-            return sparse.vstack([X, sparse.csc_array(rows)], format="csc")
-        shape = X.shape[0] + len(rows), X.shape[1]
-        check_memory(16.0 * shape[0] * shape[1], "A copy of X with constraints", "Use less of X.")
-        matrix = np.empty(shape, order="F")
-        np.subtract(materialize(X), centers, out=matrix[: X.shape[0]])
-        matrix[: X.shape[0]] *= multipliers
-        matrix[X.shape[0] :] = rows
-        return matrix
+        stored, offsets = X.centered(centers, multipliers=multipliers, order="F")
+        self.centers = np.where(offsets == 0, centers, 0)
+        return storage_of(stack([stored, np.asfortranarray(rows)], 0, "csc")).for_columns()
 
     def new_engine_loss(self) -> Loss:
         (lower, upper), loss = self.limits, self.new_loss()

@@ -8,22 +8,26 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import qr, solve_triangular
 from scipy.stats import binom
 
 from ..core.problem import Array, Data
-from ..core.rows import materialize
 from ..core.statistics import weighted_median
+from ..core.storage import storage_of
+from ..linalg.dense import as_array
 
 FALSE_ALARMS = 0.01  # the chance that outliers fill some level by accident
 MOST_FACTORED = 5e6  # cells; on larger data only single columns are taken for levels
 
 
 def trimmed_levels(data: Data, residuals: Array, is_trimmed: Array, bound: float) -> Array:
-    """The trimmed rows that come within `bound` once the effect of their level is fitted."""
+    """Return the trimmed rows that come within `bound` once the effect of their level is fitted."""
     returning, counts = np.zeros(len(residuals), bool), data.weight * data.size / data.weight.sum()
-    levels = list(_levels(materialize(data.X), data.weight, is_trimmed)) if is_trimmed.any() else []
+    levels = (
+        list(_levels(storage_of(data.X).written_out(), data.weight, is_trimmed))
+        if is_trimmed.any()
+        else []
+    )
     for rows, values in levels:
         is_out, own = is_trimmed[rows], counts[rows]
         if own @ is_out <= own.sum() / 2:
@@ -39,9 +43,9 @@ def trimmed_levels(data: Data, residuals: Array, is_trimmed: Array, bound: float
 
 
 def _levels(X: Any, weight: Array, is_trimmed: Array) -> Iterator[tuple[Array, Array]]:
-    """Directions in X that are zero on most rows: the other rows, and the values there."""
+    """Yield the directions in X that are zero on most rows, as the other rows and their values."""
     half = weight.sum() / 2
-    for rows, values in _columns(X):
+    for rows, values in map(storage_of(X).nonzeros, range(X.shape[1])):
         if weight[rows].sum() >= half:  # the usual value may be another than zero
             full = np.zeros(len(weight))
             full[rows] = values
@@ -51,24 +55,13 @@ def _levels(X: Any, weight: Array, is_trimmed: Array) -> Iterator[tuple[Array, A
             yield rows, values
     is_small = X.shape[0] * X.shape[1] <= MOST_FACTORED
     if is_small and X.shape[1] <= np.count_nonzero(~is_trimmed) / 2:
-        for relation in _broken_relations(X.toarray() if sparse.issparse(X) else X, ~is_trimmed):
+        for relation in _broken_relations(as_array(X), ~is_trimmed):
             if len(rows := np.flatnonzero(abs(relation) > 1e-5)):
                 yield rows, relation[rows]
 
 
-def _columns(X: Any) -> Iterator[tuple[Array, Array]]:
-    """The rows in which each column is not zero, and its values there."""
-    for j in range(X.shape[1]):
-        if sparse.issparse(X):
-            stored = slice(X.indptr[j], X.indptr[j + 1])
-            rows, values = X.indices[stored], X.data[stored]
-        else:
-            rows, values = np.arange(len(X)), X[:, j]
-        yield rows[values != 0], values[values != 0]
-
-
 def _broken_relations(X: Array, is_kept: Array) -> Array:
-    """The residuals of the linear relations that hold among the kept rows.
+    """Return the residuals of the linear relations that hold among the kept rows.
 
     A reference level has no column. Without its rows, the other levels' dummies sum to one.
     """

@@ -29,7 +29,7 @@ class Refits:
         self.last: Point | None = None
 
     def blend(self, point: Point, relax: float) -> Point:
-        """The objective stays the penalised one. The loss is exact if it is quadratic."""
+        """Return the blend, with the penalised objective and a loss that is exact if quadratic."""
         if not relax:
             return point
         if (refit := self._refit(point)) is None:

@@ -18,7 +18,7 @@ class Code(NamedTuple):
 
 
 def unit_rows(X: Matrix) -> tuple[Matrix, Array]:
-    """A float64 copy with rows of norm one, or zero; and the norms that they had."""
+    """Return a float64 copy with rows of norm one, or zero; and the norms that they had."""
     if sparse.issparse(X):
         X = sparse.csr_array(X, dtype=float, copy=True)
         X.sum_duplicates()
@@ -41,7 +41,7 @@ def _divide_rows(X: Matrix, sizes: Array) -> None:
 
 
 def encode(atoms: Matrix, row: Array, alpha: float, mu: float, positive: bool, tol: float) -> Code:
-    """`atoms` has a column for each training row. Eliminating the errors leaves Huber's loss."""
+    """Return the row's code over the columns of `atoms`, under Huber's loss for the errors."""
     cosines = atoms.T @ row
     nearest = int(np.argmax(cosines if positive else abs(cosines)))
     level = alpha * abs(cosines[nearest])
@@ -60,7 +60,7 @@ def encode(atoms: Matrix, row: Array, alpha: float, mu: float, positive: bool, t
 
 
 def class_residuals(atoms: Matrix, labels: Array, n_classes: int, row: Array, code: Code) -> Array:
-    """How far the corrected row is from each class's part of the code."""
+    """Return how far the corrected row is from each class's part of the code."""
     corrected, used = row - code.errors, labels[code.support]
     residuals = np.full(n_classes, np.linalg.norm(corrected))
     for label in np.unique(used):

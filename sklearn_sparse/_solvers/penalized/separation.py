@@ -10,13 +10,12 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 from scipy.optimize import linprog
 
 from ..core.block_rows import Rows
 from ..core.losses import LEAST_CURVATURE
 from ..core.problem import Array, BlockData, Data, Model
-from ..core.rows import take_columns
+from ..core.storage import storage_of
 from ..linalg.dense import interruptible
 
 # A is dense, and its Gram matrix is factored. Beyond these sizes nothing is searched.
@@ -27,7 +26,7 @@ LEAST_MARGIN_CHANGE = 1e-6  # the rows of A are scaled to about one; a smaller c
 def separating_features(
     data: Data, model: Model, coef: Array, intercept: Array, is_free: Array
 ) -> Array:
-    """The features along such a direction, or none. `is_free` is shaped like `coef`."""
+    """Return the features along such a direction, or none. `is_free` is shaped like `coef`."""
     if data.is_joint:
         single, rows = replace(model, n_tasks=1), np.arange(model.n_tasks)[:, None]
         found = [
@@ -43,7 +42,7 @@ def separating_features(
         return used[:0]
     if isinstance(data, BlockData):
         return _in_blocks(data, model, coef, intercept, is_free, used)
-    X = _dense_columns(data.X, used)
+    X = storage_of(data.X).dense_columns(used)
     eta = X @ coef[:, used].T + intercept
     if data.offset is not None:
         eta += data.offset.reshape(eta.shape)
@@ -77,12 +76,12 @@ def separating_features(
 def _in_blocks(
     data: BlockData, model: Model, coef: Array, intercept: Array, is_free: Array, used: Array
 ) -> Array:
-    """A direction that separates all rows separates a subsample too, unless it is constant there.
+    """Return the features, from the subsample: what separates all rows does so there, or is flat.
 
     Only if the subsample leaves a doubt are the `used` columns gathered.
     """
     found = separating_features(data.subsample, model, coef, intercept, is_free)
-    free = _dense_columns(data.X, np.flatnonzero(is_free.any(axis=0)))
+    free = storage_of(data.X).dense_columns(np.flatnonzero(is_free.any(axis=0)))
     free -= free[0]
     free /= np.maximum(abs(free).max(axis=0), 1e-300)
     if data.is_whole or (not len(found) and np.linalg.matrix_rank(free) == free.shape[1]):
@@ -100,16 +99,13 @@ def _in_blocks(
 
 def _as_table(columns: Array, rows: Rows) -> Array:
     offsets = () if rows.offset is None else (rows.offset,)
-    return np.column_stack([_dense_columns(rows.X, columns), *offsets, rows.y, rows.weight])
-
-
-def _dense_columns(X: Array, columns: Array) -> Array:
-    part = take_columns(X, columns)
-    return (part.toarray() if sparse.issparse(part) else part).astype(float)
+    return np.column_stack(
+        [storage_of(rows.X).dense_columns(columns), *offsets, rows.y, rows.weight]
+    )
 
 
 def _direction(A: Array, weights: Array, targets: Array, can_fall: Array, can_rise: Array) -> Array:
-    """Zero if there is none.
+    """Return a direction that separates the rows, or zeros if there is none.
 
     The residuals r of regressing the targets on A satisfy A'Wr = 0. Where all are positive, they
     prove that no margin can grow unless another shrinks (Stiemke's lemma). So rows are set aside

@@ -10,15 +10,15 @@ from ..._kernels.design import operators
 from ..core.memory import check_memory
 from ..core.method import Method, Watch, unwatched
 from ..core.problem import Array, Data, Model
-from ..core.rows import center_full_columns, materialize
 from ..core.scaled_problem import Point, ScaledProblem
 from ..core.solutions import Solutions
+from ..core.storage import storage_of
 from ..linalg import dense as linalg
 
 STEP_GROWTH, STEP_DECAY = 1.1, 0.5  # the curvature on the support is far below the largest
 LEAST_SCORE = 1e-5  # of the first gradient's scale; an exact fit leaves no gradient to compare with
 GRID_RATIO, GRID_DEPTH = 0.7, 1e-4  # of the alphas behind an automatic choice
-PATIENCE = 0.03  # the search ends this far below the best alpha
+LEAST_ALPHA_RATIO = 0.03  # the search ends this far below the best alpha
 STAGE_EVERY = 6  # a given alpha is approached by these, a factor of about ten apart
 ROUGH_TOL = 1e-2  # for the fits on the way, whose losses are then exact to about its square
 # Two is generalised cross-validation, which is erratic where the freedom nears the rows.
@@ -39,7 +39,7 @@ class TreePenalty:
         return float(self._norms(coef, 0.0).sum())
 
     def largest_by_tree(self, values: Array) -> Array:
-        """For each node, the largest value in the whole tree that it belongs to."""
+        """Return for each node the largest value in the whole tree that it belongs to."""
         values = values.copy()
         for level in self.levels[:0:-1]:
             np.maximum.at(values, self.parents[level], values[level])
@@ -48,7 +48,7 @@ class TreePenalty:
         return values
 
     def shrink(self, coef: Array, threshold: Array | float) -> Array:
-        """The proximal map: shrink each subtree as a group, from the leaves to the roots.
+        """Return the proximal map, which shrinks each subtree as a group, from the leaves up.
 
         The nodes of one tree must share their threshold.
         """
@@ -59,7 +59,7 @@ class TreePenalty:
         return coef * factors[:-1]
 
     def hessian(self, coef: Array, support: Array) -> Array:
-        """On a support that holds its parents: the sum of (I - uu') / norm, for unit subtrees u."""
+        """Return the sum of (I - uu') / norm over the unit subtrees u of a rooted support."""
         holds, norms = np.eye(len(support)), self._norms(coef, 0.0)[support]
         places = np.full(len(coef) + 1, -1)
         places[support] = np.arange(len(support))
@@ -70,7 +70,7 @@ class TreePenalty:
         return np.diag(1 / norms @ holds) - linalg.product(scaled.T, scaled)
 
     def _norms(self, coef: Array, threshold: Array | float) -> Array:
-        """That of each subtree, once the subtrees below it have been shrunk."""
+        """Return the norm of each subtree, once the subtrees below it have been shrunk."""
         squares, thresholds = coef**2, np.broadcast_to(threshold, coef.shape)
         for level in self.levels[:0:-1]:
             shrunk = np.maximum(np.sqrt(squares[level]) - thresholds[level], 0)
@@ -92,7 +92,7 @@ class ExclusivePenalty:
         return (signed.T @ signed).toarray()
 
 
-class Descent(ScaledProblem):
+class StructuredDescent(ScaledProblem):
     """Least squares with either penalty. `coef` is in the units that the penalty measures.
 
     The kept features, of penalty weight zero, are projected out and stay at zero in `coef`.
@@ -101,11 +101,7 @@ class Descent(ScaledProblem):
     def __init__(self, data: Data, model: Model, structure: Any, watch: Watch) -> None:
         super().__init__(data, model, sketch=False)
         self.structure, self.watch = structure, watch
-        self.X, self.shift = materialize(data.X), self.design.centers[:-1]
-        if sparse.issparse(self.X):
-            self.X, self.shift = center_full_columns(self.X, self.shift)
-        else:
-            self.X, self.shift = self.X - self.shift, 0 * self.shift
+        self.X, self.shift = storage_of(data.X).centered(self.design.centers[:-1])
         self.transposed, self.roots = self.X.T, np.sqrt(self.shares)
         self.kept = np.flatnonzero(model.penalty_weights == 0)
         self.kept_columns = (operators.columns(self.design, self.kept) * self.roots).T
@@ -137,7 +133,7 @@ class Descent(ScaledProblem):
         return (self.transposed @ weighted - weighted.sum() * self.shift) * self.multipliers
 
     def solve(self, alpha: float, tol: float) -> Point:
-        """From the last solution. The optimality is a subgradient over the loss's gradient."""
+        """Solve from the last solution; the optimality is relative to the loss's gradient."""
         split = (_TreeSplit if isinstance(self.structure, TreePenalty) else _SignSplit)(self, alpha)
         state = previous = self._state(split, split.start)
         n_iter, n_steps, optimality = 0, 0, np.inf
@@ -164,7 +160,7 @@ class Descent(ScaledProblem):
         return self._point(alpha, n_iter, optimality)
 
     def _state(self, split: Any, z: Array) -> tuple[Array, Array, Array, Array]:
-        """z; its image, whose square is the curvature; the smooth gradient; that of the loss."""
+        """Return z, its image (a root of the curvature), the smooth gradient, and the loss's."""
         fitted = self.fitted(split.coef(z))
         gradient = self.gradient(fitted)
         image, slopes = split.smooth(z, fitted, gradient)
@@ -180,20 +176,20 @@ class Descent(ScaledProblem):
         return Point(alpha, keys, values[keys], n_iter, optimality, loss, objective, size, 0, False)
 
     def first_alpha(self) -> float:
-        """Where nothing enters a tree, or where the exclusive penalty dwarfs the loss."""
+        """Return the alpha at which nothing enters a tree, or the exclusive penalty dominates."""
         if isinstance(self.structure, TreePenalty):
             return float(abs(self.gradient(0 * self.y)).max()) or 1.0
         return float(10 * (self.norms**2 / self.structure.sets.power(2).sum(axis=0)).max())
 
     def freedom(self, alpha: float) -> float:
-        """The trace of the hat matrix; on its support, the fit varies like a ridge regression."""
+        """Return the trace of the hat matrix; on its support, the fit varies like a ridge fit."""
         support, n_fixed = np.flatnonzero(self.coef), self.model.fit_intercept + len(self.kept)
         if not len(support):
             return float(n_fixed)
         n_bytes = 16.0 * len(support) * (len(self.y) + 3 * len(support))
         check_memory(n_bytes, "An automatic alpha", "Give alpha.")
-        columns, norms = self.X[:, support], self.norms[support]
-        columns = (columns.toarray() if sparse.issparse(columns) else columns) - self.shift[support]
+        norms = self.norms[support]
+        columns = storage_of(self.X).dense_columns(support) - self.shift[support]
         columns *= self.roots[:, None] * (self.multipliers[support] / norms)
         columns = self._unexplained(columns)
         gram = linalg.product(columns.T, columns)
@@ -205,7 +201,7 @@ class Descent(ScaledProblem):
 class _TreeSplit:
     """The loss is the smooth part. The proximal map needs one step for all the nodes of a tree."""
 
-    def __init__(self, problem: Descent, alpha: float) -> None:
+    def __init__(self, problem: StructuredDescent, alpha: float) -> None:
         self.problem, self.alpha, self.start = problem, alpha, problem.coef
         self.curvatures = problem.structure.largest_by_tree(problem.norms) ** 2
         self.longest_step = 1e3 * (self.curvatures / problem.norms**2).max()
@@ -225,7 +221,7 @@ class _SignSplit:
 
     longest_step = 1e3
 
-    def __init__(self, problem: Descent, alpha: float) -> None:
+    def __init__(self, problem: StructuredDescent, alpha: float) -> None:
         self.sets = np.sqrt(alpha) * problem.structure.sets
         self.transposed = self.sets.T
         self.start = np.maximum([problem.coef, -problem.coef], 0)
@@ -249,10 +245,10 @@ class Structured(Method):
 
     def grid(self, data: Data, length: int, eps: float | None) -> Array:
         """Return at most `length` of the alphas that the criterion compares."""
-        return _alphas(Descent(data, self.model, self.structure, unwatched))[:length]
+        return _alphas(StructuredDescent(data, self.model, self.structure, unwatched))[:length]
 
     def path(self, data: Data, grid: Array, watch: Watch, *, is_fold: bool = False) -> Solutions:
-        problem, points = Descent(data, self.model, self.structure, watch), []
+        problem, points = StructuredDescent(data, self.model, self.structure, watch), []
         stages = _alphas(problem)[::STAGE_EVERY]
         for alpha in grid.tolist():
             for stage in stages[stages > 2 * alpha]:  # warm starts keep the supports small
@@ -262,8 +258,8 @@ class Structured(Method):
         return problem.collect(points)
 
     def choose(self, data: Data, watch: Watch) -> Solutions:
-        """The lowest log(loss) - price log(1 - freedom / n)."""
-        problem = Descent(data, self.model, self.structure, watch)
+        """Return the model with the lowest log(loss) - price log(1 - freedom / n)."""
+        problem = StructuredDescent(data, self.model, self.structure, watch)
         lowest, floor = np.inf, 1e-12 * float(problem.y @ problem.y) + 1e-300
         for alpha in _alphas(problem).tolist():
             point = problem.solve(alpha, max(ROUGH_TOL, self.model.tol))
@@ -273,18 +269,18 @@ class Structured(Method):
                 break
             if criterion < lowest - LEAST_GAIN:
                 lowest, best = criterion, (alpha, problem.coef)
-            elif alpha < best[0] * _deepened(PATIENCE, problem):
+            elif alpha < best[0] * _deepened(LEAST_ALPHA_RATIO, problem):
                 break
         alpha, problem.coef = best
         return problem.collect([problem.solve(alpha, self.model.tol)])
 
 
-def _deepened(ratio: float, problem: Descent) -> float:
-    """A ratio of alphas, widened for columns in small units, and for a penalty that is a square."""
+def _deepened(ratio: float, problem: StructuredDescent) -> float:
+    """Return a ratio of alphas, widened for columns in small units and for a squared penalty."""
     power = 1 if isinstance(problem.structure, TreePenalty) else 2
     return max(float(ratio * problem.norms.min() / problem.norms.max()) ** power, 1e-30)
 
 
-def _alphas(problem: Descent) -> Array:
+def _alphas(problem: StructuredDescent) -> Array:
     length = int(np.log(_deepened(GRID_DEPTH, problem)) / np.log(GRID_RATIO)) + 1
     return problem.first_alpha() * GRID_RATIO ** np.arange(length)

@@ -170,7 +170,7 @@ class Ascent:
         return largest(sizes, self.n_trimmed)
 
     def grid(self, length: int, eps: float | None) -> Array:
-        """From about the smallest alpha that leaves only the trimmed coefficients nonzero."""
+        """Return a grid from about the least alpha that leaves only the trimmed coefficients."""
         if self.n_trimmed == 0:
             return self.lasso.grid(length, eps)
         sparsest = next(self.walk([1e3 * self.lasso.alpha_max]))

@@ -14,9 +14,9 @@ from scipy.special import ndtri
 from ..core.losses import Huber
 from ..core.method import Watch
 from ..core.problem import Array, Data, Model
-from ..core.rows import materialize, take_rows
 from ..core.solutions import Solutions
 from ..core.statistics import weighted_median
+from ..core.storage import storage_of
 from .automatic import choose_alpha
 from .homotopy import Homotopy
 from .rare_levels import trimmed_levels
@@ -49,7 +49,7 @@ class TrimmedRows:
     def solve(
         self, alpha: float | None, share: float | None, is_absolute: bool
     ) -> tuple[RowFit, float]:
-        """The fit without this share of the weight, and its alpha. None is automatic."""
+        """Return the fit without this share of the weight, and its alpha. None is automatic."""
         search_alpha = None if is_absolute and alpha else alpha  # which is in other units there
         # On half the rows the criterion can prefer no features, and so miss the line that the
         # outliers are off. Where the rows are many, the search therefore does without a penalty.
@@ -72,7 +72,7 @@ class TrimmedRows:
         return self._concentrate(fit, alpha, share, is_absolute, self.model.max_iter), alpha
 
     def _search(self, alpha: float | None, share: float) -> RowFit:
-        """The best of three starts: all rows, the half central in y, and the half central in x."""
+        """Return the best of three starts: all rows, the half central in y, and that in x."""
         if share == 0:
             return self._fit(np.ones(len(self.weight)), alpha)
         starts = [
@@ -94,7 +94,7 @@ class TrimmedRows:
         return fits[np.argmax(values <= values.min() + 1e-9 * abs(values.min()))]
 
     def _readmit(self, fit: RowFit, alpha: float | None) -> RowFit:
-        """From a fit to half the rows, take back those that are within `CUTOFF` deviations."""
+        """Return the fit after taking back the trimmed rows within `CUTOFF` deviations."""
         for _ in range(20):
             sizes, inside = abs(fit.residuals), self.weight @ fit.kept
             if inside < 0.51:
@@ -148,7 +148,7 @@ class TrimmedRows:
         return replace(fit, solution=unsettled, n_iter=max_iter)
 
     def _keep(self, sizes: Array, share: float) -> Array:
-        """The capped simplex's vertex that drops the largest sizes; one row may stay in part."""
+        """Return the share of each row that stays once the largest sizes are dropped."""
         order = np.argsort(sizes, kind="stable")
         before = np.cumsum(self.weight[order]) - self.weight[order]
         kept = np.empty(len(sizes))
@@ -156,8 +156,8 @@ class TrimmedRows:
         return kept if kept.any() else np.ones(len(sizes))
 
     def _leverages(self) -> Array:
-        """Each row's squared distance from the columns' medians, in robust units."""
-        X = materialize(self.data.X)
+        """Return each row's squared distance from the columns' medians, in robust units."""
+        X = storage_of(self.data.X).written_out()
         distances, columns = np.zeros(X.shape[0]), X.T
         if sparse.issparse(X):  # a column that is mostly zero has that median, and stays sparse
             is_rare = self.weight @ (X != 0) < 0.5 - 1e-9
@@ -180,7 +180,10 @@ class TrimmedRows:
         rows, data = np.flatnonzero(kept), self.data
         size = data.size * float(self.weight @ kept)
         return Data(
-            take_rows(data.X, rows), data.y[rows], (data.weight * kept)[rows], round(size, 6)
+            storage_of(data.X).take_rows(rows),
+            data.y[rows],
+            (data.weight * kept)[rows],
+            round(size, 6),
         )
 
     def _read(self, solution: Solutions, kept: Array, freedom: float) -> RowFit:
@@ -193,7 +196,7 @@ class TrimmedRows:
         return self._read(homotopy.collect([point]), kept, point.freedom)
 
     def _fit_absolute(self, kept: Array, alpha: float, fit: RowFit) -> RowFit:
-        """Huber's loss over nu is within nu / 2 of the absolute loss, so nu goes down to `tol`."""
+        """Return the fit under Huber's loss over nu = `tol`, within nu / 2 of the absolute loss."""
         data, weight = self._subset(kept), self.weight * kept / (self.weight @ kept)
         width = max(weighted_median(abs(fit.residuals), weight), 1e3 * self.floor)
         while True:

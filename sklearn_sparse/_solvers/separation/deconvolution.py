@@ -11,6 +11,7 @@ from scipy.sparse.linalg import splu
 
 from ..core.problem import Array
 from ..linalg import dense as linalg
+from ..linalg.dense import as_array
 from ..linalg.ridge import JITTER, column_norms, factor_shifted, gram_of
 from ..penalized.lasso import Lasso
 
@@ -18,8 +19,8 @@ EXACT = 1e-10  # of ||y||: a smaller residual is rounding
 VANISHED = 1e-7  # of ||y||: a smaller spike is what an exact fit leaves of a wrong one
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-3, 1e-12, 1e8  # of Gauss-Newton's mean curvature
 # The search for spikes lowers the Lasso's level from FIRST_LEVEL of the largest useful one, by
-# DESCENT at a time, and ends once PATIENCE levels in a row have given nothing better.
-FIRST_LEVEL, DESCENT, PATIENCE, MAX_LEVELS = 0.5, 0.7, 4, 40
+# DESCENT at a time, and ends once PATIENCE_LEVELS levels in a row have given nothing better.
+FIRST_LEVEL, DESCENT, PATIENCE_LEVELS, MAX_LEVELS = 0.5, 0.7, 4, 40
 SWEEPS, SEARCH_TOL = 4, 1e-2  # alternations at each level, and their accuracy
 DENSEST = 1 / 3  # spikes for each measurement; with more, any kernel fits
 TRIAL_STEPS = 4  # of Gauss-Newton, before a level's spikes are judged
@@ -37,7 +38,7 @@ class Convolution:
         self.length = n + {"full": 1 - kernel_size, "valid": kernel_size - 1, "circular": 0}[mode]
 
     def _matrix(self, values: Array, rows: Array) -> Any:
-        """A column for each row of `rows`, which gives the places of `values` in y."""
+        """Return a matrix with a column for each row of `rows`, the places of `values` in y."""
         rows = rows % self.n if self.is_circular else rows - self.offset
         is_seen = (rows >= 0) & (rows < self.n)
         starts = np.append(0, np.cumsum(is_seen.sum(axis=1)))
@@ -47,18 +48,18 @@ class Convolution:
         return matrix
 
     def by_kernel(self, kernel: Array, places: Array | None = None) -> Any:
-        """The matrix that takes x, or its entries at `places`, to y."""
+        """Return the matrix that takes x, or its entries at `places`, to y."""
         places = np.arange(self.length) if places is None else places
         return self._matrix(kernel, np.add.outer(places, np.arange(len(kernel))))
 
     def by_signal(self, signal: Array, margin: int = 0) -> Any:
-        """The matrix that takes h to y, for an h with `margin` more taps at each end."""
+        """Return the matrix that takes h to y, for an h with `margin` more taps at each end."""
         places = np.flatnonzero(signal)
         lags = np.arange(-margin, self.kernel_size + margin)
         return self._matrix(signal[places], np.add.outer(lags, places))
 
 
-class Fit(NamedTuple):
+class KernelAndSignal(NamedTuple):
     kernel: Array
     signal: Array
     squares: float
@@ -67,7 +68,7 @@ class Fit(NamedTuple):
 
 
 def _normal_solver(design: Any) -> Any:
-    """A function that applies the inverse of the design's Gram matrix."""
+    """Return a function that applies the inverse of the design's Gram matrix."""
     gram = design.T @ design if sparse.issparse(design) else gram_of(design)
     shift = JITTER * (gram.diagonal().max() or 1.0)
     if sparse.issparse(gram):  # banded, but for the corners
@@ -77,7 +78,7 @@ def _normal_solver(design: Any) -> Any:
 
 
 def _dense(matrix: Any) -> Array:
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
+    return as_array(matrix)
 
 
 class Deconvolver:
@@ -93,8 +94,8 @@ class Deconvolver:
         )
         self.floor = float(EXACT * norm(y)) ** 2
 
-    def refine(self, kernel: Array, basis: Any, max_iter: int | None = None) -> Fit:
-        """Least squares over h and over x in the span of `basis`, by damped Gauss-Newton steps.
+    def refine(self, kernel: Array, basis: Any, max_iter: int | None = None) -> KernelAndSignal:
+        """Return least squares over h and over x in the span of `basis`, by Gauss-Newton steps.
 
         x is eliminated for each h (Golub and Pereyra, 1973). The optimality is the cosine between
         the residual and the directions in which h can move the fit.
@@ -121,16 +122,21 @@ class Deconvolver:
                 damping *= 10
         return fit._replace(optimality=0.0, n_iter=n_iter)
 
-    def _project(self, kernel: Array, basis: Any) -> tuple[Fit, Any, Any, Array]:
+    def _project(self, kernel: Array, basis: Any) -> tuple[KernelAndSignal, Any, Any, Array]:
         kernel = kernel / norm(kernel)
         design = self.convolution.by_kernel(kernel) @ basis
         solve = _normal_solver(design)
         coefs = solve(design.T @ self.y)
         coefs += solve(design.T @ (self.y - design @ coefs))  # one step of refinement
         residual = self.y - design @ coefs
-        return Fit(kernel, basis @ coefs, float(residual @ residual)), design, solve, residual
+        return (
+            KernelAndSignal(kernel, basis @ coefs, float(residual @ residual)),
+            design,
+            solve,
+            residual,
+        )
 
-    def in_subspace(self, basis: Array, n_init: int, rng: np.random.Generator) -> Fit:
+    def in_subspace(self, basis: Array, n_init: int, rng: np.random.Generator) -> KernelAndSignal:
         """Start from the leading singular vector of y's back-projection, then from random ones."""
         lifted = [
             basis.T @ (self.convolution.by_kernel(kernel).T @ self.y)
@@ -145,7 +151,7 @@ class Deconvolver:
             best = fit if fit.squares < best.squares else best
         return best
 
-    def with_spikes(self, n_init: int, rng: np.random.Generator) -> Fit:
+    def with_spikes(self, n_init: int, rng: np.random.Generator) -> KernelAndSignal:
         """Start from windows of y, each a few shifted kernels (Kuo et al., 2019)."""
         size = self.convolution.kernel_size
         windows = np.lib.stride_tricks.sliding_window_view(self.y, size)
@@ -154,18 +160,18 @@ class Deconvolver:
         starts = (self.kernels @ (self.kernels.T @ windows[first]) for first in firsts)
         return min((self._prune(self._descend(start)) for start in starts), key=self.criterion)
 
-    def criterion(self, fit: Fit) -> float:
-        """Each spike must gain 2 log(length), as the best of so many noise columns would."""
+    def criterion(self, fit: KernelAndSignal) -> float:
+        """Return the criterion; a spike must gain 2 log(length), as the best noise column would."""
         n_spikes, n = int(np.count_nonzero(fit.signal)), len(self.y)
         variance = max(fit.squares, self.floor) / max(n - n_spikes, 1)
         return float(n * np.log(variance) + 2 * np.log(self.convolution.length) * n_spikes)
 
-    def _descend(self, kernel: Array) -> Fit:
+    def _descend(self, kernel: Array) -> KernelAndSignal:
         """Alternate a reweighted Lasso for x with least squares for h, at ever lower levels."""
         kernel = kernel if kernel.any() else _dense(self.kernels)[:, 0]
         kernel, signal = kernel / norm(kernel), np.zeros(self.convolution.length)
         level = FIRST_LEVEL * float(abs(self.convolution.by_kernel(kernel).T @ self.y).max())
-        best, n_worse = Fit(kernel, signal, float(self.y @ self.y), 0.0), 0
+        best, n_worse = KernelAndSignal(kernel, signal, float(self.y @ self.y), 0.0), 0
         for _ in range(MAX_LEVELS):
             for _ in range(SWEEPS):
                 design = self.convolution.by_kernel(kernel)
@@ -183,13 +189,13 @@ class Deconvolver:
             n_worse += 1
             if self.criterion(fit) < self.criterion(best):
                 best, kernel, signal, n_worse = fit, fit.kernel, fit.signal, 0
-            if n_worse == PATIENCE or best.squares <= self.floor:
+            if n_worse == PATIENCE_LEVELS or best.squares <= self.floor:
                 break
             level *= DESCENT
         return best
 
     def _update_kernel(self, signal: Array) -> tuple[Array, Array]:
-        """A shifted, truncated kernel is a local minimum; so fit a longer one, and cut it anew."""
+        """Return a kernel cut anew from a longer fit, since a shifted one is a local minimum."""
         size = self.convolution.kernel_size
         if self.is_free and self.convolution.n >= 4 * size:
             design = self.convolution.by_signal(signal, size // 2)
@@ -203,7 +209,7 @@ class Deconvolver:
     def _spikes(self, is_used: Array) -> Any:
         return sparse.eye_array(len(is_used), format="csc")[:, np.flatnonzero(is_used)]
 
-    def _prune(self, fit: Fit) -> Fit:
+    def _prune(self, fit: KernelAndSignal) -> KernelAndSignal:
         """Refit without the spikes that do not earn their place, while the criterion improves."""
         if not fit.signal.any():
             return fit
@@ -222,7 +228,7 @@ class Deconvolver:
         return fit
 
     def _merged(self, design: Any, signal: Array, price: float) -> Array:
-        """Under a smooth kernel the Lasso can split a spike; join pairs where that costs little."""
+        """Return the signal with split spikes joined where that costs little."""
         signal, residual = signal.copy(), self.y - design @ signal
         for first, last in pairwise(np.flatnonzero(signal)):
             if last - first > NEAR or not signal[first]:

@@ -75,7 +75,7 @@ class Parts(NamedTuple):
 
 
 def block_labels(shape: tuple[int, ...], block: tuple[int, ...]) -> Array:
-    """The block of each pixel; those at the far edges may be smaller."""
+    """Return the block of each pixel; those at the far edges may be smaller."""
     axes = [
         np.arange(size, dtype=np.intp) // width for size, width in zip(shape, block, strict=True)
     ]
@@ -83,7 +83,7 @@ def block_labels(shape: tuple[int, ...], block: tuple[int, ...]) -> Array:
 
 
 def _kept_share(norms: Array, levels: Array) -> Array:
-    """What the group shrinkage leaves of each group."""
+    """Return what the group shrinkage leaves of each group."""
     return 1 - np.divide(levels, norms, out=np.ones(len(norms)), where=norms > levels)
 
 
@@ -99,14 +99,14 @@ class Demixer:
         return np.sqrt(np.bincount(self.labels, np.einsum("ij,ij->j", values, values)))
 
     def levels(self, noise: float) -> tuple[Array, Array]:
-        """Of G groups of d Gaussians, few have a norm above sqrt(d) + sqrt(2 log G) deviations."""
+        """Return levels of sqrt(d) + sqrt(2 log G) deviations, for G groups of d Gaussians."""
         (n_frames, n_atoms), sizes = self.zeros.shape, np.bincount(self.labels)
         tail = np.sqrt(2 * np.log(n_atoms + len(sizes)))
         atoms = np.full(n_atoms, np.sqrt(n_frames) + tail) * self.dictionary.atom_norm
         return MARGIN * noise * atoms, MARGIN * noise * (np.sqrt(n_frames * sizes) + tail)
 
     def solve(self, atom_levels: Array, block_levels: Array, start: Array) -> Parts:
-        """Levels that are all zero or infinite give least squares on the groups of level zero."""
+        """Return the parts; levels of only zero and infinity give least squares on the zeros."""
         dictionary, step = self.dictionary, 1 / self.dictionary.squared_norm
         is_refit = (
             np.isin(atom_levels, (0, np.inf)).all() and np.isin(block_levels, (0, np.inf)).all()
@@ -144,7 +144,7 @@ class Demixer:
         return Parts(coefs, background, anomalies, float(objective), float(optimality))
 
     def approach(self, atom_levels: Array, block_levels: Array) -> Array:
-        """A start for these levels. Low levels make short steps, so come from higher ones."""
+        """Return a start for these levels, reached from higher ones, whose steps are longer."""
         coefs = self.zeros
         sizes = norm(self.dictionary.analyze(self.frames), axis=0)
         factor = (sizes / np.maximum(atom_levels, np.finfo(float).eps * sizes)).max()
@@ -175,7 +175,7 @@ class Demixer:
         return noise, coefs
 
     def _residual_noise(self, noise: float, start: Array) -> tuple[float, Array]:
-        """The deviation that the levels for `noise` leave; infinite if the fit is too dense."""
+        """Return the deviation that the levels for `noise` leave, or infinity for a dense fit."""
         parts = self.solve(*self.levels(noise), start)
         n_used = sum(np.count_nonzero(part.any(axis=0)) for part in (parts.coefs, parts.anomalies))
         free = 1 - n_used / self.frames.shape[1]

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import bicgstab, splu
 
 from ..core.problem import Array
 from ..linalg import dense as linalg
-from .splitting import Splitting
+from .splitting import RelaxedSplitting
 
 # A well-mixed graph fills a factor in but needs few Krylov steps; on a grid it is the reverse.
 LARGEST_DIRECT, KRYLOV_STEPS, KRYLOV_TOL = 300, 100, 1e-13
@@ -20,7 +20,7 @@ ROUNDING = 1e-12  # of a node's cost; a smaller gain does not change its action
 
 
 def usable_actions(U: sparse.csr_array, targets: Array) -> tuple[Array, Array]:
-    """Which actions keep arrival certain, by action and node; and each node's fewest steps.
+    """Return which actions keep arrival certain, by action and node; and each node's fewest steps.
 
     U stacks the actions' transition matrices.
     """
@@ -38,7 +38,7 @@ def usable_actions(U: sparse.csr_array, targets: Array) -> tuple[Array, Array]:
         is_usable &= ~is_risky
 
 
-class Bellman(Splitting):
+class Bellman(RelaxedSplitting):
     """On the `nodes` that arrive and are no targets. Actions that are not usable cost infinity."""
 
     def __init__(self, U: sparse.csr_array, costs: Array, targets: Array):
@@ -76,7 +76,7 @@ class Bellman(Splitting):
         return self.z
 
     def prox(self, z: Array) -> Array:
-        """The nearest w without loss, but for a lead that decides ties for the present policy."""
+        """Return the nearest w without loss, but for a lead by which the policy wins ties."""
         own = np.arange(len(self.x))
         is_better = z.min(axis=0) < z[self.policy, own] - ROUNDING * abs(self.x)
         w = np.maximum(z, np.finfo(float).tiny)
@@ -84,7 +84,7 @@ class Bellman(Splitting):
         return w
 
     def optimality(self, w: Array, stepped: Array) -> float:
-        """The largest residual of Bellman's equation, as a share of its node's cost."""
+        """Return the largest residual of Bellman's equation, as a share of its node's cost."""
         sizes = np.maximum(abs(self.x), 1e-4 * abs(self.x).mean() or 1.0)
         return float(np.max(abs(self.z.min(axis=0)) / sizes))
 

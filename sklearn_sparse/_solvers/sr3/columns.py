@@ -6,13 +6,12 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..core.compression import compress
 from ..core.problem import Array, Data, Model
-from ..core.rows import RowSubset, center_full_columns, materialize, take_columns
 from ..core.scaled_problem import ScaledProblem
+from ..core.storage import RowSubset, storage_of
 from ..linalg import dense as linalg
 
 LARGEST_FACTOR = 3000  # the order of the largest dense matrix that is formed for sparse data
@@ -23,15 +22,15 @@ FEW_USED = 0.1  # of the columns; a product with fewer reads them from X, and ne
 ROUNDING = 1e-12  # a column whose spread is below this share of its mean is constant
 
 
-class Columns:
+class ScaledColumns:
     """Tall data is replaced by a square root of its Gram matrix. Other sparse data stays sparse."""
 
     def __init__(self, data: Data, model: Model):
         n_samples, n_features = data.X.shape
-        is_affordable = n_features <= LARGEST_FACTOR or not sparse.issparse(data.X)
+        is_affordable = n_features <= LARGEST_FACTOR or storage_of(data.X).has_dense_cost
         if data.x_center is None and n_samples > n_features + 1 and is_affordable:
             data = compress(data, center=model.fit_intercept)
-        self.is_dense = not sparse.issparse(data.X)
+        self.is_dense = storage_of(data.X).has_dense_cost
         self.can_factor_rows = data.X.shape[0] <= LARGEST_FACTOR or self.is_dense
         self.problem = problem = ScaledProblem(data, model, sketch=False)
         self.shape = data.X.shape
@@ -41,12 +40,10 @@ class Columns:
         self.variances = problem.design.norms[:-1] ** 2
         self.b = self.root_weight * (data.y - problem.shifts[0])
         if not self.is_dense:
-            X, rest = center_full_columns(data.X, self.shifts)
-            self.stored = sparse.csc_array(
-                sparse.diags_array(self.root_weight) @ X @ sparse.diags_array(self.multipliers)
+            self.stored, self.offsets = storage_of(data.X).centered(
+                self.shifts, self.root_weight, self.multipliers
             )
             self.stored_transposed = self.stored.T
-            self.offsets = rest * self.multipliers  # A = stored - root_weight offsets'
 
     @cached_property
     def dense(self) -> Array:
@@ -55,11 +52,9 @@ class Columns:
     def scaled(self, features: Array | slice, order: Literal["K", "F"] = "K") -> Array:
         """Return a new array with these columns of A, for dense data."""
         X = self.problem.data.X
-        X = materialize(X) if isinstance(features, slice) else take_columns(X, features)
-        A = np.subtract(X, self.shifts[features], order=order)
-        A *= self.root_weight[:, None]
-        A *= self.multipliers[features]
-        return A
+        X = X if isinstance(features, slice) else storage_of(X).columns(features)
+        shifts, multipliers = self.shifts[features], self.multipliers[features]
+        return storage_of(X).centered(shifts, self.root_weight, multipliers, order).stored
 
     def times(self, x: Array) -> Array:
         if not self.is_dense:
@@ -74,7 +69,7 @@ class Columns:
         return r @ self.dense
 
     def gram(self) -> Array:
-        """A'A"""
+        """Return A'A."""
         if self.is_dense:
             return linalg.product(self.dense.T, self.dense)
         return linalg.product(self.stored.T, self.stored).toarray() - np.outer(
@@ -82,7 +77,7 @@ class Columns:
         )
 
     def row_gram(self) -> Array:
-        """AA'"""
+        """Return AA'."""
         if self.is_dense:
             return linalg.product(self.dense, self.dense.T)
         cross = self.stored @ self.offsets - self.root_weight * (self.offsets @ self.offsets) / 2
@@ -90,7 +85,7 @@ class Columns:
         return linalg.product(self.stored, self.stored.T).toarray() - correction - correction.T
 
 
-class ImplicitColumns(Columns):
+class ImplicitColumns(ScaledColumns):
     """X is a `LinearOperator`, or some of its rows, and is only ever multiplied by vectors."""
 
     is_dense = can_factor_rows = False

@@ -10,7 +10,7 @@ from scipy import fft
 from scipy.signal.windows import tukey
 
 from ..core.problem import Array
-from .splitting import Splitting
+from .splitting import RelaxedSplitting
 
 QUIET_SHARE = 0.1  # of the frequencies: those where the blur leaves least of an image
 LEAST_NOISE = 1e-3  # over the contrast; without noise the problem still needs a penalty
@@ -21,7 +21,7 @@ ALPHA_SHARE, ALPHA_POWER, WIDTH_SHARE = 0.8, 1.75, 0.07
 
 
 def spectra(kernel: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """The transform of the kernel, centred at size // 2; and that of D'D, for the differences D."""
+    """Return the transforms of the kernel, centred at size // 2, and of D'D for differences D."""
     placed = np.zeros(shape)
     placed[tuple(map(slice, kernel.shape))] = kernel
     placed = np.roll(placed, [-(size // 2) for size in kernel.shape], tuple(range(len(shape))))
@@ -60,7 +60,7 @@ def automatic_kappa(alpha: float, contrast: float, n_channels: int) -> float:
     return float(alpha / (WIDTH_SHARE * contrast * np.sqrt(n_channels)))
 
 
-class Deblurring(Splitting):
+class Deblurring(RelaxedSplitting):
     """w stacks sqrt(kappa) times the differences along each axis, and then the blurred image.
 
     Unless it `is_periodic`, x has a margin. There the blurred image is unknown, so that part of w
@@ -97,7 +97,7 @@ class Deblurring(Splitting):
         return self._stack(self.x, self.blurred)
 
     def prox(self, z: Array) -> Array:
-        """Works in place."""
+        """Return the proximal point of z, which is overwritten."""
         pulls = self._penalized(z)
         pulls *= self.threshold / np.maximum(_norms(pulls), self.threshold)
         z[:-1] -= pulls
@@ -108,7 +108,7 @@ class Deblurring(Splitting):
         return float(np.linalg.norm(stepped - w) / np.sqrt(w[0, 0].size) / self.threshold)
 
     def objective(self) -> float:
-        """At x and its best w, which turns the norm into Huber's function."""
+        """Return the objective at x and its best w, which turns the norm into Huber's function."""
         sizes = _norms(self._penalized(self._stack(self.x, self.blurred)))
         inside = np.minimum(sizes, self.threshold)
         loss = np.sum((self.blurred[self.seen] - self.image) ** 2) / 2
@@ -130,5 +130,5 @@ class Deblurring(Splitting):
 
 
 def _norms(differences: Array) -> Array:
-    """For each pixel, over the axes and the channels."""
+    """Return each pixel's norm, over the axes and the channels."""
     return np.sqrt(np.einsum("ij...,ij...->...", differences, differences))

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 from ..core.problem import Array
 from ..linalg import dense as linalg
 from ..linalg.conjugate_gradient import conjugate_gradient
+from ..linalg.dense import as_array
 
 LARGEST_GRAM = (
     1000  # columns of a sparse matrix or an operator; beyond, conjugate gradients cost less
@@ -85,7 +86,7 @@ class LeastSquares:
         return join(solution[0])
 
     def _factor(self, gram: Any) -> None:
-        gram = gram.toarray() if sparse.issparse(gram) else gram
+        gram = as_array(gram)
         gram = gram.real if self.is_real else gram
         diagonal = gram.diagonal().real + self.ridge
         np.fill_diagonal(gram, np.where(diagonal > 0, diagonal * (1 + LEAST_RIDGE), 1))
@@ -93,7 +94,7 @@ class LeastSquares:
         self.invert = lambda r: cho_solve((root, True), r, check_finite=False)
 
     def _detect_frame(self) -> None:
-        """Stacked unitary transforms need no solve; one random vector shows them."""
+        """Test on a random vector whether A stacks unitary transforms, and so needs no solve."""
         probe = np.random.default_rng(0).standard_normal(self.A.shape[1])
         image = self.adjoint(self.A @ probe)
         gain = float(np.vdot(probe, image).real / (probe @ probe))

@@ -4,9 +4,9 @@ import numpy as np
 
 from ..core.problem import Array, Model
 from ..core.scaled_problem import Point
-from .penalty import Penalty
+from .penalty import SplitPenalty
 from .reduced import Reduced
-from .splitting import Splitting, relax_and_split
+from .splitting import RelaxedSplitting, relax_and_split
 
 # The Newton system is damped by a multiple of kappa. That multiple falls after a full step, and
 # rises, to at least RAISED_DAMPING and at most one, after a step shorter than SHORT_STEP.
@@ -21,7 +21,7 @@ STOP_SHARE, GRADIENT_SHARE, NEWTON_SHARE = 0.9, 0.1, 0.01
 LEAST_VIOLATION, UNPENALIZED_THRESHOLD = 1e-10, 1e-5
 
 
-class NewtonSplitting(Splitting):
+class NewtonSplitting(RelaxedSplitting):
     """The iteration of Zheng et al., w -> prox(w - f'(w) / kappa).
 
     That alone crawls on wide data, so each step is followed by a Newton step on its support, kept
@@ -29,7 +29,7 @@ class NewtonSplitting(Splitting):
     Violations are measured against `scale`.
     """
 
-    def __init__(self, f: Reduced, penalty: Penalty, alpha: float, scale: float, tol: float):
+    def __init__(self, f: Reduced, penalty: SplitPenalty, alpha: float, scale: float, tol: float):
         super().__init__()
         self.f, self.penalty, self.alpha, self.scale, self.tol = f, penalty, alpha, scale, tol
         self.damping = LEAST_DAMPING
@@ -74,16 +74,16 @@ class NewtonSplitting(Splitting):
         return stepped
 
     def _excess(self, u: Array, gradient: Array, stepped: Array) -> float:
-        """The envelope at u, less f(u)."""
+        """Return the envelope at u, less f(u)."""
         move = stepped - u
         smooth = float(move @ (gradient + self.f.kappa * move / 2))
         return smooth + self.alpha * self.penalty.value(stepped)
 
 
 def minimize(
-    f: Reduced, penalty: Penalty, alpha: float, w: Array, max_threshold: float, model: Model
+    f: Reduced, penalty: SplitPenalty, alpha: float, w: Array, max_threshold: float, model: Model
 ) -> Point:
-    """`max_threshold` is the threshold at which every penalised term is zero."""
+    """Return the minimum; at `max_threshold` every penalised term would be zero."""
     a = alpha / f.kappa
     # Violations are measured against the threshold, which for l1 is alpha / kappa.
     least_share = LEAST_VIOLATION / model.tol if alpha else UNPENALIZED_THRESHOLD

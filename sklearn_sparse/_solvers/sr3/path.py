@@ -13,9 +13,9 @@ from ..core.scaled_problem import Point, ScaledProblem
 from ..core.solutions import Solutions
 from ..penalized.automatic import FAR_PAST, ExtendedBIC, depth_for_units
 from ..penalized.homotopy import DEFAULT_LENGTH, SMALLEST_FRACTION, Homotopy, default_eps
-from .columns import Columns, ImplicitColumns, is_implicit
+from .columns import ImplicitColumns, ScaledColumns, is_implicit
 from .newton import minimize
-from .penalty import Penalty, Terms
+from .penalty import SplitPenalty, SplitTerms
 from .reduced import Coupled, Reduced, Whitened, mean_square_column
 from .refit import dimension, refit
 from .regularizers import L0, L1, CappedL1, Lp, Regularizer
@@ -39,7 +39,7 @@ class SR3(Method):
     refit: bool
     exponent: float
     cad_threshold: float | None
-    terms: Terms  # without an operator, its bounds are in the units of X
+    terms: SplitTerms  # without an operator, its bounds are in the units of X
     n_vectors: ClassVar[int] = 6  # w and x, each in a list, an array and the result
 
     @property
@@ -99,7 +99,7 @@ class Relaxation:
     def __init__(self, method: SR3, data: Data, watch: Watch):
         assert method.kappa is not None
         self.method, self.data, self.watch = method, data, watch
-        self.columns = (ImplicitColumns if is_implicit(data) else Columns)(data, method.model)
+        self.columns = (ImplicitColumns if is_implicit(data) else ScaledColumns)(data, method.model)
         self.f: Reduced
         if method.operator is None and self.columns.is_dense:
             self.f = Whitened(self.columns, method.kappa)
@@ -118,7 +118,7 @@ class Relaxation:
             self.terms = terms = replace(
                 terms, lower=terms.lower / scale, upper=terms.upper / scale
             )
-        self.penalty = Penalty(self.R, terms)
+        self.penalty = SplitPenalty(self.R, terms)
         self.last_refit: tuple[Array, Array] | None = None
         self.null = np.zeros(self.f.n_rows)
         self.null_value, self.null_gradient = self.f.evaluate(self.null)
@@ -131,19 +131,19 @@ class Relaxation:
 
     def _fit_unpenalized(self) -> None:
         size = float(abs(self.null_gradient).max() / self.f.kappa) or 1.0
-        free = Penalty(self.R, self.terms.unpenalized())
+        free = SplitPenalty(self.R, self.terms.unpenalized())
         self.null = self._expand(minimize(self.f, free, 0, self.null, size, self.method.model))
         self.null_gradient = self.f.evaluate(self.null)[1]
 
     def first_coefficient(self) -> float:
-        """The size of the first term of w to enter, were it fitted alone."""
+        """Return the size of the first term of w to enter, were it fitted alone."""
         is_first = self.terms.spread(np.arange(len(self.steps)) == self.steps.argmax())
         move = is_first * self.terms.admitted(-self.null_gradient) / self.f.kappa
         change = move @ (self.f.evaluate(self.null + move)[1] - self.null_gradient)
         return float(self.f.kappa * np.linalg.norm(move) ** 3 / change) if change > 0 else 1.0
 
     def _alpha_at(self, fraction: float) -> float:
-        """The alpha whose threshold is this fraction of the one that zeroes w."""
+        """Return the alpha whose threshold is this fraction of the one that zeroes w."""
         step = self.R.step_for(fraction * self.max_threshold) / self.penalty.unit
         return self.f.kappa * float(step)
 
@@ -154,7 +154,7 @@ class Relaxation:
         return np.array([self._alpha_at(each) for each in default_eps(self.data) ** exponents])
 
     def continued_grid(self, depth: float = SMALLEST_FRACTION) -> list[float]:
-        """The default grid, continued down to `depth`."""
+        """Return the default grid, continued down to `depth`."""
         ratio = default_eps(self.data) ** (1 / (DEFAULT_LENGTH - 1))
         return [self._alpha_at(ratio**i) for i in range(int(np.log(depth) / np.log(ratio)))]
 
@@ -207,7 +207,7 @@ class Relaxation:
         return w
 
     def scored(self, point: Point) -> Point:
-        """The point with the loss and the freedom by which the criterion judges it."""
+        """Return the point with the loss and the freedom by which the criterion judges it."""
         method, w = self.method, self._expand(point)
         C, support = method.operator, np.flatnonzero(w)
         if method.refit:
@@ -232,7 +232,7 @@ class Relaxation:
         return self.last_refit[1]
 
     def collect(self, points: list[Point], keeps_variables: bool = True) -> Solutions:
-        """The coefficients that predict, and perhaps w and x."""
+        """Return the coefficients that predict, and perhaps w and x."""
         method, design = self.method, self.columns.problem.design
         if method.operator is not None:  # it gives values even to features that no row measures
             design.multipliers[design.multipliers == 0] = 1

@@ -12,7 +12,7 @@ from .regularizers import Regularizer
 
 
 @dataclass(frozen=True)
-class Curvature:
+class PenaltyCurvature:
     """The matrix with eigenvalues `radial` along the unit `directions`, and `diagonal` across them.
 
     Each direction is a column that lies in one group. `across` is the `diagonal` of that group.
@@ -24,14 +24,14 @@ class Curvature:
     across: Array | None = None
 
     def map(self, function: Callable[[Array], Array]) -> Self:
-        """The matrix with this function of the eigenvalues."""
+        """Return the matrix with this function of the eigenvalues."""
         if self.radial is None or self.across is None:
             return replace(self, diagonal=function(self.diagonal))
         diagonal, radial, across = map(function, (self.diagonal, self.radial, self.across))
         return replace(self, diagonal=diagonal, radial=radial, across=across)
 
     def times(self, rows: Array) -> Array:
-        """rows @ matrix, which is symmetric."""
+        """Return rows @ matrix, which is symmetric."""
         if self.directions is None or self.radial is None:
             return rows * self.diagonal
         along = (self.directions.T @ rows.T).T * (self.radial - self.across)
@@ -39,7 +39,7 @@ class Curvature:
 
 
 @dataclass(frozen=True)
-class Terms:
+class SplitTerms:
     """How w is penalised. A term is an entry, or the group of entries with one of the `labels`.
 
     `weights` has an entry for each term. The bounds admit zero, and in groups only fix signs.
@@ -54,22 +54,22 @@ class Terms:
         return abs(w) if self.labels is None else np.sqrt(np.bincount(self.labels, w * w))
 
     def spread(self, values: Array) -> Array:
-        """From a value for each term to one for each entry."""
+        """Return a value for each entry, from one for each term."""
         return values if self.labels is None else values[self.labels]
 
     def admitted(self, z: Array) -> Array:
-        """z without the entries whose sign is ruled out."""
+        """Return z without the entries whose sign is ruled out."""
         return np.where(np.where(z > 0, self.upper, self.lower) == 0, 0, z)
 
     def unpenalized(self) -> Self:
-        """The same with every penalised term held at zero."""
+        """Return the same penalty with every penalised term held at zero."""
         is_free = self.spread(self.weights == 0)
         lower, upper = (np.where(is_free, bound, 0) for bound in (self.lower, self.upper))
         return replace(self, lower=lower, upper=upper)
 
 
-class Penalty:
-    def __init__(self, R: Regularizer, terms: Terms):
+class SplitPenalty:
+    def __init__(self, R: Regularizer, terms: SplitTerms):
         self.R, self.terms = R, terms
         self.is_bounded = bool(np.isfinite([terms.lower, terms.upper]).any())
         positive = terms.weights[terms.weights > 0]
@@ -94,26 +94,26 @@ class Penalty:
         return np.where(shrunk > 0, np.copysign(shrunk, z), 0)
 
     def smooth_part(self, w: Array) -> tuple[Array, Array]:
-        """The entries in which the penalty is smooth at w, and its gradient there."""
+        """Return the entries in which the penalty is smooth at w, and its gradient there."""
         support, sizes, weights = self._support(w)
         return support, w[support] / sizes * weights * self.R.slope(sizes)
 
-    def curvature(self, w: Array) -> Curvature:
-        """The Hessian in those entries: R'' along a term, and R' / ||w_g|| across it."""
+    def curvature(self, w: Array) -> PenaltyCurvature:
+        """Return the Hessian in those entries: R'' along a term, and R' / ||w_g|| across it."""
         support, sizes, weights = self._support(w)
         radial = weights * self.R.curvature(sizes)
         if self.terms.labels is None:
-            return Curvature(radial)
+            return PenaltyCurvature(radial)
         across = weights * self.R.slope(sizes) / sizes
         _, first, own = np.unique(
             self.terms.labels[support], return_index=True, return_inverse=True
         )
         places, shape = (np.arange(len(own)), own), (len(own), len(first))
         directions = sparse.csr_array((w[support] / sizes, places), shape=shape)
-        return Curvature(across, directions, radial[first], across[first])
+        return PenaltyCurvature(across, directions, radial[first], across[first])
 
     def freedom(self, w: Array, a: float) -> tuple[float, float]:
-        """The proximal map's degrees of freedom (Yuan and Lin, 2006), and the unshrunk terms."""
+        """Return the proximal map's freedom (Yuan and Lin, 2006), and the unshrunk terms."""
         support, sizes, weights = self._support(w)
         shrinkage, thresholds = a * weights * self.R.slope(sizes), self.R.threshold(a * weights)
         shares = np.ones(len(support))  # of its term, that each entry is
@@ -124,7 +124,7 @@ class Penalty:
         return float(freedom.sum()), float((shares * (weights > 0)) @ unshrunk)
 
     def _support(self, w: Array) -> tuple[Array, Array, Array]:
-        """The entries off zero and off the bounds, with the sizes and weights of their terms."""
+        """Return the entries off zero and off the bounds, with their terms' sizes and weights."""
         terms = self.terms
         support = np.flatnonzero((w != 0) & (terms.lower < w) & (w < terms.upper))
         own = support if terms.labels is None else terms.labels[support]

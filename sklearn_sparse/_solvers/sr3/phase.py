@@ -14,7 +14,7 @@ from scipy.special import ndtri
 
 from ..core.problem import Array
 from .least_squares import LeastSquares
-from .splitting import Splitting, relax_and_split
+from .splitting import RelaxedSplitting, relax_and_split
 
 # In robust deviations of the residuals: nu, at Huber's usual value; and an automatic outlier. Far
 # from the solution good measurements have long tails, so the cutoff is generous.
@@ -49,7 +49,7 @@ class Retrieval(NamedTuple):
     is_suspect: bool
 
 
-class PhaseSplitting(Splitting):
+class PhaseSplitting(RelaxedSplitting):
     """Trims `n_trimmed` measurements; for None, those beyond the `CUTOFF`."""
 
     def __init__(self, solver: LeastSquares, b: Array, n_trimmed: int | None, tol: float):
@@ -86,7 +86,7 @@ class PhaseSplitting(Splitting):
         return float(np.linalg.norm(stepped - w) / np.sqrt(len(w)) / self.unit)
 
     def solve(self, z: Array, max_iter: int, *, is_wary: bool) -> Retrieval:
-        """If it `is_wary`, the plain median comes first, which resists more outliers."""
+        """Return the fit from z; if it `is_wary`, the sturdier plain median comes first."""
         n_iter = 0
         for level in (0.5, self.safe_level) if is_wary else (self.safe_level,):
             self.level = level
@@ -107,7 +107,7 @@ class PhaseSplitting(Splitting):
         )
 
     def escape(self, x: Array, n_steps: int) -> Array:
-        """A new start, by Douglas-Rachford steps, which no local minimum can hold."""
+        """Return a new start, by Douglas-Rachford steps, which no local minimum can hold."""
         w = z = self.solver.A @ x
         for _ in range(n_steps):
             met = np.where(self.is_plausible, self.b * _phases(w, abs(w)), w)
@@ -121,7 +121,7 @@ def _phases(z: Array, moduli: Array) -> Array:
 
 
 def retrieve(problem: PhaseSplitting, starts: Iterator[Array], max_iter: int) -> Retrieval:
-    """The best fit from these values of Ax, of which no more are tried after a good one."""
+    """Return the best fit from these values of Ax; none is tried after a good one."""
     fits: list[Retrieval] = []
     for z in starts:
         fits.append(problem.solve(z, max_iter, is_wary=bool(fits)))
@@ -135,7 +135,7 @@ def retrieve(problem: PhaseSplitting, starts: Iterator[Array], max_iter: int) ->
 
 
 def spectral_starts(solver: LeastSquares, b: Array, row_norms: Array | float) -> Iterator[Array]:
-    """The first is best for clean data. Large outliers cannot mislead the second."""
+    """Yield two starts. The first is best for clean data; outliers cannot mislead the second."""
     sizes = b / np.where(np.greater(row_norms, 0), row_norms, np.inf)
     is_sound = sizes > 0  # an exact zero is more likely a dead sensor than a measurement
     for _ in range(2):  # outliers raise the first median
@@ -148,7 +148,7 @@ def spectral_starts(solver: LeastSquares, b: Array, row_norms: Array | float) ->
 
 
 def _leading_vector(solver: LeastSquares, weights: Array) -> Array:
-    """The z = Ax with the largest sum of weights |z|^2, for its norm. The weights are positive."""
+    """Return the z = Ax with the largest sum of positive weights times |z|^2, for its norm."""
     size = len(weights)
     dtype = np.dtype(complex if solver.A.dtype.kind == "c" else float)
 

@@ -10,8 +10,9 @@ from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from ..core.problem import Array
 from ..linalg import dense as linalg
-from .columns import Columns
-from .penalty import Curvature
+from ..linalg.dense import as_array
+from .columns import ScaledColumns
+from .penalty import PenaltyCurvature
 
 Map = Callable[[Array], Array]
 # Conjugate gradients' relative residuals: x is needed to rounding, a Newton step only roughly.
@@ -27,18 +28,18 @@ class Reduced:
     n_rows: int  # the length of w
     precision = 0.0  # the error that gradients may have
 
-    def __init__(self, columns: Columns, kappa: float):
+    def __init__(self, columns: ScaledColumns, kappa: float):
         self.columns, self.kappa = columns, kappa
 
     def relaxed(self, w: Array) -> Array:
-        """The x that attains f(w)."""
+        """Return the x that attains f(w)."""
         raise NotImplementedError
 
     def evaluate(self, w: Array) -> tuple[float, Array]:
-        """f(w) and its gradient, kappa (w - Cx)."""
+        """Return f(w) and its gradient, kappa (w - Cx)."""
         raise NotImplementedError
 
-    def newton(self, support: Array, curvature: Curvature, rhs: Array) -> Array:
+    def newton(self, support: Array, curvature: PenaltyCurvature, rhs: Array) -> Array:
         """Solve (f'' + curvature) d = rhs on `support`."""
         raise NotImplementedError
 
@@ -46,7 +47,7 @@ class Reduced:
 class Whitened(Reduced):
     """Without an operator, f is least squares on L^-1 A and L^-1 b, for LL' = I + AA' / kappa."""
 
-    def __init__(self, columns: Columns, kappa: float):
+    def __init__(self, columns: ScaledColumns, kappa: float):
         super().__init__(columns, kappa)
         self.n_rows = columns.shape[1]
         self.A = columns.scaled(slice(None), order="F")
@@ -69,7 +70,7 @@ class Whitened(Reduced):
         residual = self._residual(w)
         return float(residual @ residual) / 2, residual @ self.A
 
-    def newton(self, support: Array, curvature: Curvature, rhs: Array) -> Array:
+    def newton(self, support: Array, curvature: PenaltyCurvature, rhs: Array) -> Array:
         A = self.A[:, support]
         if len(support) <= 2 * len(A):
             return linalg.solve(linalg.product(A.T, A) + curvature.times(np.eye(len(rhs))), rhs)
@@ -82,7 +83,7 @@ class Whitened(Reduced):
 class Coupled(Reduced):
     """Any data and operator: conjugate gradients in x, on H = A'A + kappa C'C or a part of it."""
 
-    def __init__(self, columns: Columns, kappa: float, operator: Any):
+    def __init__(self, columns: ScaledColumns, kappa: float, operator: Any):
         super().__init__(columns, kappa)
         n_features = columns.shape[1]
         self.C = sparse.eye_array(n_features, format="csr") if operator is None else operator
@@ -96,7 +97,7 @@ class Coupled(Reduced):
     def _solve(
         self, couple: Map, rhs: Array, start: Array | None, rtol: float, atol: float = 0
     ) -> Array:
-        """(A'A + C' couple C) x = rhs"""
+        """Return the x with (A'A + C' couple C) x = rhs."""
 
         def multiply(x: Array) -> Array:
             fitted = self.columns.transposed_times(self.columns.times(x))
@@ -120,7 +121,7 @@ class Coupled(Reduced):
         residual, gap = self.columns.times(x) - self.columns.b, w - self.C @ x
         return float(residual @ residual + self.kappa * gap @ gap) / 2, self.kappa * gap
 
-    def newton(self, support: Array, curvature: Curvature, rhs: Array) -> Array:
+    def newton(self, support: Array, curvature: PenaltyCurvature, rhs: Array) -> Array:
         # Eliminating d instead of x leaves one system in x, with no solve inside a solve.
         share = curvature.map(lambda values: self.kappa / (self.kappa + values))
         coupling = curvature.map(lambda values: self.kappa / (self.kappa + values) * values)
@@ -136,8 +137,8 @@ class Coupled(Reduced):
         return share.times(rhs / self.kappa + change[support])
 
 
-def _preconditioner(columns: Columns, kappa: float, C: Any) -> Map:
-    """H^-1 where a factor on the shorter side of A is affordable, and otherwise its diagonal's."""
+def _preconditioner(columns: ScaledColumns, kappa: float, C: Any) -> Map:
+    """Return H^-1 if a factor on the shorter side of A is affordable, and else its diagonal's."""
     n_samples, n_features = columns.shape
     if isinstance(C, LinearOperator):
         diagonal = columns.variances + kappa * mean_square_column(C)
@@ -146,7 +147,7 @@ def _preconditioner(columns: Columns, kappa: float, C: Any) -> Map:
     diagonal = columns.variances + coupling.diagonal()
     diagonal[diagonal == 0] = 1
     if isinstance(C, np.ndarray) or (n_features <= n_samples + 1 and columns.is_dense):
-        coupling = coupling.toarray() if sparse.issparse(coupling) else coupling
+        coupling = as_array(coupling)
         root = _cholesky(columns.gram() + coupling + np.diag(DENSE_RIDGE * diagonal))
         return lambda r: cho_solve((root, True), r, check_finite=False)
     if C is None and columns.can_factor_rows:
@@ -172,7 +173,7 @@ def _preconditioner(columns: Columns, kappa: float, C: Any) -> Map:
 
 
 def mean_square_column(C: Any) -> float:
-    """||C||_F^2 / n_columns; for a LinearOperator, estimated from fixed random signs."""
+    """Return ||C||_F^2 / n_columns; for a LinearOperator, an estimate from random signs."""
     if C is None:
         return 1.0
     if isinstance(C, LinearOperator):

@@ -9,14 +9,14 @@ from scipy.sparse.linalg import LinearOperator, lsmr, splu
 
 from ..core.problem import Array
 from ..linalg import dense as linalg
-from .columns import Columns
-from .penalty import Terms
+from .columns import ScaledColumns
+from .penalty import SplitTerms
 from .reduced import N_PROBES, Map
 
 PRECISE = {"atol": 1e-13, "btol": 1e-13, "conlim": 1e14}
 
 
-def refit(columns: Columns, C: Any, support: Array, terms: Terms) -> Array:
+def refit(columns: ScaledColumns, C: Any, support: Array, terms: SplitTerms) -> Array:
     """Minimise ||Ax - b|| subject to Cx = 0 outside `support`; without C, within the bounds."""
     x = _unbounded(columns, C, support)
     if C is not None or np.all((terms.lower <= x) & (x <= terms.upper)):
@@ -29,7 +29,7 @@ def refit(columns: Columns, C: Any, support: Array, terms: Terms) -> Array:
     return np.clip(x, *bounds)
 
 
-def _unbounded(columns: Columns, C: Any, support: Array) -> Array:
+def _unbounded(columns: ScaledColumns, C: Any, support: Array) -> Array:
     n_features = columns.shape[1]
     if C is None and columns.is_dense:
         x = np.zeros(n_features)
@@ -52,7 +52,7 @@ def _unbounded(columns: Columns, C: Any, support: Array) -> Array:
 
 
 def dimension(C: Any, support: Array) -> float:
-    """Of the x for which Cx = 0 outside `support`: the projector's trace, from random signs."""
+    """Return the dimension of the x with Cx = 0 outside `support`, estimated from random signs."""
     is_tied = np.ones(C.shape[0], bool)
     is_tied[support] = False
     project = _null_space_projector(C, is_tied)

@@ -23,15 +23,15 @@ class Regularizer:
         return np.zeros_like(t)
 
     def threshold(self, a: Any) -> Any:
-        """The largest |z| that the proximal map sends to zero."""
+        """Return the largest |z| that the proximal map sends to zero."""
         raise NotImplementedError
 
     def step_for(self, threshold: Any) -> Any:
-        """The inverse of `threshold`."""
+        """Return the inverse of `threshold`."""
         raise NotImplementedError
 
     def shrink(self, t: Array, a: Array) -> Array:
-        """The proximal map, above the threshold."""
+        """Return the proximal map, above the threshold."""
         return t
 
     def prox(self, t: Array, a: Array) -> Array:
@@ -41,7 +41,7 @@ class Regularizer:
         return w
 
     def prox_below(self, t: Array, a: Array, limit: Array) -> Array:
-        """Where `prox` exceeds `limit`, the best is that, zero, or a minimum on a linear piece."""
+        """Return the best value within `limit`: the limit, zero, or a minimum on a linear piece."""
         trials = np.array([limit, np.clip(t - a, 0, limit), np.zeros_like(t)])
         costs = a * self.value(trials) + trials * (trials / 2 - t)
         return trials[costs.argmin(axis=0), np.arange(len(t))]

@@ -6,15 +6,14 @@ z - nu gradient(z). Relax-and-split on that function leaves no gap, and needs no
 """
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 from scipy.special import logsumexp
 
 from ..core.designs import make_design, spreads_of
 from ..core.problem import Array, Data
-from ..core.rows import materialize
+from ..core.storage import storage_of
 from .least_squares import LeastSquares
-from .splitting import Iterate, Splitting, relax_and_split
+from .splitting import RelaxedSplitting, SplitIterate, relax_and_split
 
 NU = 2.0
 # Hard guesses would lock in the first fit's errors. So they start as softmax(z / temperature),
@@ -27,7 +26,7 @@ STAGE_TOL, STAGE_STEPS = 1e-3, 60
 BALANCE, BALANCE_STEPS = 0.2, 3
 
 
-class SemiSupervised(Splitting):
+class SemiSupervised(RelaxedSplitting):
     """Minimises weight @ losses + ridge ||scale * coef||^2 / 2, with a column for each class.
 
     y is -1 without a label. w holds each row's scores times the root of its share of the weight.
@@ -35,7 +34,7 @@ class SemiSupervised(Splitting):
 
     def __init__(self, data: Data, n_classes: int, ridge: float, scale: Array, has_intercept: bool):
         super().__init__()
-        X, total = materialize(data.X), data.weight.sum()
+        X, total = storage_of(data.X).written_out(), data.weight.sum()
         self.shares, self.ridge = data.weight / total, ridge / total
         self.roots, self.has_intercept = np.sqrt(self.shares)[:, None], has_intercept
         design = make_design(X, self.shares, center=has_intercept, standardize=False, sketch=False)
@@ -51,14 +50,12 @@ class SemiSupervised(Splitting):
         self.guessed_shares = self.is_guessed * self.shares / (self.is_guessed @ self.shares or 1)
 
     def _columns(self, X: Array) -> Array | LinearOperator:
-        """X centred, weighted and scaled."""
-        if not sparse.issparse(X):
-            A = X - self.centers
-            A *= self.roots
-            A *= self.multipliers
-            return A
-        stored = sparse.diags_array(self.roots[:, 0]) @ X @ sparse.diags_array(self.multipliers)
-        transposed, roots, offsets = stored.T, self.roots[:, 0], self.centers * self.multipliers
+        """Return X centred, weighted and scaled: written out, unless that would fill in zeros."""
+        storage, roots = storage_of(X), self.roots[:, 0]
+        stored, offsets = storage.centered(self.centers, roots, self.multipliers)
+        if storage.has_dense_cost:
+            return stored
+        transposed = stored.T
 
         def times(x: Array) -> Array:
             return stored @ x - np.multiply.outer(roots, offsets @ x)
@@ -86,20 +83,20 @@ class SemiSupervised(Splitting):
         return z - NU * self.residuals
 
     def _balanced(self, odds: Array) -> Array:
-        """Probabilities, tilted towards the labels' class shares by damped Sinkhorn steps."""
+        """Return probabilities, tilted to the labels' class shares by damped Sinkhorn steps."""
         for _ in range(BALANCE_STEPS):
             totals = odds @ (self.guessed_shares / (self.tilts @ odds))
             self.tilts = (self.priors / np.maximum(totals, 1e-12) + 1e-12) ** BALANCE
         return _normalized(odds * self.tilts[:, None])
 
     def optimality(self, w: Array, stepped: Array) -> float:
-        """The largest gradient for a column of unit spread, over the size of the residuals."""
+        """Return the largest gradient for a column of unit spread, over the residuals' size."""
         weighted = self.residuals
         gradient = (self.solver.adjoint(weighted) + self.ridge * self.solver.x) / self.spreads
         constant = self.has_intercept * abs(self.roots[:, 0] @ weighted).max()
         return float(max(abs(gradient).max(), constant) / (np.linalg.norm(weighted) or 1))
 
-    def solve(self, scores: Array, tol: float, max_iter: int) -> Iterate:
+    def solve(self, scores: Array, tol: float, max_iter: int) -> SplitIterate:
         w = self.roots * scores
         for temperature in TEMPERATURES if self.is_guessed.any() else ():
             self.temperature = temperature
@@ -108,13 +105,13 @@ class SemiSupervised(Splitting):
         return relax_and_split(self, w, tol, max_iter)
 
     def coefficients(self) -> tuple[Array, Array]:
-        """A row for each class, and the intercepts, in the units of X."""
+        """Return a row for each class, and the intercepts, in the units of X."""
         assert self.solver.x is not None
         coef = self.solver.x.T * self.multipliers
         return coef, self.constant - coef @ self.centers
 
     def mean_objective(self) -> float:
-        """The objective over the sum of the weights."""
+        """Return the objective over the sum of the weights."""
         assert self.solver.x is not None
         losses = logsumexp(self.scores, axis=0) - np.sum(self.targets * self.scores, axis=0)
         return float(self.shares @ losses + self.ridge * np.sum(self.solver.x**2) / 2)

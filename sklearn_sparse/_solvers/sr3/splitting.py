@@ -11,7 +11,7 @@ from ..core.problem import Array
 from ..linalg.momentum import Momentum
 
 
-class Splitting:
+class RelaxedSplitting:
     """One problem's two steps. w may have any shape, and be complex."""
 
     def __init__(self) -> None:
@@ -26,11 +26,11 @@ class Splitting:
         raise NotImplementedError
 
     def optimality(self, w: Array, stepped: Array) -> float:
-        """A unit-free measure that is zero at a solution; the two steps took w to `stepped`."""
+        """Return a unit-free measure that is zero at a solution; the steps took w to `stepped`."""
         raise NotImplementedError
 
     def advance(self, w: Array, stepped: Array) -> Array:
-        """Where the next steps start: by default, Nesterov's extrapolation.
+        """Return where the next steps start: by default, Nesterov's extrapolation.
 
         It restarts when a step opposes the motion (O'Donoghue and Candes, 2015).
         """
@@ -40,7 +40,7 @@ class Splitting:
         return self.momentum.ahead(stepped)[0]
 
 
-class Iterate(NamedTuple):
+class SplitIterate(NamedTuple):
     """The last x was fitted to `w`, which may be extrapolated; `stepped` is the best w for it."""
 
     w: Array
@@ -49,7 +49,7 @@ class Iterate(NamedTuple):
     optimality: float
 
 
-def relax_and_split(problem: Splitting, w: Array, tol: float, max_iter: int) -> Iterate:
+def relax_and_split(problem: RelaxedSplitting, w: Array, tol: float, max_iter: int) -> SplitIterate:
     problem.momentum.restart()
     n_iter = 0
     while True:
@@ -57,5 +57,5 @@ def relax_and_split(problem: Splitting, w: Array, tol: float, max_iter: int) -> 
         stepped = problem.prox(problem.fit(w))
         optimality = float(problem.optimality(w, stepped))
         if optimality <= tol or n_iter >= max_iter:
-            return Iterate(w, stepped, n_iter, optimality)
+            return SplitIterate(w, stepped, n_iter, optimality)
         w = problem.advance(w, stepped)

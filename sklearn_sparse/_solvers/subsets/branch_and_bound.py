@@ -6,7 +6,6 @@ nothing but the time.
 """
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 from functools import cached_property, partial
 from heapq import heappop, heappush
@@ -20,10 +19,10 @@ import numpy as np
 from ..._kernels.subsets.certificate import CertifiedFit
 from ..._kernels.subsets.gram_tree import GramTree
 from ..._kernels.subsets.tree import Tree
-from ..core.designs import KERNEL_THREADS
 from ..core.method import PROGRESS_NOTE, Watch
 from ..core.problem import Array
 from ..core.scaled_problem import Point
+from ..core.threads import THREADS
 from .dependencies import find_circuits, without_copies
 from .nodes import EXCLUDED, FREE, INCLUDED, NARROW, Node
 from .perspective import Perspective
@@ -123,14 +122,14 @@ class BranchAndBound:
 
     @cached_property
     def explorers(self) -> list[Explorer]:
-        """One for each thread so far. The first shares the design of the space."""
+        """Return an explorer for each thread so far. The first shares the space's design."""
         shared = copy(self.space)
         shared.watch = self.clock
         return [Explorer(shared)]
 
     @cached_property
     def dependencies(self) -> tuple[Array, list[list[int]]]:
-        """The features to choose from, and the circuits among them. A ridge leaves none."""
+        """Return the features to choose from, and their circuits, of which a ridge leaves none."""
         space = self.space
         if space.ridge or space.problem.data.x_center is not None:
             return space.is_choice, []
@@ -138,7 +137,7 @@ class BranchAndBound:
         return is_choice, find_circuits(space, is_choice) if space.model.loss.is_quadratic else []
 
     def prove_if_cheap(self, point: Point) -> Point:
-        """As `prove`, on a small problem, and for no more than a fixed amount of work."""
+        """Return what `prove` does, on a small problem and for at most a fixed amount of work."""
         space, root = self.space, _root(self.space.is_choice, point)
         is_cheap = space.problem.design.n_samples * space.n_features**2 <= CHEAP_GRAM_WORK
         is_cheap = is_cheap and not space.is_structured and space.model.n_outputs == 1
@@ -152,16 +151,15 @@ class BranchAndBound:
 
         Each size gets one round before any is finished, so that the deadline leaves each a bound.
         """
-        with ThreadPoolExecutor(min(KERNEL_THREADS.get(), TASKS_PER_ROUND)) as pool:
-            searches = {i: self._rounds(p, pool) for i, p in enumerate(points) if self._goal(p)}
-            findings = {i: next(search) for i, search in searches.items()}
-            findings |= {i: next(search) for i, search in searches.items()}
+        searches = {i: self._rounds(p) for i, p in enumerate(points) if self._goal(p)}
+        findings = {i: next(search) for i, search in searches.items()}
+        findings |= {i: next(search) for i, search in searches.items()}
         return [
             self._conclude(point, findings[i]) if i in findings else point
             for i, point in enumerate(points)
         ]
 
-    def _rounds(self, point: Point, pool: ThreadPoolExecutor) -> Iterator[Finding]:
+    def _rounds(self, point: Point) -> Iterator[Finding]:
         """Yield twice what is known: after the first round, and when the search ends."""
         is_choice, circuits = self.dependencies
         root = self._relax_root(_root(is_choice, point), point)
@@ -170,7 +168,7 @@ class BranchAndBound:
         most_open = MOST_OPEN_BYTES / (len(is_choice) + NODE_BYTES)
         for n_rounds in count():
             nodes = [heappop(heap)[2] for _ in range(min(TASKS_PER_ROUND, len(heap)))]
-            for found in self._run(nodes, state.objective, circuits, pool):
+            for found in self._run(nodes, state.objective, circuits):
                 is_better = found.objective < self.space.objective_to_beat(state.objective)
                 floor = min(state.floor, found.floor)
                 state = (found if is_better else state)._replace(floor=floor)
@@ -211,14 +209,10 @@ class BranchAndBound:
             pass  # what has been shown so far still holds
         return root
 
-    def _run(
-        self, nodes: list[Node], best: float, circuits: list[list[int]], pool: ThreadPoolExecutor
-    ) -> list[Finding]:
+    def _run(self, nodes: list[Node], best: float, circuits: list[list[int]]) -> list[Finding]:
         """Explore each node, with as many explorers at once as there are threads."""
         explore = partial(Explorer.explore, best=best, circuits=circuits, work=TASK_WORK)
-        n_threads, space = min(KERNEL_THREADS.get(), len(nodes)), self.space
-        if n_threads == 1:
-            return [explore(self.explorers[0], node) for node in nodes]
+        n_threads, space = min(THREADS.get().size, len(nodes)), self.space
         while len(self.explorers) < n_threads:  # a design serves one thread at a time
             own = Subsets(space.problem.data, space.model, None, self.clock, ridge=space.ridge)
             own.null = space.null
@@ -231,14 +225,13 @@ class BranchAndBound:
             explorer = idle.get()
             try:
                 return explore(explorer, node)
+            except BaseException:  # Only one thread receives Ctrl-C, so it ends the others' work.
+                self.clock.deadline = -np.inf
+                raise
             finally:
                 idle.put(explorer)
 
-        try:
-            return list(pool.map(task, nodes))
-        except BaseException:  # such as Ctrl-C, which only this thread receives
-            self.clock.deadline = -np.inf
-            raise
+        return THREADS.get().map(task, nodes)
 
     def _conclude(self, point: Point, finding: Finding) -> Point:
         space = self.space.twin()

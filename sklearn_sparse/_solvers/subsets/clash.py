@@ -126,7 +126,7 @@ class Continuation:
         return self.space.norm(self.space.current().coef)
 
     def stages(self) -> Iterator[tuple[Point, SubsetModel, float]]:
-        """Each stage's solution, twice, and the next stage's radius; while the norm binds."""
+        """Yield each stage's solution, twice, and the next stage's radius; while the norm binds."""
         radius, iterate = self.first_radius, self.space.null
         while 0 < radius < np.inf:
             point = self.solve(iterate, radius)
@@ -171,7 +171,7 @@ class Clash(Method):
         return Continuation(NormConstrainedSubsets(data, self, watch), self.size or 0)
 
     def grid(self, data: Data, length: int, eps: float | None) -> Array:
-        """Up to the norm of the best subset's coefficients."""
+        """Return radii up to the norm of the best subset's coefficients."""
         continuation = self._continuation(data, unwatched)
         free_norm = continuation.free_norm() or 1.0
         if eps is None:  # on collinear columns, `free_norm` can be far beyond any useful radius

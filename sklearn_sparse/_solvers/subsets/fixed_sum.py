@@ -17,7 +17,7 @@ STEP_LENGTHS = (8, 2, 0.5)  # around one over the mean curvature; only long ones
 
 
 @dataclass(frozen=True)
-class Solution:
+class SupportWeights:
     """The best weights on a support."""
 
     support: Array
@@ -47,8 +47,8 @@ class FixedSumProblem:
         self.is_nonnegative, self.max_iter, self.watch = is_nonnegative, max_iter, watch
         self.total, self.n_iter = total, 0
 
-    def best(self, size: int | None, tol: float) -> Solution:
-        """Exact without a size limit that binds; otherwise the better of two local minima.
+    def best(self, size: int | None, tol: float) -> SupportWeights:
+        """Return the exact weights if no size limit binds, or the better of two local minima.
 
         One starts at the unlimited minimum's projection, and follows the projected gradient
         (Kyrillidis, 2014). The other is built up greedily. Both end with swaps.
@@ -60,8 +60,8 @@ class FixedSumProblem:
         starts = [self._descend(unlimited, size), *([grown] if grown else [])]
         return min((self.swap(start, size) for start in starts), key=lambda each: each.value)
 
-    def unlimited(self, tol: float, start: Array | None = None) -> Solution:
-        """An active-set method: admit the steepest entries, and drop those that reach zero."""
+    def unlimited(self, tol: float, start: Array | None = None) -> SupportWeights:
+        """Return the minimum, by admitting the steepest entries and dropping those at zero."""
         if not self.is_nonnegative:
             return self._fit(np.arange(len(self.c)), np.zeros(len(self.c)))
         if start is None or not len(start):
@@ -77,14 +77,14 @@ class FixedSumProblem:
             solution, self.n_iter = self._with(solution, entering), self.n_iter + 1
         return solution
 
-    def optimality(self, solution: Solution, size: int | None) -> float:
-        """The largest reduced gradient that the size limit lets us follow, over x'Qx."""
+    def optimality(self, solution: SupportWeights, size: int | None) -> float:
+        """Return the largest reduced gradient that the size limit lets us follow, over x'Qx."""
         gradient = self._gradient(solution)[solution.support]
         has_room = size is None or len(solution.support) < size
         outside = self._descent_slopes(solution).max() if has_room else 0
         return float(max(outside, np.ptp(gradient)) / self.scale(solution))
 
-    def grow(self) -> Iterator[Solution]:
+    def grow(self) -> Iterator[SupportWeights]:
         """Add the entry that gains most, again and again."""
         solution = self._vertex()
         for _ in range(3 * len(self.c)):
@@ -93,7 +93,7 @@ class FixedSumProblem:
                 return
             solution = larger
 
-    def swap(self, solution: Solution, size: int) -> Solution:
+    def swap(self, solution: SupportWeights, size: int) -> SupportWeights:
         """Exchange one entry for another, or add one if there is room, while that helps."""
         if size == 1:
             return self._vertex()
@@ -118,10 +118,10 @@ class FixedSumProblem:
                 break
         return solution
 
-    def _descend(self, solution: Solution, size: int) -> Solution:
-        """Projected gradient on the sparse simplex or hyperplane, refitting each support."""
+    def _descend(self, solution: SupportWeights, size: int) -> SupportWeights:
+        """Return what projected gradient reaches on the sparse set, refitting each support."""
 
-        def project(step: float) -> Solution:
+        def project(step: float) -> SupportWeights:
             point = -step * self._gradient(solution)
             point[solution.support] += solution.weights
             support = (
@@ -137,15 +137,15 @@ class FixedSumProblem:
             solution = trial
         return solution
 
-    def _vertex(self) -> Solution:
+    def _vertex(self) -> SupportWeights:
         best = np.argmin(self.total * self.Q.diagonal() / 2 - self.c)
         return self._fit(np.array([best]), np.full(1, self.total))
 
-    def _with(self, solution: Solution, entering: Array) -> Solution:
+    def _with(self, solution: SupportWeights, entering: Array) -> SupportWeights:
         weights = np.append(solution.weights, 0 * entering)
         return self._fit(np.append(solution.support, entering), weights)
 
-    def _with_best(self, solution: Solution) -> Solution | None:
+    def _with_best(self, solution: SupportWeights) -> SupportWeights | None:
         """Add the entry that promises most; None if none promises anything."""
         gains = self._gains(solution)
         if not gains.max() > LEAST_PREDICTED_GAIN:
@@ -157,7 +157,7 @@ class FixedSumProblem:
         system[:-1, :-1], system[-1, -1] = self.Q[np.ix_(support, support)], 0
         return system
 
-    def _fit(self, support: Array, weights: Array) -> Solution:
+    def _fit(self, support: Array, weights: Array) -> SupportWeights:
         """Go from feasible weights towards the support's minimum, dropping what reaches zero."""
         while True:
             self.watch()
@@ -167,31 +167,31 @@ class FixedSumProblem:
             goal = linalg.solve(system, np.append(pulls, self.total))[:-1]
             if not self.is_nonnegative or goal.min() > 0:
                 value = goal @ system[:-1, :-1] @ goal / 2 - self.c[support] @ goal
-                return Solution(support, goal, float(value))
+                return SupportWeights(support, goal, float(value))
             fractions = np.where(goal <= 0, weights / np.maximum(weights - goal, 1e-300), np.inf)
             stays = fractions > fractions.min()
             support, weights = support[stays], (weights + fractions.min() * (goal - weights))[stays]
 
-    def _gradient(self, solution: Solution) -> Array:
+    def _gradient(self, solution: SupportWeights) -> Array:
         return solution.weights @ self.Q[solution.support] - self.c
 
-    def scale(self, solution: Solution) -> float:
+    def scale(self, solution: SupportWeights) -> float:
         curvature = 2 * (solution.value + self.c[solution.support] @ solution.weights)
         return float(max(curvature, 1e-6 * max(abs(self.c).max(), abs(solution.weights).sum())))
 
-    def _descent_slopes(self, solution: Solution) -> Array:
-        """How fast the value falls as weight moves to each entry outside the support."""
+    def _descent_slopes(self, solution: SupportWeights) -> Array:
+        """Return how fast the value falls as weight moves to each entry outside the support."""
         gradient = self._gradient(solution)
         slopes = gradient[solution.support].mean() - gradient
         slopes[solution.support] = 0
         return np.maximum(slopes, 0) if self.is_nonnegative else abs(slopes)
 
-    def _gains(self, solution: Solution) -> Array:
-        """What adding each entry would gain if the support's weights could change sign."""
+    def _gains(self, solution: SupportWeights) -> Array:
+        """Return what adding each entry would gain if the support's weights could change sign."""
         return self._descent_slopes(solution) ** 2 / (2 * self.replacements(solution.support)[1])
 
     def replacements(self, support: Array) -> tuple[Array, Array]:
-        """For each entry, the weights on `support` that mimic it best, and the curvature left."""
+        """Return for each entry the weights on `support` that mimic it, and the curvature left."""
         borders = np.vstack([self.Q[support], np.ones(len(self.c))])
         shares = linalg.product(linalg.inv(self._bordered(support)), borders)
         explained = np.einsum("ij,ij->j", borders, shares)

@@ -14,7 +14,7 @@ from .swaps import SWAPS_UP_TO, Swaps, can_price_swaps
 
 
 def size_schedule(last: int) -> Iterator[int]:
-    """Every size up to `SWAPS_UP_TO`, then steps of a tenth."""
+    """Yield every size up to `SWAPS_UP_TO`, then steps of a tenth."""
     size = 0
     while size < last:
         yield size
@@ -40,7 +40,7 @@ class Growth:
             self.restarts = Restarts(self.quadratics)
 
     def walk(self, sizes: Iterable[int]) -> Iterator[Point]:
-        """Each size of the schedule starts from the one before; others from the nearest below."""
+        """Yield each size's model, started from the nearest size of the schedule below it."""
         n_features = self.space.n_features
         schedule = size_schedule(n_features)
         upcoming, effort = next(schedule), (0, 0.0)

@@ -8,11 +8,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..core.designs import KERNEL_THREADS
 from ..core.method import Method, Watch, unwatched
 from ..core.problem import Array, Data, SupportProjection
 from ..core.scaled_problem import Point, ScaledProblem
 from ..core.solutions import Solutions
+from ..core.threads import NO_HELPERS, THREADS
 from ..penalized.automatic import ExtendedBIC
 from .branch_and_bound import BranchAndBound
 from .growth import Growth, size_schedule
@@ -48,7 +48,7 @@ class HardThresholding(Method):
         return self.solver == "exact"
 
     def prepare(self, data: Data, *, whole_path: bool) -> Data:
-        """A growing model walks a whole path, however few of its sizes were asked for."""
+        """Return the data as for a whole path, which a growing model walks for any sizes."""
         if self.seeks_proof:
             return data
         return super().prepare(data, whole_path=whole_path or self.solver in GROWING)
@@ -79,13 +79,13 @@ class HardThresholding(Method):
             needs_restarts = not (self.seeks_proof and is_narrow and deadline == np.inf)
             yield from Growth(space, deadline if needs_restarts else -np.inf).walk(sizes)
             return
-        n_threads = KERNEL_THREADS.get() if self.solver == "async_svrg" else 1
-        solver = PURSUITS.get(self.solver) or partial(svrg, seed=self.seed, n_threads=n_threads)
+        threads = THREADS.get() if self.solver == "async_svrg" else NO_HELPERS
+        solver = PURSUITS.get(self.solver) or partial(svrg, seed=self.seed, threads=threads)
         for size in sizes:
             yield space.point(size, *pursue(space, solver, space.null, min(size, space.n_features)))
 
     def grid(self, data: Data, length: int, eps: float | None) -> Array:
-        """From no features to well beyond the size that the criterion prefers."""
+        """Return sizes from zero to well beyond the one that the criterion prefers."""
         preferred = self.preferred_size(data, unwatched)
         n_choices = int(np.count_nonzero(self.model.penalty_weights))
         last = min(2 * preferred + GRID_MARGIN, n_choices, max(int(data.size / 2), preferred, 1))

@@ -16,7 +16,7 @@ from ..._kernels.subsets.tableau import Tableau
 from ..core.compression import compress
 from ..core.memory import check_memory
 from ..core.problem import Array, Constraints, Data, Model
-from ..core.rows import take_columns
+from ..core.storage import storage_of
 from ..linalg import dense as linalg
 from ..penalized.homotopy import Homotopy
 from ..penalized.nonsmooth import make_homotopy
@@ -62,7 +62,7 @@ class NormConstrainedSolver:
             if self.optimality <= self.tol:  # near copies can cost a tableau too many digits
                 return coef
         data, scales = self.problem.data, self.scales[features]
-        data = replace(data, X=take_columns(data.X, features))
+        data = replace(data, X=storage_of(data.X).columns(features))
         return self._solve_by_engine(data, features, radius, start[features] * scales) / scales
 
     def _pivot(self, features: Array, radius: float, start: Array) -> Array:
@@ -89,7 +89,7 @@ class NormConstrainedSolver:
         return coef
 
     def _solve_by_engine(self, data: Data, features: Array, radius: float, start: Array) -> Array:
-        """The coefficients and `start` refer to standardised columns if the model says so."""
+        """Return the coefficients, which like `start` are standardised if the model says so."""
         if self.norm == "tv":
             return self._solve_total_variation(data, features, radius)
         lower, upper = self.model.lower[features], self.model.upper[features]
@@ -144,7 +144,7 @@ class NormConstrainedSolver:
         return solutions[alpha]
 
     def _solve_total_variation(self, data: Data, features: Array, radius: float) -> Array:
-        """An l1 ball on the differences, in which each run of the support rises from zero.
+        """Return the fit in an l1 ball on the differences; each run of the support rises from zero.
 
         A run that ends before the vector does must fall back to zero. That step is one more
         difference, and a heavy extra row makes the run's differences sum to zero.

@@ -98,7 +98,7 @@ class Perspective:
         return Node(labels, node.n_places, bound, Guess(levels, keys, values))
 
     def _dual_bound(self, labels: Array, cores: Array, n_spare: int) -> float:
-        """The subset with the largest gradients has one from each core, and `n_spare` more."""
+        """Return the bound from the largest gradients: one of each core, and `n_spare` more."""
         if (found := self._fit_fixed(self.engine.linear_predictor()[None])) is None:
             return 0.0
         eta, loss, score = found

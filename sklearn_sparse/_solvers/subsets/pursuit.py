@@ -15,7 +15,7 @@ from ..core.scaled_problem import Point, ScaledProblem
 
 LEAST_GAIN = 1e-9  # a model must win by this share of the objective, or rounding would choose
 EXACT_FIT = 1e-13  # below this share of the null objective, all models count as equal
-PATIENCE = 10  # iterations without a gain; a pursuit may rise for a few before it falls again
+PATIENCE_STEPS = 10  # iterations without a gain; a pursuit may rise for a few before it falls again
 STABLE_STEPS = 5  # after so many gradient steps on one support, it is unlikely to change
 MOST_HALVINGS = 30  # by then a step is a billionth of its length, and changes nothing
 
@@ -72,13 +72,13 @@ class Subsets:
             self.null = Subsets.fit(self, self.null.support, constant)
 
     def twin(self) -> Self:
-        """The same problem, with a model of its own."""
+        """Return the same problem, with a model of its own."""
         twin = copy(self)
         twin.kernel = SubsetFit(*self.kernel_arguments)
         return twin
 
     def select(self, values: Array, size: int) -> Array:
-        """The admissible support that holds the most of `values`, which is shaped like `coef`.
+        """Return the admissible support that holds the most of `values`, shaped like `coef`.
 
         A value of a sign that the bounds forbid counts as zero.
         """
@@ -90,7 +90,7 @@ class Subsets:
         return support[self.is_choice[support]]
 
     def objective_to_beat(self, objective: float) -> float:
-        """What another model must fall below, to be better by more than rounding."""
+        """Return what another model must fall below, to be better by more than rounding."""
         return objective * (1 - LEAST_GAIN) if objective > self.exact_fit else 0.0
 
     def with_fixed(self, support: Array) -> Array:
@@ -122,20 +122,20 @@ class Subsets:
         return SubsetModel(support, coef, self.kernel.objective)
 
     def widened(self, support: Array, gradient: Array, size: int) -> Array:
-        """`support`, and the features outside it with the largest gradients."""
+        """Return `support`, and the features outside it with the largest gradients."""
         outside = -gradient
         outside[:, support] = 0
         return np.union1d(support, self.select(outside, size))
 
     def step_length(self, support: Array, gradient: Array, direction: Array) -> float:
-        """The exact line search of the quadratic model, along `direction` on `support`."""
+        """Return the exact line search of the quadratic model, along `direction` on `support`."""
         features = self.with_fixed(support)
         curvature = self.kernel.curvature_along(features, direction)
         slope = float(np.vdot(gradient[:, features], direction[:, features]))
         return -slope / curvature if curvature > 0 else 0.0
 
     def point(self, value: float, n_iter: int, shortfall: float = 0.0) -> Point:
-        """The kernel's present model, as number `value` of a grid."""
+        """Return the kernel's present model, as number `value` of a grid."""
         kernel = self.kernel
         keys, values = kernel.coefficients()
         n_used = int(np.count_nonzero(values[keys < self.n_features]))
@@ -152,7 +152,7 @@ Solver = Callable[[Subsets, SubsetModel, int], Iterator[SubsetModel]]
 
 
 def pursue(
-    space: Subsets, solver: Solver, start: SubsetModel, size: int, patience: int = PATIENCE
+    space: Subsets, solver: Solver, start: SubsetModel, size: int, patience: int = PATIENCE_STEPS
 ) -> tuple[int, float]:
     """Iterate, then fit the best support seen; return the iterations and the shortfall.
 
@@ -202,7 +202,7 @@ class RefitWhenStable:
 def subspace_pursuit(
     space: Subsets, iterate: SubsetModel, size: int, n_new: int | None = None
 ) -> Iterator[SubsetModel]:
-    """Dai and Milenkovic (2009). When `space.fit` keeps to a norm ball, this is CLASH."""
+    """Yield subspace pursuit's iterates (Dai and Milenkovic, 2009); in a norm ball, CLASH's."""
     while True:
         merged = space.widened(iterate.support, space.kernel.gradient(), n_new or size)
         wide = space.fit(merged, iterate.coef, roughly=True)
@@ -211,7 +211,7 @@ def subspace_pursuit(
 
 
 def cosamp(space: Subsets, iterate: SubsetModel, size: int) -> Iterator[SubsetModel]:
-    """Needell and Tropp (2009)."""
+    """Yield the iterates of CoSaMP (Needell and Tropp, 2009)."""
     while True:
         merged = np.union1d(iterate.support, space.select(-space.kernel.gradient(), 2 * size))
         wide = space.fit(merged, iterate.coef, roughly=True)
@@ -220,7 +220,7 @@ def cosamp(space: Subsets, iterate: SubsetModel, size: int) -> Iterator[SubsetMo
 
 
 def iht(space: Subsets, iterate: SubsetModel, size: int) -> Iterator[SubsetModel]:
-    """Normalised iterative hard thresholding (Blumensath and Davies, 2010)."""
+    """Yield the iterates of normalised hard thresholding (Blumensath and Davies, 2010)."""
     refit = RefitWhenStable(space)
     while True:
         iterate = refit(_threshold_step(space, iterate, size, iterate.objective))
@@ -228,7 +228,7 @@ def iht(space: Subsets, iterate: SubsetModel, size: int) -> Iterator[SubsetModel
 
 
 def alps(space: Subsets, iterate: SubsetModel, size: int) -> Iterator[SubsetModel]:
-    """Hard thresholding with line-searched momentum: 1-ALPS (Kyrillidis, 2014)."""
+    """Yield the iterates of 1-ALPS, thresholding with searched momentum (Kyrillidis, 2014)."""
     ahead, refit = iterate, RefitWhenStable(space)
     while True:
         previous = iterate
@@ -242,7 +242,7 @@ def alps(space: Subsets, iterate: SubsetModel, size: int) -> Iterator[SubsetMode
 
 
 def _threshold_step(space: Subsets, iterate: SubsetModel, size: int, ceiling: float) -> SubsetModel:
-    """A thresholded, line-searched gradient step, halved until it ends within `ceiling`."""
+    """Return a thresholded, line-searched gradient step, halved until it is within `ceiling`."""
     gradient = space.kernel.gradient()
     merged = space.widened(iterate.support, gradient, size)
     direction = np.zeros_like(gradient)

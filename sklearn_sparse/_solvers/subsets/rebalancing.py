@@ -7,7 +7,14 @@ import numpy as np
 
 from ..._kernels.subsets.thresholding import hyperplane_support, largest
 from ..core.problem import Array
-from .fixed_sum import JITTER, LEAST_GAIN, STEP_LENGTHS, SWAPS_UP_TO, FixedSumProblem, Solution
+from .fixed_sum import (
+    JITTER,
+    LEAST_GAIN,
+    STEP_LENGTHS,
+    SWAPS_UP_TO,
+    FixedSumProblem,
+    SupportWeights,
+)
 
 CANDIDATES = 3  # fitted exactly for each estimate of the gains, since bounds make those inexact
 EXACT = 1e-9  # the tolerance of the fits on a set of trades, which the search compares
@@ -24,15 +31,15 @@ class Rebalancing:
         self.gradient = self.Q @ held - problem.c
         self.lowest = 0.0 if problem.is_nonnegative else -np.inf
         value = float(held @ (self.gradient - problem.c) / 2)
-        self.idle = Solution(np.empty(0, np.intp), np.empty(0), value)
+        self.idle = SupportWeights(np.empty(0, np.intp), np.empty(0), value)
 
-    def weights(self, solution: Solution) -> Array:
+    def weights(self, solution: SupportWeights) -> Array:
         weights = self.held.copy()
         weights[solution.support] = solution.weights
         return weights
 
-    def best(self, size: int) -> Solution:
-        """Exact if the limit is two or does not bind; otherwise the better of two local minima."""
+    def best(self, size: int) -> SupportWeights:
+        """Return the exact trades if the limit is two or slack, or the better of two minima."""
         if size < 2:  # a lone trade would change the sum
             return self.idle
         unlimited = self._fit(np.arange(len(self.held)), self.idle)
@@ -44,8 +51,8 @@ class Rebalancing:
         starts = grown, self._descend(unlimited, size)
         return min((self._swap(start, size) for start in starts), key=lambda each: each.value)
 
-    def grow(self) -> Iterator[Solution]:
-        """No trade, the best pair, and then one more trade at a time."""
+    def grow(self) -> Iterator[SupportWeights]:
+        """Yield no trade, the best pair, and then one more trade at a time."""
         solution = self.idle
         for _ in range(3 * len(self.held)):
             yield solution
@@ -54,8 +61,8 @@ class Rebalancing:
                 return
             solution = larger
 
-    def optimality(self, solution: Solution, size: int) -> float:
-        """The steepest exchange between two entries that the limit allows, over x'Qx."""
+    def optimality(self, solution: SupportWeights, size: int) -> float:
+        """Return the steepest exchange between two entries that the limit allows, over x'Qx."""
         weights = self.weights(solution)
         gradient = self.Q @ weights - self.problem.c
         traded, room = solution.support, size - len(solution.support)
@@ -67,11 +74,11 @@ class Rebalancing:
             slopes += [dearest - gradient.min(), gradient[can_fall].max() - cheapest]
         if room > 1:
             slopes.append(gradient[can_fall].max() - gradient.min())
-        everything = Solution(np.arange(len(weights)), weights, solution.value)
+        everything = SupportWeights(np.arange(len(weights)), weights, solution.value)
         return float(max(slopes) / self.problem.scale(everything))
 
-    def _fit(self, traded: Array, near: Solution) -> Solution:
-        """The best weights for these entries, which keep their total; `near` is a guess."""
+    def _fit(self, traded: Array, near: SupportWeights) -> SupportWeights:
+        """Return the best weights for these entries, which keep their total; `near` is a guess."""
         held, block = self.held[traded], self.Q[np.ix_(traded, traded)]
         if len(traded) < 2 or not held.sum() > self.lowest:
             return self.idle
@@ -92,13 +99,13 @@ class Rebalancing:
         value = self.idle.value + change @ (self.gradient[traded] + block @ change / 2)
         if not value < self.idle.value - LEAST_GAIN:
             return self.idle
-        return Solution(traded[change != 0], weights[change != 0], float(value))
+        return SupportWeights(traded[change != 0], weights[change != 0], float(value))
 
-    def _gradient(self, solution: Solution) -> Array:
+    def _gradient(self, solution: SupportWeights) -> Array:
         change = solution.weights - self.held[solution.support]
         return self.gradient + change @ self.Q[solution.support]
 
-    def _with_pair(self, solution: Solution) -> Solution:
+    def _with_pair(self, solution: SupportWeights) -> SupportWeights:
         """Add the best sale of one further entry for another."""
         gradient, diagonal = self._gradient(solution), self.Q.diagonal()
         sellers = np.setdiff1d(np.flatnonzero(self.held > self.lowest), solution.support)
@@ -112,7 +119,7 @@ class Rebalancing:
         seller, buyer = np.unravel_index(gains.argmax(), gains.shape)
         return self._fit(np.union1d(solution.support, [sellers[seller], buyer]), solution)
 
-    def _with_best(self, solution: Solution) -> Solution:
+    def _with_best(self, solution: SupportWeights) -> SupportWeights:
         """Add the trade that gains most, among those that promise most."""
         is_free = solution.weights > self.lowest
         free = solution.support[is_free] if is_free.any() else solution.support
@@ -132,7 +139,7 @@ class Rebalancing:
         trials = [self._fit(np.union1d(solution.support, [j]), solution) for j in entering]
         return min(trials, key=lambda each: each.value)
 
-    def _swap(self, solution: Solution, size: int) -> Solution:
+    def _swap(self, solution: SupportWeights, size: int) -> SupportWeights:
         """Add a trade if there is room, or exchange one for another, while that helps."""
         for _ in range(self.problem.max_iter):
             start = solution
@@ -156,10 +163,10 @@ class Rebalancing:
                 break
         return solution
 
-    def _descend(self, solution: Solution, size: int) -> Solution:
-        """Projected gradient on the sparse changes of sum zero (Kyrillidis, 2014), with refits."""
+    def _descend(self, solution: SupportWeights, size: int) -> SupportWeights:
+        """Return what projected gradient reaches on sparse zero-sum changes (Kyrillidis, 2014)."""
 
-        def project(step: float) -> Solution:
+        def project(step: float) -> SupportWeights:
             gradient = self._gradient(solution)
             point = self.weights(solution) - step * (gradient - gradient[solution.support].mean())
             change = np.maximum(point, self.lowest) - self.held

@@ -1,13 +1,12 @@
 """Hard thresholding with variance-reduced stochastic gradients (Li, Zhao et al., ICML 2016)."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from scipy import sparse
 
+from ..._kernels.threads import ThreadPool
 from ..core.problem import Array
-from ..core.rows import materialize, take_rows
+from ..core.storage import storage_of
 from .pursuit import RefitWhenStable, SubsetModel, Subsets
 
 # Smaller batches than these allow need steps too short to change the support.
@@ -17,14 +16,14 @@ STEP_GROWTH = 1.2  # after a good epoch, so that a halved step can recover
 
 
 def svrg(
-    space: Subsets, snapshot: SubsetModel, size: int, *, seed: int, n_threads: int = 1
+    space: Subsets, snapshot: SubsetModel, size: int, *, seed: int, threads: ThreadPool
 ) -> Iterator[SubsetModel]:
     """Yield the snapshot after each epoch. An epoch that raises the objective halves the step.
 
     Several threads step without locks: a gradient may be stale, and a step may overwrite another.
     """
     problem, rng = space.problem, np.random.default_rng(seed)
-    X = problem.data.X.tocsr() if sparse.issparse(problem.data.X) else problem.data.X
+    X = storage_of(problem.data.X).for_rows()
     shares = problem.data.weight / problem.data.weight.sum()
     batch_size = max(len(shares) // MOST_BATCHES, min(ROWS_PER_FEATURE * size, len(shares)), 1)
     n_batches = max(len(shares) // batch_size, FEWEST_BATCHES)
@@ -36,7 +35,7 @@ def svrg(
         return problem.model.loss.inverse_link(eta if offset is None else eta + offset[rows].T)
 
     def step(rows: Array) -> None:
-        batch, seen = materialize(take_rows(X, rows)), shared[0][1]
+        batch, seen = storage_of(storage_of(X).take_rows(rows)).written_out(), shared[0][1]
         change = mean_response(batch, rows, seen)
         change = (change - mean_response(batch, rows, snapshot.coef)) / batch_size
         total = change.sum(axis=1, keepdims=True)
@@ -58,12 +57,7 @@ def svrg(
             length = space.step_length(merged, full, -full) / spread
         shared = [(snapshot.support, snapshot.coef)]
         batches = rng.choice(len(shares), (n_batches, batch_size), p=shares)
-        if n_threads == 1:
-            for rows in batches:
-                step(rows)
-        else:  # the steps write to `shared`, so no joblib backend but threads would do
-            with ThreadPoolExecutor(n_threads) as pool:
-                list(pool.map(step, batches))
+        threads.map(step, batches)
         [(support, coef)] = shared
         moved = refit(space.move(support, coef))
         if moved.objective <= snapshot.objective:

@@ -39,7 +39,7 @@ class Swaps:
 
     @cached_property
     def search(self) -> SubsetSearch:
-        """For least squares, where each call goes on from the last one's tableau."""
+        """Return the search for least squares, whose calls go on from the last one's tableau."""
         return self.quadratics.search_around(self.space.null.coef)
 
     def improve(self, best: SubsetModel) -> tuple[SubsetModel, int]:
@@ -62,7 +62,7 @@ class Swaps:
         return best, n_swaps
 
     def _candidates(self, iterate: SubsetModel) -> Iterator[Array]:
-        """The supports that the quadratic model holds to be better, or nearly; the best first."""
+        """Yield the supports that the quadratic model holds to be better or near, best first."""
         is_exact = self.quadratics.is_exact
         search = self.search if is_exact else self.quadratics.search_around(iterate.coef)
         entrants, leavers, gains = search.priced_swaps(iterate.support, 0 if is_exact else SLACK)

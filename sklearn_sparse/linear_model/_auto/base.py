@@ -49,7 +49,7 @@ class AutoSparse(Router, LinearModel):
         raise NotImplementedError
 
     def _count_outputs(self, y: Any) -> int:
-        """The linear predictors that are fitted together."""
+        """Return how many linear predictors are fitted together."""
         return 1
 
     def _consumers(self) -> dict[str, tuple[Any, str]]:
@@ -256,7 +256,9 @@ class AutoSparse(Router, LinearModel):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if "_limits" in state:
-            self._encoding = Encoding.from_format_2(state["_encoding"], vars(self).pop("_limits"))
+            self._encoding = Encoding.from_format_2(
+                state["_encoding"], self.__dict__.pop("_limits")
+            )
         elif "_encoding" in state:
             self._encoding = Encoding.from_dict(state["_encoding"])
 

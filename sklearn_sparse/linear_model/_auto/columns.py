@@ -113,7 +113,7 @@ def read_columns(table: Any, kinds: Array | None = None, used: Array | None = No
             labels[j] = cells
         else:
             numbers[:, i] = cells
-    with naming_columns(positions.tolist() if names is None else [names[j] for j in positions]):
+    with naming_columns([j if names is None else names[j] for j in positions.tolist()]):
         check_finite(numbers, allow_nan=True)
     return Columns(positions, found, numbers, labels, names)
 
@@ -147,9 +147,9 @@ def _read_column(
         column = column.to_numpy()
     if isinstance(column, np.ndarray) and column.dtype.kind in "mM":
         column = column.astype(f"{column.dtype.kind}8[us]")  # or it would list integers
-        own = DATE if column.dtype.kind == "M" else DURATION
-        if kind in (own, None) and not (is_gap := np.ma.filled(np.isnat(column), True)).all():
-            return own, np.where(is_gap, np.nan, column.view(np.int64) / 1e6 / 86400)
+        typed = DATE if column.dtype.kind == "M" else DURATION
+        if kind in (typed, None) and not (is_gap := np.ma.filled(np.isnat(column), True)).all():
+            return typed, np.where(is_gap, np.nan, column.view(np.int64) / 1e6 / 86400)
     listed = column.tolist() if isinstance(column, np.ndarray) else column.to_list()
     codes, cells = distinct_cells(listed, place)
     if kind == DATE or (kind is None and not is_declared):

@@ -28,7 +28,7 @@ class Encoding:
 
     @cached_property
     def owners(self) -> Array:
-        """For each column of the matrix, the position of its column in the table."""
+        """Return for each column of the matrix the position of its column in the table."""
         return np.concatenate([term.owners for term in self.terms])
 
     def groups(self) -> Array:

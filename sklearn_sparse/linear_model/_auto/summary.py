@@ -93,7 +93,7 @@ class Summary:
         return ["column", "term", *map(_shown, self.effects), "importance", "p-value", "evidence"]
 
     def _blocks(self) -> Iterator[list[list[str]]]:
-        """The cells that are shown, column by column."""
+        """Yield the cells that are shown, column by column."""
         effects = np.column_stack(list(self.effects.values()))
         blocks = groupby(range(len(self.columns)), self.columns.__getitem__)
         for name, members in islice(blocks, MOST_COLUMNS):
@@ -158,7 +158,7 @@ class Summary:
 
 
 def _panels(widths: list[int]) -> list[list[int]]:
-    """The positions in each table of text. Several effects that do not fit get tables apart."""
+    """Return the positions in each table of text; effects that do not fit get tables apart."""
     panel = list(range(len(widths)))
     effects = panel[2:-3]
     if len(effects) == 1 or sum(widths) + 2 * (len(widths) - 1) <= WIDEST_TABLE:
@@ -172,7 +172,7 @@ def _panels(widths: list[int]) -> list[list[int]]:
 
 
 def _shown(name: Any) -> str:
-    """On one line, without control characters, and of a bounded length."""
+    """Return the name on one line, without control characters, and of a bounded length."""
     text = "".join(c if c.isprintable() else " " for c in str(name))
     return text if len(text) <= LONGEST_NAME else f"{text[: LONGEST_NAME - 9]}…{text[-8:]}"
 

@@ -86,7 +86,7 @@ def warn_if_unconverged(optimality: float, model: Model) -> None:
 
 
 def warn_if_unproved(models: Sequence[tuple[Method, Solutions, int]]) -> None:
-    """Each model is a position in the solutions of a method."""
+    """Warn of the gaps that stay open; each model is a position in a method's solutions."""
     unproved = [
         (solutions.gaps[position], solutions.alphas[position])
         for method, solutions, position in models
@@ -113,7 +113,7 @@ def warn_if_units_differ(model: Model, spreads: Array, sample: Sample) -> None:
 
 
 def warn_if_tail_is_thin(model: Model, sample: Sample) -> None:
-    """The criterion reads the noise off the rows on both sides of the fit."""
+    """Warn if one side of the fit has too few rows for the criterion to read the noise."""
     if (share := model.loss.tail_share) >= THIN_TAIL:
         return
     n_beyond = share * sample.data().size
@@ -126,7 +126,7 @@ def warn_if_tail_is_thin(model: Model, sample: Sample) -> None:
 
 
 def warn_of_weights(sample: Sample, as_frequencies: str, as_relative: str) -> None:
-    """The last two arguments say what each type of weight leads to."""
+    """Warn that the type of the weights matters; the last arguments say what each leads to."""
     assert sample.sample_weight is not None
     warn(
         f"sample_weight holds whole numbers, so the {sample.n_rows:,} rows were taken for "
@@ -138,7 +138,7 @@ def warn_of_weights(sample: Sample, as_frequencies: str, as_relative: str) -> No
 
 
 def warn_if_supports_differ(sample: Sample, own: Sequence[Array], other: Sequence[Array]) -> None:
-    """The supports of each target, with the weights as frequencies and as relative ones."""
+    """Warn if a target's support with frequency weights differs from that with relative ones."""
     for first, second in zip(own, other, strict=True):
         if not np.array_equal(first, second):
             size = "other" if len(first) == len(second) else len(second)

@@ -12,8 +12,8 @@ from ..._model_selection.grids import ALPHA, SIZE
 from ..._solvers.core.designs import make_design
 from ..._solvers.core.method import Method, Watch
 from ..._solvers.core.problem import Array, Data
-from ..._solvers.core.rows import materialize
 from ..._solvers.core.solutions import Solutions
+from ..._solvers.core.storage import storage_of
 from ..._solvers.penalized.homotopy import DEFAULT_LENGTH
 from ..._warnings import muted
 from ...exceptions import OutlierWarning, UnitsWarning
@@ -28,7 +28,7 @@ N_RADII = 10  # only the order of entry matters, and each radius costs a whole p
 
 
 def first_to_enter(estimator: Any, sample: Sample, count: int, watch: Watch) -> tuple[Array, float]:
-    """The first `count` features that are not kept, in order; and the worst optimality.
+    """Return the first `count` features that are not kept, in order; and the worst optimality.
 
     Everything is decided on this sample alone, as the bound of stability selection requires.
     """
@@ -56,7 +56,7 @@ def first_to_enter(estimator: Any, sample: Sample, count: int, watch: Watch) -> 
 
 
 def _lacks_contrast(sample: Sample) -> bool:
-    """Whether there is only one class, or no event."""
+    """Return whether there is only one class, or no event."""
     if sample.kinds is None:
         return False
     kinds = np.unique(sample.kinds[sample.weight > 0])
@@ -81,7 +81,7 @@ def _path(estimator: SingleFit, method: Method, data: Data, count: int, watch: W
 
 
 def _fit(estimator: Any, sample: Sample) -> Any:
-    X, keywords = materialize(sample.X), {**sample.metadata, **sample.row_arguments}
+    X, keywords = storage_of(sample.X).written_out(), {**sample.metadata, **sample.row_arguments}
     estimator = clone(estimator).set_params(weight_type=sample.weight_type_used)
     with muted(OutlierWarning, UnitsWarning):
         if isinstance(estimator, CrossValidatedFit):  # whose settings may name the columns
@@ -99,7 +99,7 @@ def _spreads(data: Data) -> Array:
 
 
 def _in_order_of_entry(tables: list[tuple[Array, Array]], spreads: Callable[[], Array]) -> Array:
-    """From features and their sizes along a path; within a step, the larger effect is first."""
+    """Return the features in order of entry; within a step, the larger effect is first."""
     entries = []
     for support, table in tables:
         if table.any():

@@ -102,7 +102,7 @@ class SingleFit(Estimator):
 
 
 def warm_started(estimator: Any, method: Method, sample: Sample) -> list[Method]:
-    """The method for each target, which starts from the last fit if `warm_start` asks for that."""
+    """Return the method for each target, which under `warm_start` starts from the last fit."""
     is_warm = check_flag(getattr(estimator, "warm_start", False), "warm_start")
     if not is_warm or not hasattr(estimator, "coef_") or not method.can_resume:
         return [method] * sample.n_targets
@@ -177,7 +177,7 @@ def warn_of_fits(
     is_automatic: bool,
     worst_shortfall: float = 0.0,
 ) -> None:
-    """`relative_fits` are those of the sample's `relative_alternative`, or else `fits` again.
+    """Give a fit's warnings; `relative_fits` are those of the `relative_alternative`, if any.
 
     A search gives the `worst_shortfall` of all the models that it has compared.
     """

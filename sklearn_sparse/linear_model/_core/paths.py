@@ -63,7 +63,7 @@ def solve_path(
 
 
 def check_path_memory(method: Method, sample: Sample, grid: Grid, dtype: Any) -> None:
-    """For the worst case, in which the path uses every feature."""
+    """Check the memory for the worst case, in which the path uses every feature."""
     n_alphas = grid if isinstance(grid, int) else len(grid)
     n_coefs = sample.X.shape[1] * sample.n_targets * method.model.n_outputs * method.n_vectors
     n_bytes = float(n_alphas) * (n_coefs * np.dtype(dtype).itemsize + RECORD_BYTES)
@@ -72,7 +72,7 @@ def check_path_memory(method: Method, sample: Sample, grid: Grid, dtype: Any) ->
 
 
 def _with_path_options(method: Method, sample: Sample, params: Mapping[str, Any]) -> list[Method]:
-    """The method for each target, with `max_features` and `coef_init` where those are given."""
+    """Return the method for each target, with any given `max_features` and `coef_init`."""
     if (max_features := params.get("max_features")) is not None:
         method = replace(method, max_features=check_count(max_features, "max_features", least=0))
     if params.get("coef_init") is None:
@@ -99,7 +99,7 @@ def _solve_target(
 def _warn_if_sizes_differ(
     given: Sequence[Method], resolved: Sequence[Method], sample: Sample
 ) -> None:
-    """A path may choose a size; warn if the type of the weights decides it."""
+    """Warn if a path chooses a size, and the type of the weights decides it."""
     if (relative := sample.relative_alternative()) is None:
         return
     for method, own, target in zip(given, resolved, relative.targets(), strict=True):

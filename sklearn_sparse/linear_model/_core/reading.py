@@ -77,7 +77,7 @@ def read_sample(
 
 
 def resolve_weight_type(weight_type: Any, weights: Array | None) -> str:
-    """It stays "auto" only while whole numbers leave a doubt."""
+    """Return the type of the weights, which stays "auto" while whole numbers leave a doubt."""
     if check_option(weight_type, "weight_type", WEIGHT_TYPES) != "auto":
         return weight_type
     if weights is not None and not np.array_equal(weights, weights.round()):

@@ -11,7 +11,7 @@ from ..._input.lazy import lazily
 from ..._input.parameters import check_numbers, check_weights
 from ..._solvers.core.losses import Cox
 from ..._solvers.core.problem import Array
-from ..._solvers.core.rows import product_by_rows, take_columns
+from ..._solvers.core.storage import storage_of
 from ..._solvers.core.survival import EventTimes, concordance
 from ..._warnings import warn
 from .base import LinearModel
@@ -46,14 +46,14 @@ class SurvivalModel(LinearModel):
         self.coef_ = coef[0]
 
     def _scores(self, X: Any) -> Array:
-        return product_by_rows(X, self.coef_)  # the concordance counts ties
+        return storage_of(X).product(self.coef_)  # the concordance counts ties
 
     def _note_rows(self, sample: Sample) -> None:
         """Estimate the baseline hazards; in logarithms, as X = 0 may be far from every row."""
         super()._note_rows(sample)
         assert isinstance(sample, SurvivalSample)
         data, used = sample.data(), np.flatnonzero(self.coef_)
-        eta = take_columns(data.X, used) @ self.coef_[used].astype(float)
+        eta = storage_of(data.X).columns(used) @ self.coef_[used].astype(float)
         eta += 0 if data.offset is None else data.offset
         times = EventTimes(data.y)
         jumps = Cox(self.ties).kernel(data.y, data.weight / data.weight.sum()).log_hazards(eta)
@@ -126,7 +126,7 @@ class SurvivalModel(LinearModel):
         return curves
 
     def _places(self, strata: Any, n_rows: int) -> Array:
-        """Of each row's stratum, in `strata_`."""
+        """Return the position of each row's stratum in `strata_`."""
         if (strata is None) != (self.strata_ is None):
             how = "with strata, so it needs" if strata is None else "without strata, so it takes no"
             raise ValueError(f"The model was fitted {how} strata= for its survival curves.")

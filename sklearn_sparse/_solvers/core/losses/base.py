@@ -77,13 +77,13 @@ class Loss:
         """Refuse a y outside the domain."""
 
     def kernel(self, y: Array, weight: Array) -> kernels.Loss:
-        """The compiled loss, for weights that sum to one."""
+        """Return the compiled loss, for weights that sum to one."""
         raise NotImplementedError
 
     def null_model(
         self, y: Array, weight: Array, has_intercept: bool, offset: Array | None
     ) -> NullModel:
-        """With an offset, it need only be near the best."""
+        """Return the fit without features; with an offset, it need only be near the best."""
         raise NotImplementedError
 
     def mean_curvature(self, y: Array, weight: Array, eta: Array) -> float:
@@ -91,11 +91,11 @@ class Loss:
         raise NotImplementedError
 
     def inverse_link(self, eta: Array) -> Array:
-        """The expected y, or the probability of each output's class."""
+        """Return the expected y, or the probability of each output's class."""
         return eta
 
     def deviances(self, y: Array, eta: Array) -> Array:
-        """What cross-validation averages by default, for eta of (n_outputs, n_rows, n_models)."""
+        """Return the rows' deviances, for eta of shape (n_outputs, n_rows, n_models)."""
         raise NotImplementedError
 
     def explained_share(self, y: Array, predicted: Array, weight: Array | None) -> float:
@@ -114,25 +114,25 @@ class Loss:
         return RowScores(derivative, *operators.curvature(kernel, eta, 0), 1 / size)
 
     def margins(self, y: Array, eta: Array) -> Margins:
-        """For a loss that is `separable`."""
+        """Return the margins whose growth lowers the loss, if that is `separable`."""
         raise NotImplementedError
 
     def informative_share(self, y: Array, weight: Array) -> float:
-        """The share of the observations that an information criterion counts."""
+        """Return the share of the observations that an information criterion counts."""
         return 1.0
 
     @property
     def tail_share(self) -> float:
-        """About the share of the rows on the emptier side of the fit."""
+        """Return about the share of the rows on the emptier side of the fit."""
         return 0.5
 
     def interior_share(self, y: Array, weight: Array) -> float:
-        """The share of the rows whose deviance does not vanish as eta goes to infinity."""
+        """Return the share of the rows whose deviance does not vanish as eta goes to infinity."""
         return 1.0
 
     @property
     def needs_noise_scale(self) -> bool:
-        """Whether an automatic parameter awaits `with_noise_scale`."""
+        """Return whether an automatic parameter awaits `with_noise_scale`."""
         return False
 
     def with_noise_scale(self, sigma: float) -> Self:
@@ -140,15 +140,15 @@ class Loss:
 
     @property
     def needs_dispersion(self) -> bool:
-        """Whether an automatic parameter awaits `with_dispersion`."""
+        """Return whether an automatic parameter awaits `with_dispersion`."""
         return False
 
     def with_dispersion(self, y: Array, eta: Array, weight: Array) -> tuple[Self, float]:
-        """The likeliest loss for these predictors; and the logarithm of the overdispersion."""
+        """Return the likeliest loss for these predictors, and the log of the overdispersion."""
         raise NotImplementedError
 
     def likelihood_unit(self, residuals: Array, weight: Array, inflation: float) -> float:
-        """For a robust loss: the decrease that is worth one unit of log-likelihood.
+        """Return the decrease of a robust loss that is worth one unit of log-likelihood.
 
         New rows would have residuals `inflation` times as large.
         """

@@ -48,7 +48,7 @@ class Logistic(Loss):
         return expit(eta) if self.n_classes == 2 else softmax(eta, axis=0)
 
     def deviances(self, y: Array, eta: Array) -> Array:
-        """The log loss, as scikit-learn reports it."""
+        """Return the log loss, as scikit-learn reports it."""
         if self.n_classes == 2:
             # log(1 + exp(z)), in steps that NumPy vectorises, unlike its logaddexp.
             z = (1.0 - 2.0 * y[:, None]) * eta[0]
@@ -58,7 +58,7 @@ class Logistic(Loss):
         return logsumexp(eta, axis=0) - eta[y, np.arange(len(y))]
 
     def margins(self, y: Array, eta: Array) -> Margins:
-        """Of each row's class over each other class."""
+        """Return the margin of each row's class over each other class."""
         if self.n_classes == 2:
             eta = np.vstack([np.zeros(len(y)), eta])
         classes = np.unique(y)

@@ -27,7 +27,7 @@ class Cox(Loss):
     separable = "events and the rows that outlast them"
 
     def kernel(self, y: Array, weight: Array, size: float | None = None) -> CoxLoss:
-        """`size` is the sum of the weights before they were scaled; by default, of the counts."""
+        """Return the compiled loss; `size` is the weights' sum before scaling, or the counts'."""
         times, events = EventTimes(y), np.flatnonzero(y["event"])
         n_times, last = len(times.times), times.last[events]
         bucket = np.where(times.is_at_risk, 2 * times.last + y["event"], 2 * n_times)
@@ -48,11 +48,11 @@ class Cox(Loss):
         return NullModel(0.0, np.zeros(1), np.maximum(y["event"], NEVER))
 
     def mean_curvature(self, y: Array, weight: Array, eta: Array) -> float:
-        """Each event adds the variance of eta's change among the rows at risk."""
+        """Return the mean curvature, to which each event adds a variance among the rows at risk."""
         return self.informative_share(y, weight)
 
     def total_deviances(self, y: Array, weight: Array, eta: Array) -> Array:
-        """Minus twice the log partial likelihood, for eta of (1, n_rows, n_models)."""
+        """Return minus twice the log partial likelihood, for eta of (1, n_rows, n_models)."""
         size = weight.sum()
         kernel = self.kernel(y, weight / size, size)
         by_model = np.ascontiguousarray(np.moveaxis(eta, -1, 0))
@@ -61,18 +61,18 @@ class Cox(Loss):
     def scores_at(
         self, y: Array, weight: Array, eta: Array, size: float, inflation: float
     ) -> RowScores:
-        """Each row's expected events stand for the Hessian, which they bound."""
+        """Return the scores, with each row's expected events as a bound on the Hessian."""
         derivative = operators.evaluate(self.kernel(y, weight), eta)[1]
         return RowScores(
             derivative, derivative + weight * y["event"], np.zeros(eta.shape), 1 / size
         )
 
     def informative_share(self, y: Array, weight: Array) -> float:
-        """The events (Volinsky and Raftery, Biometrics 2000)."""
+        """Return the share of events (Volinsky and Raftery, Biometrics 2000)."""
         return float(weight @ y["event"] / weight.sum())
 
     def margins(self, y: Array, eta: Array) -> Margins:
-        """Of an event over a row at risk; without the pairs that follow from others."""
+        """Return the margins of events over rows at risk, but none that follows from others."""
         times, events = EventTimes(y), np.flatnonzero(y["event"])
         leaders = np.zeros(len(times.times), np.intp)  # one event of each time
         leaders[times.last[events]] = events
@@ -94,12 +94,12 @@ class Cox(Loss):
 
 
 def _count_up(lengths: Array) -> Array:
-    """0, ..., length - 1 for each of the lengths."""
+    """Return 0, ..., length - 1 for each of the lengths."""
     return np.arange(lengths.sum()) - (np.cumsum(lengths) - lengths).repeat(lengths)
 
 
 def _efron_terms(n_tied: Array) -> tuple[Array, Array, Array]:
-    """The time, fraction and share of each term: l / m and 1 / m, for l < m tied events."""
+    """Return the time, fraction and share of each term: l / m and 1 / m, for l < m tied events."""
     lengths = np.minimum(n_tied, MOST_TERMS).astype(np.intp)
     owners = np.arange(len(n_tied)).repeat(lengths)
     terms = [(owners, _count_up(lengths) + 1.0, np.ones(len(owners)))]  # by m - l
@@ -115,7 +115,7 @@ def _efron_terms(n_tied: Array) -> tuple[Array, Array, Array]:
 
 
 def _gauss_sums(lengths: Array) -> tuple[Array, Array]:
-    """A row of nodes and weights for each sum over 0, ..., length - 1, from Gram's polynomials."""
+    """Return a row of Gauss nodes and weights for each sum over 0, ..., length - 1."""
     j, jacobi = np.arange(1, N_NODES), np.zeros((len(lengths), N_NODES, N_NODES))
     jacobi[:, j, j - 1] = j / 2 * np.sqrt(np.maximum(lengths**2 - j**2, 0) / (4 * j**2 - 1))
     nodes, vectors = np.linalg.eigh(jacobi)

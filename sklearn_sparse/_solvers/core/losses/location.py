@@ -80,7 +80,7 @@ class Robust(Loss):
     def scores_at(
         self, y: Array, weight: Array, eta: Array, size: float, inflation: float
     ) -> RowScores:
-        """The loss is linear on many rows, so the Hessian is that of its expectation."""
+        """Return the scores with the expected Hessian, since the loss is linear on many rows."""
         derivative = (weight * self.slopes(y - eta[0]))[None]
         unit = self.likelihood_unit(y - eta[0], weight, inflation) + 1e-300
         curvature = weight[None] * np.sum(derivative**2 / weight) / unit
@@ -154,7 +154,7 @@ class Quantile(Robust):
         return NullModel(shift, np.zeros(1), slopes)
 
     def mean_curvature(self, y: Array, weight: Array, eta: Array) -> float:
-        """That is the density of the residuals at zero."""
+        """Return the density of the residuals at zero, which is the expected curvature."""
         unit = self.likelihood_unit(y - eta[0], weight, 1.0)
         return self.quantile * (1 - self.quantile) / unit if unit else 0.0
 
@@ -167,7 +167,7 @@ class Quantile(Robust):
         return min(self.quantile, 1 - self.quantile)
 
     def likelihood_unit(self, residuals: Array, weight: Array, inflation: float) -> float:
-        """q (1 - q) over the noise's density at the quantile q (Koenker and Machado, JASA 1999)."""
+        """Return q (1 - q) over the noise's density at quantile q (Koenker and Machado, 1999)."""
         # The fit passes through a row for each degree of freedom, if only to the solver's accuracy.
         q, sizes = self.quantile, abs(residuals)
         fitted = weighted_quantile(sizes, weight, 1 - 1 / inflation) if inflation > 1 else 0

@@ -97,7 +97,7 @@ class LogLink(Loss):
         return float(1 - np.mean(weight @ (y == 0)) / weight.sum())  # exactly one without zeros
 
     def margins(self, y: Array, eta: Array) -> Margins:
-        """Minus the log mean, which may grow for a zero count and must stay for any other."""
+        """Return minus the log means, which may grow for a zero count and must stay for others."""
         means = np.maximum(np.exp(eta[0]), LEAST_CURVATURE * y.mean() + 1e-300)
         curvatures = means * self.mean_over_variance(means)
         return Margins(

@@ -26,7 +26,7 @@ LEAST_ROUGH_RANK = 15  # below, exact regressions cost no more than a few conjug
 BLUR, MOST_BLUR = 1e-5, 1e-3
 
 
-class _Side:
+class _SideFit:
     """The rows, or the columns: a table [factor, 1, bias], its last step, and their products.
 
     A row without entries is all zeros, so that it stays so under any mixing of the table's columns.
@@ -72,8 +72,8 @@ class Alternation:
         bias_ridges: Pair | None,
     ) -> None:
         row_ridge, column_ridge = bias_ridges or (None, None)
-        self.rows = _Side(entries, factors.left, biases.rows, row_ridge)
-        self.columns = _Side(entries.T, factors.right, biases.columns, column_ridge)
+        self.rows = _SideFit(entries, factors.left, biases.rows, row_ridge)
+        self.columns = _SideFit(entries.T, factors.right, biases.columns, column_ridge)
         self.rank, self.intercept, self.ridge = factors.rank, biases.intercept, ridge
         self.grams, self.mixings = np.empty((2, *self.rows.products.shape))
         self.lower_penalty = partial(
@@ -91,7 +91,7 @@ class Alternation:
         self.n_cells = np.prod(entries.used_shape, dtype=float)
 
     def step(self) -> tuple[float, float]:
-        """The root mean square change of the cells, and roughly twice the objective per entry."""
+        """Return the root mean square change of the cells, and about twice the mean objective."""
         rows, columns, rank = self.rows, self.columns, self.rank
         row_gram, column_gram = self.grams
         old_gram, is_coasting = column_gram.copy(), self.n_coasting > 0
@@ -121,7 +121,7 @@ class Alternation:
         return float(change), float(value) / len(rows.entries)
 
     def result(self) -> tuple[Factors, Biases]:
-        """After a step, the factors are balanced, and in order of size."""
+        """Return the factors, which after a step are balanced and in order of size, and biases."""
         left, right, rank = self.rows.table, self.columns.table, self.rank
         biases = Biases(self.intercept, left[:, rank + 1].copy(), right[:, rank + 1].copy())
         return Factors(left, right).first(rank), biases
@@ -129,7 +129,7 @@ class Alternation:
     def _update_column_gram(self) -> None:
         self.grams[1] = linalg.product(self.columns.table.T, self.columns.table)
 
-    def _regress(self, side: _Side, table: Array, gram: Array) -> float:
+    def _regress(self, side: _SideFit, table: Array, gram: Array) -> float:
         """Leave the side's regressions on the other's table in its `spare`; sum their minima."""
         guesses = side.table if self.is_rough else None
         return side.entries.regress_table(

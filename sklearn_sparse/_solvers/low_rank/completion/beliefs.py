@@ -18,7 +18,7 @@ FIRST_SIZE = 0.1  # of the random factors, which only break the symmetry
 LEAST_VARIANCE = 1e-14  # of an entry, for values of size one
 
 
-class _Side:
+class _SideBeliefs:
     """`messages` and `variances` have a row for each entry, in the order of the entries' values."""
 
     def __init__(self, owners: Array, length: int, width: int, rng: np.random.Generator) -> None:
@@ -37,8 +37,8 @@ class Beliefs:
     ) -> None:
         self.values, self.has_biases, width = entries.values, has_biases, rank + has_biases
         cells = entries.matrix.tocoo()
-        self.rows = _Side(cells.row, entries.shape[0], width, rng)
-        self.columns = _Side(cells.col, entries.shape[1], width, rng)
+        self.rows = _SideBeliefs(cells.row, entries.shape[0], width, rng)
+        self.columns = _SideBeliefs(cells.col, entries.shape[1], width, rng)
         self.messages = np.empty((len(entries), width))
         self.variances, self.errors = np.empty((2, len(entries)))
 
@@ -49,7 +49,7 @@ class Beliefs:
         variances = self.rows.variances + self.columns.variances + LEAST_VARIANCE
         return float(np.median(abs(self.errors))), float(np.sqrt(np.median(variances)))
 
-    def _update(self, side: _Side, other: _Side) -> None:
+    def _update(self, side: _SideBeliefs, other: _SideBeliefs) -> None:
         targets, features = self.values, other.messages
         if self.has_biases:
             targets, features = targets - features[:, -1], features.copy()

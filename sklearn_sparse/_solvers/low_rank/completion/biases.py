@@ -41,7 +41,7 @@ class Biases:
         return float(ridges[0] * self.rows @ self.rows + ridges[1] * self.columns @ self.columns)
 
     def centered(self, entries: Entries) -> "Biases":
-        """The same fit with the least penalty: the mean effects go into the free intercept."""
+        """Return the same fit with the least penalty, whose intercept takes the mean effects."""
         intercept, effects = self.intercept, []
         for effect, counts in ((self.rows, entries.counts), (self.columns, entries.T.counts)):
             is_seen = counts > 0
@@ -53,7 +53,7 @@ class Biases:
     def backfit(
         self, entries: Entries, target: Array, ridges: Pair | None, n_sweeps: int = 1
     ) -> "Biases":
-        """Sweeps towards the target, each over the columns and then the rows."""
+        """Return the biases after sweeps towards the target, over the columns and then the rows."""
         if ridges is None:
             return self
         targets, pattern = entries.scatter(target), entries.scatter(np.ones(len(entries)))
@@ -74,7 +74,7 @@ def _shrunken(sums: Array, counts: Array, ridge: float) -> Array:
 
 
 def variance_components(entries: Entries) -> tuple[float, Pair]:
-    """The variances of the noise and of the row and column effects, by the method of moments.
+    """Return the variances of the noise and of the row and column effects, from moments.
 
     The mean of m residuals in a row varies by (the effect's variance) + (the noise's) / m.
     """

@@ -44,19 +44,19 @@ class Completer:
 
     @cached_property
     def null(self) -> Estimate:
-        """Roughly the best fit of rank zero."""
+        """Return roughly the best fit of rank zero."""
         entries, ridges = self.entries, self._bias_ridges(np.inf)
         biases = Biases.zero(entries.shape).backfit(entries, entries.values, ridges, ROUGH_SWEEPS)
         return Estimate(Factors.zero(entries.shape), biases, np.inf, ridges)
 
     def largest_alpha(self) -> float:
-        """Where the low-rank part vanishes."""
+        """Return the alpha at which the low-rank part vanishes."""
         gradient = self.entries.gradient(self.null.whole())
         top = truncated_svd(gradient, 1, self.rng, n_passes=4, extra=3, watch=self.watch)[1][0]
         return float(top) / len(self.entries)
 
     def objective(self, estimate: Estimate) -> float:
-        """Per observed entry. The factors must be balanced."""
+        """Return the objective per observed entry. The factors must be balanced."""
         left, right = estimate.factors.left, estimate.factors.right
         total = self.entries.squared_error(estimate.whole())
         total += estimate.biases.penalty(estimate.bias_ridges)
@@ -66,7 +66,7 @@ class Completer:
     def solve(
         self, rank: int, alpha: float, solver: str = "als", start: Estimate | None = None
     ) -> Estimate:
-        """The estimate, with balanced factors in order of size."""
+        """Return the estimate, with balanced factors in order of size."""
         estimate, ridge = start or self.null, alpha * len(self.entries)
         bias_ridges = self._bias_ridges(ridge if rank else np.inf)
         factors = estimate.factors.first(rank)
@@ -93,7 +93,7 @@ class Completer:
         return variance_components(self.entries)
 
     def _bias_ridges(self, ridge: float) -> Pair | None:
-        """If automatic, the noise variance over the effects' variance, as in empirical Bayes.
+        """Return the biases' ridges; automatic ones are the noise's variance over the effects'.
 
         But a bias must not cost more than a component that does its work, at a nuclear norm of
         ||a|| sqrt(n_columns) for the rows; or the fit would waste a component on it.
@@ -129,7 +129,7 @@ class Completer:
         return estimate
 
     def _settle(self, estimate: Estimate, rank: int) -> Estimate:
-        """If the rank is not used up at the end, the estimate solves the convex problem too."""
+        """Return the converged estimate; with rank to spare, it solves the convex problem too."""
         estimate = self._grow(estimate, rank)
         for _ in range(self.options.max_iter):
             entered = estimate.factors.rank
@@ -169,7 +169,7 @@ class Completer:
         )
 
     def _negligible(self) -> float:
-        """The singular value of a component whose cells are well within the tolerance."""
+        """Return the singular value of a component whose cells are well within the tolerance."""
         return max(self.options.tol / 10, 1e-12) * np.sqrt(np.prod(self.entries.shape, dtype=float))
 
     def _prune(self, estimate: Estimate) -> Estimate:

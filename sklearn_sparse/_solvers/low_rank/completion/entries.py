@@ -1,7 +1,6 @@
 """The observed entries of a matrix, and the products and regressions that touch only them."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
@@ -13,6 +12,7 @@ from scipy import sparse
 from ...._kernels.low_rank.entries import multiply, regress_rows, sample_product
 from ...._kernels.low_rank.tables import inverse_root
 from ...core.problem import Array
+from ...core.threads import THREADS
 from ...linalg import dense as linalg
 from ..factors import Factors
 
@@ -28,7 +28,7 @@ PACK, CACHE_LINE = 32, 64  # bytes
 
 
 def zero_table(n_rows: int, rank: int, dtype: type = np.float64) -> Array:
-    """It begins on a cache line, so that reading a row touches as few as possible."""
+    """Return a table that begins on a cache line, so that a row touches as few as possible."""
     size = n_rows * PACK * -(-(rank + 2) * np.dtype(dtype).itemsize // PACK)
     storage = np.zeros(size + CACHE_LINE, np.uint8)
     first = -storage.ctypes.data % CACHE_LINE
@@ -36,7 +36,7 @@ def zero_table(n_rows: int, rank: int, dtype: type = np.float64) -> Array:
 
 
 def as_table(factor: Array, offsets: Array, *, has_bias: bool) -> Array:
-    """The kernel's layout: the factor, the bias's feature, the offsets, and zeros to fill packs."""
+    """Return the kernel's layout: the factor, the bias's feature, the offsets, and padding."""
     rank = factor.shape[1]
     table = zero_table(len(factor), rank)
     table[:, :rank], table[:, rank], table[:, rank + 1] = factor, has_bias, offsets
@@ -48,8 +48,8 @@ class Entries:
 
     has_poor_minima = True  # which a fit avoids by lowering its ridge in stages
 
-    def __init__(self, matrix: Any, n_threads: int = 1) -> None:
-        self.matrix, self.n_threads = matrix, n_threads
+    def __init__(self, matrix: Any) -> None:
+        self.matrix = matrix
         self.shape: tuple[int, int] = matrix.shape
         self.values: Array = matrix.data
         self.counts: Array = np.diff(matrix.indptr)
@@ -57,12 +57,12 @@ class Entries:
 
     @property
     def density(self) -> float:
-        """The mean weight of a cell."""
+        """Return the mean weight of a cell."""
         return len(self) / self.shape[0] / self.shape[1]
 
     @property
     def used_shape(self) -> tuple[int, int]:
-        """The numbers of rows and of columns that have entries."""
+        """Return the numbers of rows and of columns that have entries."""
         return int(np.count_nonzero(self.counts)), int(np.count_nonzero(self.T.counts))
 
     def __len__(self) -> int:
@@ -70,34 +70,34 @@ class Entries:
 
     @cached_property
     def T(self) -> "Entries":
-        return Entries(self.matrix.T.tocsr(), self.n_threads)
+        return Entries(self.matrix.T.tocsr())
 
     @cached_property
     def root_mean_square(self) -> float:
         return float(np.sqrt(self.values @ self.values / max(len(self), 1)))
 
     def subset(self, positions: Array) -> "Entries":
-        """The entries at these ascending positions of `values`."""
+        """Return the entries at these ascending positions of `values`."""
         columns = self.matrix.indices
         starts = np.searchsorted(positions, self.matrix.indptr).astype(columns.dtype)
         kept = sparse.csr_array((self.values[positions], columns[positions], starts), self.shape)
-        return Entries(kept, self.n_threads)
+        return Entries(kept)
 
     def with_values(self, values: Array) -> "Entries":
-        return Entries(self.scatter(values), self.n_threads)
+        return Entries(self.scatter(values))
 
     def scatter(self, values: Array) -> Any:
-        """The sparse matrix with these values at the observed positions."""
+        """Return the sparse matrix with these values at the observed positions."""
         return sparse.csr_array((values, self.matrix.indices, self.matrix.indptr), self.shape)
 
     def operator(self, values: Array) -> Any:
-        """The same, for products with blocks of columns only; dense, if that is about as small."""
+        """Return what `scatter` does, for products with blocks only; dense, if that is as small."""
         if self.is_mostly_observed:
             return self.scatter(values).toarray()
         return Scattered(self, values) if max(self.shape) > CACHED_ROWS else self.scatter(values)
 
     def sample(self, estimate: Factors) -> Array:
-        """The estimate at the observed positions."""
+        """Return the estimate at the observed positions."""
         left, right = np.ascontiguousarray(estimate.left), np.ascontiguousarray(estimate.right)
         out = np.empty(len(self))
 
@@ -136,7 +136,7 @@ class Entries:
         bias_ridge: float | None,
         row_scales: Array | None = None,
     ) -> tuple[Array, Array, float]:
-        """For each row i, the u and a that minimise, over its entries j, ::
+        """Return for each row i the u and a that minimise, over its entries j, ::
 
             sum (x_ij - offsets_j - a - u'factor_j)^2 + ridge ||u||^2 + bias_ridge a^2
 
@@ -164,7 +164,7 @@ class Entries:
         guesses: Array | None = None,
         row_scales: Array | None = None,
     ) -> float:
-        """`regress` from one table into another, with `level` added to the offsets.
+        """Run `regress` from one table into another, with `level` added to the offsets.
 
         `gram` is table'table. The padding of `out` must be zero, and its ones are overwritten.
         With a table of `guesses`, the regressions may be rough, but improve on them.
@@ -205,11 +205,7 @@ class Entries:
         def run(ends: tuple[int, int]) -> Any:
             return kernel(slice(*ends), starts[ends[0] : ends[1] + 1])
 
-        if self.n_threads == 1 or len(ranges) == 1:
-            return list(map(run, ranges))
-        # The chunks write into shared arrays, so no joblib backend but threads would do.
-        with ThreadPoolExecutor(self.n_threads) as pool:
-            return list(pool.map(run, ranges))
+        return THREADS.get().map(run, ranges)
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,8 @@ LEAST_EXTRA = 1e-9  # the observed entries' weight over the gaps', which must be
 class WeightedGaps(Entries):
     has_poor_minima = False
 
-    def __init__(self, matrix: Any, n_threads: int, gap_weight: float) -> None:
-        super().__init__(matrix, n_threads)
+    def __init__(self, matrix: Any, gap_weight: float) -> None:
+        super().__init__(matrix)
         self.gap_weight, self.extra = gap_weight, max(1 - gap_weight, LEAST_EXTRA)
 
     @property
@@ -31,7 +31,7 @@ class WeightedGaps(Entries):
 
     @cached_property
     def T(self) -> "WeightedGaps":
-        return WeightedGaps(self.matrix.T.tocsr(), self.n_threads, self.gap_weight)
+        return WeightedGaps(self.matrix.T.tocsr(), self.gap_weight)
 
     def squared_error(self, estimate: Factors) -> float:
         fitted = self.sample(estimate)
@@ -66,7 +66,7 @@ class WeightedGaps(Entries):
         guesses: Array | None = None,
         row_scales: Array | None = None,
     ) -> float:
-        """Every row has the quadratic term LL' = gap_weight F'F + ridge I, for the features F.
+        """Regress every row, with the term LL' = gap_weight F'F + ridge I for the features F.
 
         So z = extra L'u is a plain ridge regression on F L'^-1, with a ridge of 1 / extra.
         """
@@ -85,4 +85,4 @@ class WeightedGaps(Entries):
 
 def with_gaps(entries: Entries, gap_weight: float) -> Entries:
     """Return the entries, with their gaps at this weight."""
-    return WeightedGaps(entries.matrix, entries.n_threads, gap_weight) if gap_weight else entries
+    return WeightedGaps(entries.matrix, gap_weight) if gap_weight else entries

@@ -103,7 +103,7 @@ def _normals(rng: np.random.Generator, count: int) -> Array:
     return np.concatenate([radii * np.cos(angles), radii * np.sin(angles)])[:count]
 
 
-class _Side:
+class _SideChain:
     """The rows, or the columns, with their part of the present draw."""
 
     def __init__(
@@ -158,7 +158,7 @@ class _Side:
         self.trait_ridge = rng.chisquare(whitened.size + 1) / (np.vdot(whitened, whitened) + 1)
 
     def draw_precisions(self, squares: Array, *, is_thorough: bool) -> None:
-        """`squares` holds each row's squared residuals, in units of the rest of their variance.
+        """Draw the precisions from each row's squared residuals over the rest of their variance.
 
         If `is_thorough`, the degrees of freedom are drawn too, with the precisions integrated out.
         """
@@ -181,7 +181,9 @@ class Sampler:
         self, entries: Entries, rank: int, rng: np.random.Generator, watch: Callable[[], None]
     ) -> None:
         self.entries, self.rank, self.rng, self.watch = entries, rank, rng, watch
-        self.rows, self.columns = (_Side(each, rank, rng, watch) for each in (entries, entries.T))
+        self.rows, self.columns = (
+            _SideChain(each, rank, rng, watch) for each in (entries, entries.T)
+        )
         self.noise, self.n_sweeps = FIRST_NOISE, 0
 
     @property

@@ -44,7 +44,7 @@ class Irls:
         self._decompose(start.factors)
 
     def step(self) -> tuple[float, float]:
-        """The change is the first singular value beyond the rank, as a share of the largest."""
+        """Take a step; its change is the first singular value beyond the rank, over the largest."""
         if self.excess > EXACT:
             roots = np.sqrt(self.values[self.values > self.smoothing] - self.smoothing)
             roots = roots[: self.rank + SPARE_RANK]

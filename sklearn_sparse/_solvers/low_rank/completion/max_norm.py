@@ -61,11 +61,11 @@ class BoundedRows:
         self.free_lengths = np.linalg.norm(self.moments / self.values, axis=1)
 
     def within(self, radius: float) -> tuple[Array, Array]:
-        """The factors and the biases."""
+        """Return the factors and the biases."""
         return self._solution(self._multipliers(radius, np.zeros(len(self.levels)))[0])
 
     def penalized(self, ridge: float, guess: float) -> tuple[Array, Array]:
-        """The same at the best radius, under the penalty ridge radius^2 / 2.
+        """Return the factors and biases at the best radius, under ridge radius^2 / 2.
 
         There the multipliers sum to the ridge. Each is convex in 1 / radius, so Newton's method
         converges, and its tangents give each row a start below its root.
@@ -91,7 +91,7 @@ class BoundedRows:
         return factor, self.levels - np.einsum("ik,ik->i", self.means, factor)
 
     def _multipliers(self, radius: float, below: Array) -> tuple[Array, Array]:
-        """They, and their slopes in 1 / radius. Newton's steps on 1 / length rise to the root."""
+        """Return the multipliers, and their slopes in 1 / radius, by Newton on 1 / length."""
         is_long = self.free_lengths > radius
         values, moments = self.values[is_long], self.moments[is_long] / radius
         found = np.maximum((abs(moments) - values).max(axis=1, initial=0), below[is_long])
@@ -113,7 +113,7 @@ class MaxNormCompleter(Completer):
     deepest_stage = STAGE_RATIO**-4.5  # which leaves four stages, since each step is costly
 
     def largest_alpha(self) -> float:
-        """Roughly where the low-rank part vanishes: the most of s'Gt that signs s and t reach."""
+        """Return about the alpha at which the low-rank part vanishes: max s'Gt over signs s, t."""
         gradient = self.entries.scatter(self.entries.residuals(self.null.whole()))
         signs = np.sign(truncated_svd(gradient, 1, self.rng, watch=self.watch)[2][:, 0])
         for _ in range(SIGN_STEPS):
@@ -133,7 +133,7 @@ class MaxNormCompleter(Completer):
         return super().solve(rank, alpha, solver, start)
 
     def _bias_ridges(self, ridge: float) -> Pair | None:
-        """With rows of one length, the nuclear norm is sqrt(m n) times the max norm."""
+        """Return the ridges, taking the nuclear norm to be sqrt(m n) times the max norm."""
         return super()._bias_ridges(ridge / np.sqrt(np.prod(self.entries.shape, dtype=float)))
 
     def _grow(self, estimate: Estimate, rank: int) -> Estimate:

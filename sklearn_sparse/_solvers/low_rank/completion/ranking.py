@@ -91,12 +91,12 @@ def tune_by_ranking(
         return at if alpha is not None else at._replace(alpha=at.alpha * factor**0.5)
 
     def along_weight(at: _Setting, factor: float) -> _Setting:
-        """Heavier gaps go with a stronger penalty."""
+        """Return the setting with heavier gaps, and the stronger penalty that goes with them."""
         weight = gap_weight or min(at.gap_weight * factor, 1.0)
         return along_alpha(at._replace(gap_weight=weight), weight / at.gap_weight)
 
     def along_rank(at: _Setting, factor: float) -> _Setting:
-        """More components go with a stronger penalty too."""
+        """Return the setting with more components, and the stronger penalty that goes with them."""
         new = int(np.clip(at.rank * factor, 1, most_rank)) if rank is None else rank
         return along_alpha(at._replace(rank=new), (new / at.rank) ** 0.5 if new else 1)
 

@@ -23,7 +23,7 @@ SEARCH_NOISE_SHARE = 0.01  # the search's steps are wider than a grid's, so its 
 MOST_HELD_OUT, ENOUGH_HELD_OUT, MOST_FOLDS = 200_000, 2000, 3
 # How many ranks are tried past the best. Weak components, as in ratings, may only pay together, so
 # six, to rank 9, are tried before none is taken.
-PATIENCE, FIRST_PATIENCE = 3, 6
+PATIENCE_RANKS, FIRST_PATIENCE_RANKS = 3, 6
 CLEARLY_WORSE = 1.05  # an error this far above the best is overfitting, and ends the search
 HOPELESS = 2  # no other folds could make up for this multiple of the best squared error
 SPECTRAL_GAP = 1.5  # a ratio of successive singular values that suggests the true rank
@@ -74,11 +74,11 @@ def tune(
     options: Options,
     watch: Callable[[], None],
 ) -> Tuned:
-    """The rank and alpha, of which those given as None are chosen."""
+    """Return the rank and alpha, of which those given as None are chosen."""
     is_given = rank is not None and (alpha is not None or rank == 0)
     if is_given or len(entries) < 5:  # or nothing can be held out
         return Tuned(rank or 0, alpha or 0.0, np.zeros(entries.shape[1]))
-    search = _Search(entries, alpha, options, watch)
+    search = _RankSearch(entries, alpha, options, watch)
     best = search.best_rank() if rank is None else search.at_rank(rank, search.null)
     best = search.along_alpha(best, 2**0.5)
     errors = [
@@ -99,13 +99,13 @@ def is_hopeless(
     """
     if not rank or not tuned.column_errors.any():
         return False
-    search = _Search(entries, tuned.alpha, options, watch)
+    search = _RankSearch(entries, tuned.alpha, options, watch)
     trial = search.at_rank(rank, search.null)
     is_unsettled = all(each.n_iter >= SCORING_ITERATIONS for each in trial.estimates)
     return is_unsettled and trial.error > HOPELESS * tuned.column_errors.sum()
 
 
-class _Search:
+class _RankSearch:
     def __init__(
         self, entries: Entries, alpha: float | None, options: Options, watch: Callable[[], None]
     ) -> None:
@@ -128,12 +128,12 @@ class _Search:
     def best_rank(self) -> Trial:
         """Raise the rank by half while that may still gain; then look between those ranks."""
         trials = [self.null]
-        best, patience = 0, FIRST_PATIENCE
+        best, patience = 0, FIRST_PATIENCE_RANKS
         while trials[-1].rank < self.max_rank and len(trials) - best <= patience:
             rank = min(max(trials[-1].rank + 1, trials[-1].rank * 3 // 2), self.max_rank)
             trials.append(self.at_rank(rank, trials[-1]))
             if self._is_gain(trials[-1], trials[best]):
-                best, patience = len(trials) - 1, PATIENCE
+                best, patience = len(trials) - 1, PATIENCE_RANKS
             elif best and (trials[-1].error + self.floor > CLEARLY_WORSE * trials[best].error):
                 break
         winner = trials[best]

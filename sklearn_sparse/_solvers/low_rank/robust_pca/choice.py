@@ -12,7 +12,7 @@ import numpy as np
 from ...core.problem import Array
 from ...linalg.svd import orthonormal
 from ...penalized.automatic import SIMILAR_SPREADS
-from .fit import RobustFit, Settings
+from .fit import RobustFit, RobustSettings
 
 # A cell with more leverage than the first outweighs the rest of its row or column. The second is
 # the share of rows or columns in which that is put up with.
@@ -21,7 +21,7 @@ EXACT = 1e-3  # noise below this share of every column's spread hides nothing
 CLEAR_GAP = 3  # a last component that divides the noise by this marks the true rank
 
 
-def robust_fit(X: Array, settings: Settings, watch: Callable[[], None]) -> RobustFit:
+def robust_fit(X: Array, settings: RobustSettings, watch: Callable[[], None]) -> RobustFit:
     def settled(rank: int | None) -> RobustFit:
         return RobustFit(X, replace(settings, rank=rank), watch).settle()
 
@@ -41,7 +41,7 @@ def robust_fit(X: Array, settings: Settings, watch: Callable[[], None]) -> Robus
 
 
 def _needs_scaling(fit: RobustFit) -> bool:
-    """Columns of one unit may differ in size too; but then one level of noise suits them all."""
+    """Return whether the columns differ in unit, and not just in size under one level of noise."""
     sizes = fit.column_sizes[fit.column_sizes > 0] / fit.unit
     if not len(sizes) or sizes.max() <= SIMILAR_SPREADS * sizes.min():
         return False

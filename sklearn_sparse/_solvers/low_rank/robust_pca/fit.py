@@ -15,7 +15,7 @@ from ...linalg.momentum import Momentum
 from ...linalg.svd import truncated_svd
 from ..alps import Alps
 from ..factors import Factors
-from .losses import Hard, Huber, Loss
+from .losses import HardCells, HuberCells, Loss
 from .rows import deviations, weighted_steps
 from .units import ColumnUnits
 
@@ -35,7 +35,7 @@ STEADY_HUBER_NOISE, STEADY_NOISE, SETTLED_CHANGE = 0.9, 0.99, 0.1
 
 
 @dataclass(frozen=True)
-class Settings:
+class RobustSettings:
     rank: int | None
     solver: str
     loss: Loss
@@ -61,7 +61,7 @@ class _EveryCell:
 class RobustFit:
     """X has NaN for gaps. The results for column j are in multiples of `unit * scales[j]`."""
 
-    def __init__(self, X: Array, settings: Settings, watch: Callable[[], None]) -> None:
+    def __init__(self, X: Array, settings: RobustSettings, watch: Callable[[], None]) -> None:
         eps, X = np.finfo(X.dtype).eps, X.astype(float, order="C")
         self.settings, self.watch = settings, watch
         self.rng = np.random.default_rng(settings.seed)
@@ -111,13 +111,13 @@ class RobustFit:
 
     @property
     def solver(self) -> str:
-        """The one that suits the present rank, unless the settings name one."""
+        """Return the solver that suits the present rank, unless the settings name one."""
         if self.settings.solver != "auto":
             return self.settings.solver
         return "alps" if self.factors.rank >= ALPS_FROM_RANK else "als"
 
     def thresholds(self, loss: Loss | None) -> Array:
-        """None is the first phase, whose low thresholds keep a column from settling on outliers."""
+        """Return the thresholds; without a loss, low ones that keep columns off their outliers."""
         if loss is None:
             return np.maximum(self.column_noise / 2, max(self.noise, self.lag))
         if self.settings.threshold is not None:
@@ -143,7 +143,7 @@ class RobustFit:
         return self.factors + Factors(np.ones((len(self.X), 1)), self.mean[:, None])
 
     def _measure_noise(self) -> None:
-        """No column counts as quieter than the whole, and far noisier ones get less weight."""
+        """Measure the noise. No column counts as quieter than the whole; far noisier weigh less."""
         whole = self._whole()
         sizes = abs(self.X[self.sampled_rows].T - whole.right @ whole.left[self.sampled_rows].T)
         sizes[self.sampled_gaps] = np.inf
@@ -160,7 +160,7 @@ class RobustFit:
 
     def _weights(self, loss: Loss | None) -> Array:
         sizes = np.abs(self.update_residuals(), out=self.sizes)
-        weights = (loss or Huber()).weights(sizes, self.thresholds(loss))
+        weights = (loss or HuberCells()).weights(sizes, self.thresholds(loss))
         if self.is_seen is not None:
             weights *= self.is_seen
         if self.column_weights.min() < 1:
@@ -174,7 +174,7 @@ class RobustFit:
         if factors.rank >= rank or self.noise <= self.floor:
             return False
         residuals = self.update_residuals()
-        residuals *= abs(residuals) <= Hard.multiple * self.column_noise
+        residuals *= abs(residuals) <= HardCells.multiple * self.column_noise
         scales = []
         for axis in (0, 1):  # equal variances in all columns and rows, as that spectrum assumes
             scales.append(np.sqrt(np.mean(residuals * residuals, axis=axis, keepdims=True)))
@@ -216,7 +216,7 @@ class RobustFit:
         return self
 
     def _stepper(self, loss: Loss | None, momentum: Momentum | None = None) -> Callable[[], float]:
-        """A function that takes a step, and returns the root mean square change of the cells."""
+        """Return a function that takes a step and gives the cells' root mean square change."""
         rank, alps = self.factors.rank, None
         if rank and self.solver == "alps":
             alps = Alps(_EveryCell(self.X.shape), self.factors, rank, self.rng)
@@ -239,7 +239,7 @@ class RobustFit:
         return step
 
     def _alternate(self, loss: Loss | None, momentum: Momentum | None) -> None:
-        """Reweighted least squares for the rows, and then for the columns."""
+        """Solve reweighted least squares for the rows, and then for the columns."""
         before = self.factors.left, self.factors.right, self.mean
         left, right, self.mean = ahead = before if momentum is None else momentum.ahead(*before)
         self.factors = Factors(left, right)

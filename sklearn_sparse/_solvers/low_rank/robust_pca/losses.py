@@ -12,7 +12,7 @@ import numpy as np
 from ...core.problem import Array
 
 
-class Huber:
+class HuberCells:
     multiple: ClassVar[float] = 2.0  # the automatic threshold, in robust deviations of the noise
 
     def values(self, sizes: Array, t: Array) -> Array:
@@ -20,14 +20,14 @@ class Huber:
         return inside * (sizes - inside / 2)
 
     def weights(self, sizes: Array, t: Array) -> Array:
-        """May overwrite `sizes`."""
+        """Return the weights of residuals of these sizes, which may be overwritten."""
         return np.divide(t, np.maximum(sizes, t, out=sizes), out=sizes)
 
     def outliers(self, residuals: Array, t: Array) -> Array:
         return residuals - np.clip(residuals, -t, t)
 
 
-class Hard:
+class HardCells:
     """min(r^2, t^2) / 2, which is least squares with a price of t^2 / 2 on each outlier."""
 
     multiple: ClassVar[float] = 4.0
@@ -43,7 +43,7 @@ class Hard:
 
 
 @dataclass(frozen=True)
-class Tiber(Huber):
+class TiberCells(HuberCells):
     """s^2 log(1 + r^2 / s^2) / 2 with s = t / kappa, and its tangent past t (Zheng, 2019)."""
 
     kappa: float
@@ -59,4 +59,4 @@ class Tiber(Huber):
         return super().weights(sizes, t) / (1 + inside * inside)
 
 
-Loss = Huber | Hard
+Loss = HuberCells | HardCells

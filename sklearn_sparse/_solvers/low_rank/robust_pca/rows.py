@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...core.problem import Array
-from .losses import Huber, Loss
+from .losses import HuberCells, Loss
 
 NARROWING = 0.8  # a row's threshold falls at least by this factor, so that outliers cannot hold it
 HUBER_TOL = 0.01  # in noise deviations; that phase only has to tell the outliers from the rest
@@ -12,7 +12,7 @@ MOST_HUBER_STEPS, MOST_FINAL_STEPS = 300, 200  # they bound the time for a row t
 
 
 def weighted_steps(weights: Array, weighted_residuals: Array, factor: Array) -> Array:
-    """For each row, the d that minimises sum_j w_j (r_j - d'factor_j)^2, given the products w r.
+    """Return for each row the d that minimises sum_j w_j (r_j - d'factor_j)^2, given w r.
 
     All the rows' Gram matrices come from one matrix product. Slight damping keeps the undetermined
     part of d at zero, and cannot move the fixed points.
@@ -39,7 +39,7 @@ def weighted_steps(weights: Array, weighted_residuals: Array, factor: Array) -> 
 
 
 def deviations(sizes: Array, counts: Array, n_fitted: Array | float) -> Array:
-    """A normal deviation from the median of each row of |residuals|, in which gaps are infinite.
+    """Return a normal deviation from each row's median |residual|; gaps are infinite.
 
     A robust fit passes through as many entries as it has parameters, so those are left out.
     """
@@ -58,7 +58,7 @@ def robust_scores(
     column_weights: Array,
     tol: float,
 ) -> Array:
-    """The scores of rows, with NaN for gaps, on these axes. Each row is solved by itself.
+    """Return the scores of rows, with NaN for gaps, on these axes; each is solved by itself.
 
     The convex Huber loss comes first, with a threshold that falls to the training data's noise.
     A row that then remains far noisier than that gets a wider threshold for the final loss.
@@ -73,7 +73,7 @@ def robust_scores(
         return deviations(sizes, seen.sum(axis=1), int(axes.any(axis=0).sum()))
 
     def step(rows: Array, residuals: Array, weights: Array) -> Array:
-        """Returns the change of each row's cells, in noise deviations."""
+        """Return the change of each row's cells, in noise deviations."""
         weights *= is_seen[rows] * column_weights
         steps = weighted_steps(weights, weights * residuals, axes)
         scores[rows] += steps
@@ -83,7 +83,9 @@ def robust_scores(
     for _ in range(MOST_HUBER_STEPS):
         residuals = X[rows] - scores[rows] @ axes.T
         widths = np.maximum(np.minimum(spread_of(rows, residuals), NARROWING * widths), 1)
-        changes = step(rows, residuals, Huber().weights(abs(residuals), noise * widths[:, None]))
+        changes = step(
+            rows, residuals, HuberCells().weights(abs(residuals), noise * widths[:, None])
+        )
         is_moving = (widths > 1) | (changes > HUBER_TOL)
         rows, widths = rows[is_moving], widths[is_moving]
         if not len(rows):

@@ -30,7 +30,7 @@ class ColumnUnits:
 
     @classmethod
     def of(cls, columns: Array) -> Self:
-        """`columns` has a row for each column of X, with NaN for gaps."""
+        """Return the units; `columns` has a row for each column of X, with NaN for gaps."""
         columns = np.sort(columns, axis=1)  # gaps go last
         counts = np.count_nonzero(~np.isnan(columns), axis=1)
         medians = np.nan_to_num(columns[np.arange(len(columns)), counts // 2])
@@ -56,10 +56,10 @@ class ColumnUnits:
 
     @property
     def sizes(self) -> Array:
-        """Zero for a column that is constant but for outliers."""
+        """Return each column's size, which is zero if it is constant but for outliers."""
         return self.spreads + self.tied_spreads
 
     def scales(self) -> Array:
-        """What to divide the columns by; their median is one."""
+        """Return what to divide the columns by; their median is one."""
         known = self.sizes[self.sizes > 0]
         return np.where(self.sizes > 0, self.sizes / (np.median(known) if len(known) else 1), 1)

@@ -4,13 +4,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import cho_solve
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ...core.problem import Array, Data
-from ...core.rows import center_full_columns, materialize
 from ...core.statistics import weighted_mean
+from ...core.storage import is_in_memory, storage_of
 from ...linalg import dense as linalg
 from ...linalg.momentum import Momentum
 from ..factors import Factors
@@ -28,7 +27,7 @@ RANK_MARGIN = 5  # ranks tried past twice the best, since the criterion can rise
 
 
 @dataclass(frozen=True)
-class Estimate:
+class SensedMatrix:
     factors: Factors
     residuals: Array  # times the roots of the weights, which sum to one
     optimality: float = 0.0
@@ -48,7 +47,7 @@ class Sensing:
         watch: Callable[[], None],
     ) -> None:
         self.shape, self.alpha, self.max_iter, self.watch = shape, alpha, max_iter, watch
-        self.X = data.X if isinstance(data.X, LinearOperator) else materialize(data.X)
+        self.X = data.X if isinstance(data.X, LinearOperator) else storage_of(data.X).written_out()
         self.size, self.is_dense = data.size, isinstance(self.X, np.ndarray)
         weight = data.weight / data.weight.sum()
         self.roots, self.x_mean, self.y_mean = np.sqrt(weight), np.zeros(self.X.shape[1]), 0.0
@@ -56,15 +55,13 @@ class Sensing:
             self.x_mean = weighted_mean(self.X, weight) if self.is_dense else self.X.T @ weight
             self.y_mean = weighted_mean(data.y, weight)
         self.shift = self.x_mean
-        if self.is_dense:
-            self.X, self.shift = np.subtract(self.X, self.x_mean, order="C"), 0 * self.x_mean
-        elif sparse.issparse(self.X):
-            self.X, self.shift = center_full_columns(self.X, self.x_mean)
+        if is_in_memory(self.X):
+            self.X, self.shift = storage_of(self.X).centered(self.x_mean, order="C")
         self.y = self.roots * (data.y - self.y_mean)
         self.floor = 1e-4 * float(np.linalg.norm(self.y)) + 1e-300
 
-    def solve(self, rank: int | None, tol: float) -> Estimate:
-        """At this rank, or at the one with the lowest criterion."""
+    def solve(self, rank: int | None, tol: float) -> SensedMatrix:
+        """Return the estimate at this rank, or else at the one with the lowest criterion."""
         if rank is not None:
             *_, estimate = self._grow(rank)
             return self._alternate(estimate, tol)
@@ -84,13 +81,13 @@ class Sensing:
         return rank * (sum(self.shape) - rank)
 
     def criterion(self, rank: int, residual_norm: float) -> float:
-        """log(loss) - price log(1 - k / n), for k parameters."""
+        """Return log(loss) - price log(1 - k / n), for k parameters."""
         share = min(self.count_parameters(rank) / self.size, 1 - 1e-9)
         log_loss = 2 * np.log(max(residual_norm, self.floor))
         return float(log_loss - PARAMETER_PRICE * np.log1p(-share))
 
-    def is_overfitted(self, estimate: Estimate) -> bool:
-        """Whether the criterion clearly prefers the mean, with no penalty to hold the fit back.
+    def is_overfitted(self, estimate: SensedMatrix) -> bool:
+        """Return whether the criterion clearly prefers the mean, with no penalty on the fit.
 
         For samples that are vectors the rank limits nothing, so the count of parameters tells too.
         """
@@ -101,9 +98,9 @@ class Sensing:
         is_crowded = is_plain and self.count_parameters(1) > MOST_PLAIN_PARAMETERS * self.size
         return not self.alpha and (is_worse or is_crowded)
 
-    def _grow(self, rank: int) -> Iterator[Estimate]:
-        """Rough fits of ranks zero to `rank`, as far as the gradient exceeds alpha."""
-        estimate = Estimate(Factors.zero(self.shape), self.y)
+    def _grow(self, rank: int) -> Iterator[SensedMatrix]:
+        """Yield rough fits of ranks zero to `rank`, as far as the gradient exceeds alpha."""
+        estimate = SensedMatrix(Factors.zero(self.shape), self.y)
         yield estimate
         for _ in range(rank):
             gradient = self._correlate(estimate.residuals)
@@ -122,15 +119,17 @@ class Sensing:
             yield estimate
 
     def _correlate(self, residuals: Array) -> Array:
-        """The adjoint of `_predict`."""
+        """Return the adjoint of `_predict`."""
         weighted = self.roots * residuals
         return (self.X.T @ weighted - weighted.sum() * self.shift).reshape(self.shape)
 
     def _predict(self, coef: Array) -> Array:
         return self.roots * (self.X @ coef.ravel() - self.shift @ coef.ravel()).real
 
-    def _alternate(self, estimate: Estimate, tol: float, max_iter: int | None = None) -> Estimate:
-        """Until a sweep changes the fitted values by `tol` of the residuals."""
+    def _alternate(
+        self, estimate: SensedMatrix, tol: float, max_iter: int | None = None
+    ) -> SensedMatrix:
+        """Alternate until a sweep changes the fitted values by `tol` of the residuals."""
         momentum, lowest, n_iter = Momentum(), np.inf, 0
         while estimate.factors.rank and n_iter < min(max_iter or self.max_iter, self.max_iter):
             self.watch()
@@ -145,13 +144,13 @@ class Sensing:
             lowest, n_iter = value, n_iter + 1
             change = np.linalg.norm(residuals - estimate.residuals)
             optimality = float(change / np.maximum(np.linalg.norm(residuals), self.floor))
-            estimate = Estimate(factors, residuals, optimality, estimate.n_iter + 1)
+            estimate = SensedMatrix(factors, residuals, optimality, estimate.n_iter + 1)
             if optimality <= tol:
                 break
         return estimate
 
     def _regress(self, fixed: Array, *, is_left: bool) -> Array:
-        """The best left or right factor, given the other."""
+        """Return the best left or right factor, given the other."""
         (n_rows, n_columns), rank = self.shape, fixed.shape[1]
         if not self.is_dense:
             return self._regress_sparse(fixed, is_left)

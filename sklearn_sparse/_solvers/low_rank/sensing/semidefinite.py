@@ -10,7 +10,7 @@ from ...core.problem import Array
 from ...linalg.momentum import Momentum
 from ...linalg.svd import leading_eigenpairs
 from ..factors import Factors
-from .nuclear import PENALIZED_TOL, ROUGH_SWEEPS, ROUGH_TOL, Estimate, Sensing
+from .nuclear import PENALIZED_TOL, ROUGH_SWEEPS, ROUGH_TOL, SensedMatrix, Sensing
 
 OVERSAMPLING = 5  # as in the source
 # The curvature along matrices of low rank is far below the largest, so the step keeps growing, and
@@ -33,16 +33,16 @@ class SemidefiniteSensing(Sensing):
         twice = rank * (2 * self.shape[0] - rank)
         return twice if self.is_complex else (twice + rank) // 2
 
-    def is_overfitted(self, estimate: Estimate) -> bool:
+    def is_overfitted(self, estimate: SensedMatrix) -> bool:
         return self.trace is None and super().is_overfitted(estimate)
 
-    def solve(self, rank: int | None, tol: float) -> Estimate:
+    def solve(self, rank: int | None, tol: float) -> SensedMatrix:
         self.given_rank = rank
         return super().solve(rank, tol)
 
-    def _grow(self, rank: int) -> Iterator[Estimate]:
-        """Rough fits under rising limits on the rank, while the projection uses them up."""
-        estimate = Estimate(Factors.zero(self.shape), self.y)
+    def _grow(self, rank: int) -> Iterator[SensedMatrix]:
+        """Yield rough fits under rising limits on the rank, while the projection uses them up."""
+        estimate = SensedMatrix(Factors.zero(self.shape), self.y)
         if self.trace is None:
             yield estimate
         for limit in range(1, rank + 1):
@@ -52,12 +52,16 @@ class SemidefiniteSensing(Sensing):
             if estimate.factors.rank < limit:
                 return
 
-    def _alternate(self, estimate: Estimate, tol: float, max_iter: int | None = None) -> Estimate:
+    def _alternate(
+        self, estimate: SensedMatrix, tol: float, max_iter: int | None = None
+    ) -> SensedMatrix:
         limit = self.given_rank or max(estimate.factors.rank, 1)
         return self._descend(estimate, limit, tol, self.max_iter)
 
-    def _descend(self, estimate: Estimate, rank: int, tol: float, max_iter: int) -> Estimate:
-        """Until a step could change the fitted values by no more than `tol` of the residuals."""
+    def _descend(
+        self, estimate: SensedMatrix, rank: int, tol: float, max_iter: int
+    ) -> SensedMatrix:
+        """Descend until a step could change the fitted values by at most `tol` of the residuals."""
         momentum, lowest, n_iter = Momentum(), np.inf, 0
         current = estimate.factors.dense()
         while n_iter < max_iter:
@@ -69,7 +73,7 @@ class SemidefiniteSensing(Sensing):
                 continue
             current, lowest, n_iter = matrix, value, n_iter + 1
             optimality = change / max(float(np.linalg.norm(new_residuals)), self.floor)
-            estimate = Estimate(factors, new_residuals, optimality, estimate.n_iter + 1)
+            estimate = SensedMatrix(factors, new_residuals, optimality, estimate.n_iter + 1)
             if optimality <= tol:
                 break
         return estimate
@@ -77,7 +81,7 @@ class SemidefiniteSensing(Sensing):
     def _step(
         self, start: Array, residuals: Array, rank: int
     ) -> tuple[Factors, Array, Array, float]:
-        """The next W, as factors and whole; its residuals; and the move, in the units of y."""
+        """Return the next W (as factors and whole), its residuals, and the move in y's units."""
         descent = self._correlate(residuals).conj()
         descent = (descent + descent.conj().T) / 2
         self.step = STEP_GROWTH * self.step or self._first_step(descent)
@@ -98,7 +102,7 @@ class SemidefiniteSensing(Sensing):
             self.step *= STEP_DECAY
 
     def _first_step(self, descent: Array) -> float:
-        """One over the curvature along the best direction of rank one."""
+        """Return one over the curvature along the best direction of rank one."""
         vector = leading_eigenpairs(descent, self.basis, 1 + OVERSAMPLING, self.rng)[1][:, :1]
         image = self._predict(vector @ vector.conj().T)
         return 1 / (float(image @ image) or 1.0)

@@ -95,7 +95,7 @@ Sparsity = NormPenalty | CountPenalty | CountLimit | Restricted
 def adjusted_variances(
     loadings: Array, image: Array, *, is_sorted: bool
 ) -> tuple[Array, Array, Array]:
-    """From B and CB: an order, what each score adds to the variance of the earlier ones (Zou,
+    """Return from B and CB an order, what each score adds to the variance of the earlier ones (Zou,
     Hastie and Tibshirani, 2006), and the regression of the features on the scores in that order.
 
     If `is_sorted`, the score that adds most comes next: a pivoted Cholesky factorisation.

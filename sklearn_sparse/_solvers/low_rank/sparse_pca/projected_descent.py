@@ -29,7 +29,7 @@ class Loadings:
 
 
 def smooth_part(loadings: Array, image: Array) -> float:
-    """tr(B'CB) / 2 - ||CB||_*: the reconstruction error at the best A, less a constant."""
+    """Return tr(B'CB) / 2 - ||CB||_*, the reconstruction error at the best A less a constant."""
     return float(np.vdot(loadings, image) / 2 - linalg.svd(image, compute_uv=False).sum())
 
 
@@ -42,7 +42,7 @@ def descend(
     max_iter: int,
     watch: Callable[[], None],
 ) -> Loadings:
-    """Accelerated proximal gradient on B."""
+    """Return the loadings B that accelerated proximal gradient reaches."""
     curvature = 1 + ridge
     current = Loadings(start, covariance(start), np.inf, np.inf, 0)
     momentum = Momentum()

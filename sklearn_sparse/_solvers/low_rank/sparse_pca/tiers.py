@@ -31,7 +31,7 @@ SKETCH_STEPS = 50  # more would only refine the sketch's own error
 
 
 @dataclass(frozen=True)
-class Settings:
+class ComponentSettings:
     """In the units of the data. None is automatic."""
 
     blocks: Blocks
@@ -44,7 +44,7 @@ class Settings:
     svd_solver: str
     maximizes_variance: bool
 
-    def for_components(self, rank: int, chosen: slice) -> "Settings":
+    def for_components(self, rank: int, chosen: slice) -> "ComponentSettings":
         alpha, counts = (
             None if each is None else np.full(rank, each)[chosen]
             for each in (self.alpha, self.counts)
@@ -86,7 +86,11 @@ class Components:
 
 
 def sparse_components(
-    data: Centered, rank: int | None, settings: Settings, seed: int, watch: Callable[[], None]
+    data: Centered,
+    rank: int | None,
+    settings: ComponentSettings,
+    seed: int,
+    watch: Callable[[], None],
 ) -> Components:
     rng = np.random.default_rng(seed)
     tier = _Tier(data, rank or MAX_AUTO_COMPONENTS, settings, rng, watch)
@@ -112,7 +116,9 @@ def sparse_components(
         tier = _Tier(Unexplained(data, found.loadings), rank - done - size, settings, rng, watch)
 
 
-def automatic_rank(data: Centered, settings: Settings, seed: int, watch: Callable[[], None]) -> int:
+def automatic_rank(
+    data: Centered, settings: ComponentSettings, seed: int, watch: Callable[[], None]
+) -> int:
     """Return the number of components that `sparse_components` would choose."""
     tier = _Tier(data, MAX_AUTO_COMPONENTS, settings, np.random.default_rng(seed), watch)
     return _automatic_rank(data, tier)[0]
@@ -134,7 +140,7 @@ class _Tier:
         self,
         data: Centered | Unexplained,
         rank: int,
-        settings: Settings,
+        settings: ComponentSettings,
         rng: np.random.Generator,
         watch: Callable[[], None],
     ) -> None:
@@ -167,7 +173,7 @@ class _Tier:
         self.is_allowed = spectrum.is_allowed
 
     def size(self, n_left: int) -> int:
-        """How many of the remaining components to take: all, or those before the widest gap."""
+        """Return how many more components to take: all, or those before the widest gap."""
         values = self.values[:n_left]
         n_near = np.count_nonzero(values >= values[0] / TIER_RANGE)
         if n_near == n_left or self.settings.blocks.is_row:  # the rows tie all components together
@@ -175,7 +181,7 @@ class _Tier:
         return 1 + int((values[1 : n_near + 1] / values[:n_near]).argmin())
 
     def principal(self, rank: int) -> Components:
-        """Without sparsity any rotation of the principal axes is optimal; take them unturned."""
+        """Return the principal axes unturned; without sparsity any rotation of them is optimal."""
         if self.settings.svd_solver != "randomized":
             self._decompose(rank, rank + OVERSAMPLING, n_passes=self.settings.max_iter, tol=1e-12)
         axes, values, ridge = self.axes[:, :rank], self.values[:rank], self._ridge(rank)
@@ -185,7 +191,7 @@ class _Tier:
         found = Loadings(axes * norms, axes * values * norms, -values @ norms / 2, optimality, 1)
         return replace(self._result(found, 0, ridge), loadings=axes)
 
-    def solve(self, size: int, settings: Settings) -> Components:
+    def solve(self, size: int, settings: ComponentSettings) -> Components:
         axes, values, ridge = self.axes[:, :size], self.values[:size], self._ridge(size)
         rotation = self._rotation(size)
         start = axes @ (rotation * (values / np.maximum(values + ridge, 1e-300))[:, None])
@@ -228,7 +234,7 @@ class _Tier:
         return min(self.settings.ridge / self.unit, 1e50)
 
     def _rotation(self, size: int) -> Array:
-        """Varimax within each run of similar variances, where PCA's own rotation is arbitrary."""
+        """Return varimax within each run of similar variances, where PCA's axes are arbitrary."""
         values, rotation = self.values[:size], np.eye(size)
         if self.settings.blocks.is_row:  # which no rotation changes
             return rotation
@@ -238,7 +244,7 @@ class _Tier:
         return rotation[:, np.argsort(-(values @ rotation**2), kind="stable")]
 
     def _automatic_alpha(self, rotation: Array, ridge: float) -> Array:
-        """Just above the covariance that a feature of pure noise has with each component."""
+        """Return alphas just above a pure noise feature's covariance with each component."""
         (n_rows, n_columns), blocks, size = self.data.shape, self.settings.blocks, len(rotation)
         values = self.values[:size]
         variances = values @ rotation**2
@@ -270,7 +276,7 @@ class _Tier:
         )
 
     def _limited(self, start: Array, counts: Array, ridge: float) -> Loadings:
-        """A support hardly changes once it is tight, so it is narrowed in stages."""
+        """Return loadings narrowed to the counts in stages, as a tight support hardly changes."""
         blocks, tol = self.settings.blocks, self.settings.tol
         product = self._exact if self.settings.svd_solver == "full" else self._sketch
         for factor in WIDER_SUPPORTS:
@@ -301,7 +307,7 @@ class _Tier:
 
 
 def _varimax(axes: Array, watch: Callable[[], None]) -> Array:
-    """The rotation that concentrates each column on few rows (Kaiser, 1958)."""
+    """Return the rotation that concentrates each column on few rows (Kaiser, 1958)."""
     rotation, best = np.eye(axes.shape[1]), 0.0
     for _ in range(100):
         watch()

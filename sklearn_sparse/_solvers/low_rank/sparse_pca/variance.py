@@ -17,7 +17,7 @@ from ...._kernels.subsets.thresholding import largest
 from ...core.problem import Array
 from ...linalg.svd import truncated_svd
 from ..centered import Centered
-from .tiers import Components, Settings
+from .tiers import Components, ComponentSettings
 
 # Single features are tried as probes for so many multiply-adds, and kept up to so many numbers.
 PROBE_WORK, PROBE_CELLS, FEWEST_PROBES = 4e8, 2**18, 32
@@ -31,7 +31,7 @@ LEAST_GAIN = 1e-9  # variances that differ by a smaller share count as the same
 EXHAUSTED = 1e-12  # a share of a variance that deflation leaves only by rounding
 
 
-class Candidate(NamedTuple):
+class Loading(NamedTuple):
     """A unit vector, its product with the covariance, and its variance."""
 
     loadings: Array
@@ -40,18 +40,18 @@ class Candidate(NamedTuple):
 
     @property
     def optimality(self) -> float:
-        """How far it is from an eigenvector on its support."""
+        """Return how far the vector is from an eigenvector on its support."""
         residual = (self.image - self.variance * self.loadings)[self.loadings != 0]
         return float(np.linalg.norm(residual) / self.variance) if self.variance else 0.0
 
 
 def variance_components(
-    data: Centered, rank: int, settings: Settings, seed: int, watch: Callable[[], None]
+    data: Centered, rank: int, settings: ComponentSettings, seed: int, watch: Callable[[], None]
 ) -> Components:
     """Return the components in the order of their search."""
     assert settings.counts is not None
     sizes, found, n_iter = np.full(rank, settings.counts).tolist(), [], 1
-    search = _Search(data, sizes, settings, seed, watch)
+    search = _SupportSearch(data, sizes, settings, seed, watch)
     for size in sizes:
         best, n_rounds = search.best(size)
         search.deflate(best)
@@ -63,7 +63,7 @@ def variance_components(
     return Components(loadings, norms, np.arange(rank), zeros, zeros, objective, optimality, n_iter)
 
 
-class _Search:
+class _SupportSearch:
     """Variances are in multiples of `unit`, so that their squares cannot overflow.
 
     `probes` has a row Cz for each probe z, and `probe_variances` has z'Cz.
@@ -73,7 +73,7 @@ class _Search:
         self,
         data: Centered,
         sizes: list[int],
-        settings: Settings,
+        settings: ComponentSettings,
         seed: int,
         watch: Callable[[], None],
     ) -> None:
@@ -115,7 +115,7 @@ class _Search:
     def _rows(self, features: Array) -> Array:
         return np.ascontiguousarray(self.data.covariance_rows(features) / self.unit)
 
-    def deflate(self, component: Candidate) -> None:
+    def deflate(self, component: Loading) -> None:
         if not component.variance:
             return
         removed = component.image / np.sqrt(component.variance)
@@ -125,7 +125,7 @@ class _Search:
         self.variances = self.variances - removed**2
         self.removed = np.column_stack([self.removed, removed])
 
-    def best(self, size: int) -> tuple[Candidate, int]:
+    def best(self, size: int) -> tuple[Loading, int]:
         """Return the best component that is found, and the number of rounds.
 
         Each round climbs from the candidates that are still gaining, and keeps the better half.
@@ -151,7 +151,7 @@ class _Search:
             ]
         return best, n_rounds
 
-    def _may_gain(self, found: Candidate, before: Candidate, pool: Array, size: int) -> bool:
+    def _may_gain(self, found: Loading, before: Loading, pool: Array, size: int) -> bool:
         """Return whether the climb may have missed something outside its pool."""
         if not len(pool):
             return found.optimality > self.settings.tol or bool(
@@ -161,14 +161,14 @@ class _Search:
         likeliest = self._pool(found, size + SPARE_FEATURES // 4 + size // 4)
         return has_gained and not np.isin(likeliest, pool).all()
 
-    def _single_feature(self) -> Candidate:
+    def _single_feature(self) -> Loading:
         """Return the feature with the most variance left; or zeros, if only rounding is left."""
         left = self.variances * (self.variances > EXHAUSTED * self.data.variances / self.unit)
         loadings = np.zeros((1, len(left)))
         loadings[0, left.argmax()] = left.any()
         return self._measured(loadings)[0]
 
-    def _starts(self, size: int) -> list[Candidate]:
+    def _starts(self, size: int) -> list[Loading]:
         """Return the best probes, each with its product scaled like that of a unit vector.
 
         By Cauchy-Schwarz, the k largest entries of Cz give a variance of at least their squares'
@@ -185,16 +185,16 @@ class _Search:
         starts = []
         for i in np.argsort(-bounds, kind="stable")[: min(n_climbs, np.count_nonzero(bounds))]:
             image = self.probes[i] * np.sqrt(bounds[i] / variances[i])
-            starts.append(Candidate(_truncated(image, size), image, bounds[i]))
+            starts.append(Loading(_truncated(image, size), image, bounds[i]))
         return starts
 
-    def _pool(self, candidate: Candidate, length: int) -> Array:
+    def _pool(self, candidate: Loading, length: int) -> Array:
         """Return the support, and the features that would add the most variance to it."""
         halves = (candidate.variance - self.variances) / 2
         gains = np.sqrt(halves**2 + candidate.image**2) - halves
         return largest(np.where(candidate.loadings, np.inf, gains), length)
 
-    def _climb(self, start: Candidate, size: int) -> tuple[Array, float, Array]:
+    def _climb(self, start: Loading, size: int) -> tuple[Array, float, Array]:
         """Return better loadings, a lower bound on their variance, and the pool that was used."""
         if min(length := 2 * size + SPARE_FEATURES, len(self.variances)) > WIDEST_POOL:
             return _truncated(start.image, size), start.variance, np.empty(0)
@@ -206,13 +206,11 @@ class _Search:
         )
         return loadings, variance, pool
 
-    def _measured(self, rows: Array) -> list[Candidate]:
+    def _measured(self, rows: Array) -> list[Loading]:
         used = np.flatnonzero(rows.any(axis=0))
         images = self.data.covariance_rows(used, rows[:, used]) / self.unit
         images -= rows[:, used] @ self.removed[used] @ self.removed.T
-        return [
-            Candidate(x, image, float(x @ image)) for x, image in zip(rows, images, strict=True)
-        ]
+        return [Loading(x, image, float(x @ image)) for x, image in zip(rows, images, strict=True)]
 
 
 def _truncated(values: Array, size: int) -> Array:

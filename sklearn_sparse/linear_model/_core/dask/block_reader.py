@@ -62,7 +62,7 @@ class BlockReader:
     def __call__(
         self, X: Any, y: Any, sample_weight: Any, offset: Any, parts: Any = None
     ) -> Rows | None:
-        """`parts` labels the rows, or is a function of y that does."""
+        """Return the block's rows; `parts` labels them, or is a function of y that does."""
         for name, values in {"y": y, "sample_weight": sample_weight, "offset": offset}.items():
             check_length(values, name, X.shape[0])
         if not X.shape[0]:

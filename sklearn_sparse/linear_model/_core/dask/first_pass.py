@@ -85,7 +85,7 @@ def _by_part(
 def _by_fold(
     sample: LazySample, splits: Sequence[Split], request: Request
 ) -> tuple[Sample, list[Split]]:
-    """Folds that overlap at random have too many parts, so each takes a pass of its own."""
+    """Return a summary and a pass for each fold, as random overlaps would give too many parts."""
     request, parts = replace(request, by_part=False), []
     for labels in (labels for split in splits for labels in split):
         rows = replace(sample.X, counts=np.bincount(labels, minlength=sample.n_labels))

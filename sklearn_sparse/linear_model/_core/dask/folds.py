@@ -30,7 +30,7 @@ Lazy = TypeVar("Lazy", bound="LazySample")
 def split_blocks(
     cv: Any, sample: Lazy, groups: Any, metadata: dict[str, Any]
 ) -> tuple[Lazy, list[Split]]:
-    """The sample with its rows labelled, and the splits as lists of those labels.
+    """Return the sample with its rows labelled, and the splits as lists of those labels.
 
     The default folds follow from counts. scikit-learn's other splitters run on one worker. Any
     other runs here, as does every splitter once a scorer has the targets here anyway.
@@ -69,7 +69,7 @@ def split_blocks(
 def _label_rows(
     splitter: Any, sample: Sample, groups: Any, metadata: dict[str, Any]
 ) -> tuple[Array, list[Split]]:
-    """Rows that are in no fold get the label after all the others."""
+    """Return each row's label and the splits; rows in no fold get the last label."""
     n_rows, splits = len(sample.y), sample.split(splitter, groups, metadata)[1]
     labels = common_parts(splits, n_rows, n_rows + 1)
     assert labels is not None
@@ -98,7 +98,7 @@ def _default_labels(sample: LazySample, n_folds: int) -> list[Any]:
 
 
 def _consecutive(limits: Array, before: Array, y: Array) -> Array:
-    """`before` counts each class's rows in earlier blocks."""
+    """Return the labels of consecutive folds; `before` counts each class in earlier blocks."""
     labels = np.empty(len(y), np.intp)
     for kind, (own, first) in enumerate(zip(limits, before, strict=True)):
         rows = np.flatnonzero(y == kind) if len(limits) > 1 else np.arange(len(y))

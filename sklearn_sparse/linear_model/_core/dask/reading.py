@@ -37,7 +37,7 @@ def read_lazy_sample(
     params: Mapping[str, Any],
     loss: str,
 ) -> LazySample:
-    """`by_row` holds y, `sample_weight` and `offset`."""
+    """Return the sample of a Dask X; `by_row` holds y, `sample_weight` and `offset`."""
     from dask import compute, delayed
 
     kind = LOSSES[loss]

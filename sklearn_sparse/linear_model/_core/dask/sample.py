@@ -8,7 +8,6 @@ from operator import add
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy import sparse
 
 from ...._input.lazy import computed
 from ...._model_selection.routing import is_from_sklearn
@@ -20,7 +19,8 @@ from ...._solvers.core.method import Method
 from ...._solvers.core.moments import Moments
 from ...._solvers.core.problem import Array, BlockData, Data, Model
 from ...._solvers.core.solutions import Solutions
-from ...._solvers.distributed.summary import Request, Summary
+from ...._solvers.distributed.summary import PartSummary, Request
+from ...._solvers.linalg.dense import stack
 from ..sample.base import Sample
 from ..sample.moments import moment_data, squared_errors
 from .block_reader import BlockReader
@@ -44,8 +44,8 @@ class LazySample(Sample):
     targets_by_block: Sequence[tuple[Any, ...]]
     counts: Array
     totals: Array
-    summary: Summary | None = None
-    parts: Sequence[tuple[Array, Summary]] = ()
+    summary: PartSummary | None = None
+    parts: Sequence[tuple[Array, PartSummary]] = ()
     n_labels: int = 1
     is_centered: bool = True
     scoring: str | None = None
@@ -71,7 +71,7 @@ class LazySample(Sample):
         counts = np.bincount(np.concatenate(labels), minlength=self.n_labels)
         return self.summarized(reduce(add, summaries), counts)
 
-    def summarized(self, summary: Summary, counts: Array | None = None) -> Self:
+    def summarized(self, summary: PartSummary, counts: Array | None = None) -> Self:
         shape = summary.n_rows, self.X.shape[1]
         X = replace(self.X, shape=shape, counts=counts, needed=summary.blocks)
         return replace(self, X=X, summary=summary)
@@ -111,10 +111,7 @@ class LazySample(Sample):
             return None
         (X, y, *_), extents = self.summary.subsample(), self.summary.extents
         ends = np.array([extents.low, extents.high])
-        if sparse.issparse(X):
-            X = sparse.vstack([X, sparse.csc_array(ends)], format="csc")
-        else:
-            X = np.vstack([X, ends])
+        X = stack([X, ends], 0, "csc")
         has_same_y = self.offset is None and self.classes is None
         return Rows(X, np.r_[y, self.y] if has_same_y else y, np.ones(1), None)
 
@@ -142,7 +139,7 @@ class LazySample(Sample):
         return split_blocks(cv, self, groups, metadata)
 
     def with_scoring(self, scoring: Any, routed: dict[str, Any]) -> Self:
-        """The targets are collected for the scorer, unless the workers can sum its score."""
+        """Return the sample with its scoring, and its targets unless the workers sum the score."""
         if scoring is None or is_summed(scoring, self):
             return replace(self, scoring=scoring)
         if callable(scoring) and not is_from_sklearn(scoring):
@@ -164,7 +161,7 @@ class LazySample(Sample):
         return summed_scores(model.loss, solutions, self, may_fail) if self.scoring else None
 
     def for_scorer(self, solutions: Solutions) -> tuple[Sample, Iterator[tuple[Any, Array, Array]]]:
-        """Each model's X is its linear predictors, and its coefficients are the identity."""
+        """Return every target; each model's X is its linear predictors, times the identity."""
         assert self.collected is not None and self.row_parts is not None
         counts = self.collected.weight > 0
         if self.X.counts is not None:
@@ -173,7 +170,7 @@ class LazySample(Sample):
         return rows, as_predictors(solutions, self.X)
 
     def collect_later(self) -> Any:
-        """A `Delayed` sample with every row's y, weight and offset, and no columns."""
+        """Return a `Delayed` sample with every row's y, weight and offset, and no columns."""
         from dask import delayed
 
         shell = Sample(**{each.name: getattr(self, each.name) for each in fields(Sample)})

@@ -53,7 +53,7 @@ def is_summed(scoring: Any, sample: LazySample) -> bool:
 
 
 def summed_scores(loss: Loss, solutions: Solutions, test: LazySample, may_fail: bool) -> Array:
-    """`test.scoring` for each model of a path, in one pass."""
+    """Return `test.scoring` for each model of a path, in one pass."""
     name, factors = test.scoring, test.reader.class_factors
     assert name is not None
     if test.classes is None or factors is None:
@@ -89,7 +89,7 @@ def _residuals(loss: Loss, solutions: Solutions, power: int, rows: Rows) -> Tota
 
 
 def _class_scores(solutions: Solutions, factors: Array, rows: Rows) -> tuple[Array, Array]:
-    """Of shape (n_classes, n_rows, n_models); and the rows' weights without their classes'."""
+    """Return scores of shape (n_classes, n_rows, n_models), and weights without the classes'."""
     eta = solutions.linear_predictors(rows.X, rows.offset)
     scores = eta if len(eta) > 1 else np.concatenate([np.zeros_like(eta), eta])
     return scores, rows.weight / factors[rows.y]
@@ -102,7 +102,7 @@ def _log_likelihoods(solutions: Solutions, factors: Array, rows: Rows) -> Totals
 
 
 def _confusions(solutions: Solutions, factors: Array, rows: Rows) -> Totals:
-    """For each model, the weight of each true class (row) and predicted class (column)."""
+    """Return for each model the weight of each true class (row) and predicted class (column)."""
     (scores, weight), size = _class_scores(solutions, factors, rows), len(factors)
     tables = [np.bincount(size * rows.y + each, weight, size**2) for each in scores.argmax(0).T]
     return {"tables": np.reshape(tables, (-1, size, size))}
@@ -136,7 +136,7 @@ def _predictors_by_row(solutions: Solutions, rows: Rows) -> Array:
 
 
 def lazy_score(model: Any, X: Any, by_row: dict[str, Any]) -> float:
-    """R^2, or the accuracy of a classifier. `by_row` holds y, `sample_weight` and `offset`."""
+    """Return R^2, or a classifier's accuracy; `by_row` holds y, the weights and the offset."""
     from dask import compute, delayed
 
     task = delayed(partial(_moments, copy(model)))
@@ -152,7 +152,7 @@ def lazy_score(model: Any, X: Any, by_row: dict[str, Any]) -> float:
 
 
 def explained_share(errors: Array, variances: Array) -> Array:
-    """R^2, averaged over the targets along the first axis.
+    """Return R^2, averaged over the targets along the first axis.
 
     As in scikit-learn, a constant y scores one if it is met, and otherwise zero.
     """
@@ -160,7 +160,7 @@ def explained_share(errors: Array, variances: Array) -> Array:
 
 
 def _moments(model: Any, X: Any, y: Any, sample_weight: Any, offset: Any) -> Moments | None:
-    """Of each row's accuracy; or of its squared errors and its targets."""
+    """Return the moments of each row's accuracy, or of its squared errors and its targets."""
     for name, values in {"y": y, "sample_weight": sample_weight, "offset": offset}.items():
         check_length(values, name, X.shape[0])
     if not X.shape[0]:

@@ -11,7 +11,6 @@ from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy import sparse
 from sklearn.model_selection import check_cv
 
 from ...._input.lazy import refuse_lazy
@@ -23,8 +22,8 @@ from ...._parallel.cluster import one_fit
 from ...._solvers.core.block_rows import Rows, Totals
 from ...._solvers.core.method import Method
 from ...._solvers.core.problem import Array, Data, Matrix, Model, weighted_data
-from ...._solvers.core.rows import materialize, take_rows
 from ...._solvers.core.solutions import Solutions
+from ...._solvers.core.storage import is_in_memory, storage_of
 
 WEIGHT_TYPES = ("auto", "frequency", "relative")
 LEAST_WEIGHT = 1e-9  # of the median; a user who gives a row less means to leave it out
@@ -65,17 +64,17 @@ class Sample:
 
     @property
     def n_columns(self) -> int:
-        """Of y."""
+        """Return the number of columns of y."""
         return self.y.size // len(self.y)
 
     @property
     def n_targets(self) -> int:
-        """How many problems are solved apart."""
+        """Return how many problems are solved apart."""
         return 1 if self.is_joint else self.n_columns
 
     @property
     def is_single(self) -> bool:
-        """Whether the fitted values are single ones, and not arrays with one for each target."""
+        """Return whether the fitted values are single ones, and not arrays by target."""
         return self.y.ndim == 1 or self.is_joint
 
     @property
@@ -84,7 +83,7 @@ class Sample:
 
     @property
     def given_y(self) -> Array:
-        """As a scorer or another fit takes it."""
+        """Return y as a scorer or another fit takes it."""
         return self.y if self.classes is None else self.classes[self.y]
 
     @property
@@ -93,18 +92,18 @@ class Sample:
 
     @property
     def kinds(self) -> Array | None:
-        """What every fold and subsample should have its share of."""
+        """Return what every fold and subsample should have its share of."""
         return None if self.classes is None else self.y
 
     @property
     def sort_keys(self) -> list[Array]:
-        """Rows that agree in these and in X are repeats."""
+        """Return the columns in which rows with the same X must agree to be repeats."""
         columns = (self.y,) if self.offset is None else (self.y, self.offset)
         return [column for each in columns for column in each.reshape(len(each), -1).T]
 
     @property
     def row_arguments(self) -> dict[str, Array]:
-        """The keywords that `fit` and `score` need for these rows."""
+        """Return the keywords that `fit` and `score` need for these rows."""
         return {} if self.offset is None else {"offset": self.offset}
 
     def target(self, index: int) -> Self:
@@ -117,7 +116,7 @@ class Sample:
     def take(self, rows: Array) -> Self:
         return replace(
             self,
-            X=take_rows(self.X, rows),
+            X=storage_of(self.X).take_rows(rows),
             y=self.y[rows],
             sample_weight=None if self.sample_weight is None else self.sample_weight[rows],
             metadata={name: values[rows] for name, values in self.metadata.items()},
@@ -128,21 +127,20 @@ class Sample:
     def inspected_rows(self) -> Rows | None:
         """Return the rows in which to look for wild values, which are those of some weight."""
         rows = Rows(self.X, self.y, self.weight, self.offset)
-        is_matrix = sparse.issparse(self.X) or isinstance(self.X, np.ndarray)
-        if self.sample_weight is None or not is_matrix:
+        if self.sample_weight is None or not is_in_memory(self.X):
             return rows
         is_heavy = rows.weight > LEAST_WEIGHT * np.median(rows.weight[rows.weight > 0])
         return rows if is_heavy.all() else rows.take(is_heavy)
 
     def spread_out(self, values: Any, name: str) -> Array:
-        """From an entry for each of the user's rows to one for each of the sample's."""
+        """Return an entry for each of the sample's rows, from one for each of the user's."""
         n_given = len(self.y) if self.origin is None else self.origin[-1] + 1
         if np.shape(values)[:1] != (n_given,):
             raise ValueError(f"{name} must have an entry for each row of X.")
         return np.asarray(values) if self.origin is None else np.asarray(values)[self.origin]
 
     def relative_alternative(self) -> Self | None:
-        """The sample with relative weights, if it is in doubt whether they are."""
+        """Return the sample with relative weights, if it is in doubt whether they are."""
         return replace(self, weight_type="relative") if self.weight_type == "auto" else None
 
     def data(self) -> Data:
@@ -167,17 +165,17 @@ class Sample:
 
     @property
     def extents(self) -> Any:
-        """X itself, or else its `Extents`."""
+        """Return X itself, or else its `Extents`."""
         return self.X
 
     @property
     def n_held_entries(self) -> int:
-        """How many numbers a solver may copy from this sample."""
+        """Return how many numbers a solver may copy from this sample."""
         return self.X.size
 
     @property
     def has_free_loss(self) -> bool:
-        """Whether `mean_loss` takes no pass over rows that are costly to read."""
+        """Return whether `mean_loss` takes no pass over rows that are costly to read."""
         return True
 
     def split(self, cv: Any, groups: Any, metadata: dict[str, Any]) -> tuple[Self, list[Split]]:
@@ -250,7 +248,7 @@ class Sample:
         self, solutions: Solutions
     ) -> tuple["Sample", Iterator[tuple[Any, Array, Array]]]:
         """Return a sample with every target; and each model's X, coefficients and intercepts."""
-        X, count = materialize(self.X), len(solutions.alphas)
+        X, count = storage_of(self.X).written_out(), len(solutions.alphas)
         return self, ((X, solutions.coef(i), solutions.intercepts[:, i]) for i in range(count))
 
 
@@ -263,5 +261,5 @@ def _total_loss(model: Model, solutions: Solutions, rows: Rows) -> dict[str, Any
 
 
 def per_target(values: Sequence[Any], sample: Sample) -> Any:
-    """The one value, or else an array with one for each target."""
+    """Return the one value, or else an array with one for each target."""
     return values[0] if sample.is_single else np.array(values)

@@ -43,7 +43,7 @@ def encode_classes(sample: Sample, class_weight: Any) -> Sample:
 
 
 def are_proportions(y: Array) -> bool:
-    """Whether y lies in [0, 1], and not only at the ends."""
+    """Return whether y lies in [0, 1], and not only at the ends."""
     is_inside = y.dtype.kind == "f" and y.min() >= 0 and y.max() <= 1
     return bool(is_inside and np.any(y != y.round()))
 
@@ -75,7 +75,7 @@ def accuracy(y: Any, predicted: Any, weight: Any) -> float:
 
 
 def _readable(labels: Any) -> Array:
-    """scikit-learn refuses bytes, and integers or booleans in an object array such as pandas'."""
+    """Return labels that scikit-learn takes: no bytes, and no numbers in an object array."""
     y = np.asarray(labels)
     if y.dtype.kind == "S":
         return np.char.decode(y, "latin-1")

@@ -16,8 +16,8 @@ from ...._model_selection.walks import Split
 from ...._solvers.core.compression import is_tall, square_data
 from ...._solvers.core.moments import Moments, moments_by_label
 from ...._solvers.core.problem import Array, Data, Model
-from ...._solvers.core.rows import take_rows
 from ...._solvers.core.solutions import Solutions
+from ...._solvers.core.storage import storage_of
 from .base import Sample
 
 ROUNDING = 1e-14  # the share of y's variance below which an error from moments is only rounding
@@ -72,14 +72,14 @@ class MomentSample(Sample):
 
 
 def moment_data(moments: Moments, data: Data, *, is_centered: bool) -> Data:
-    """What stands for the data, given the moments of [X y]."""
+    """Return what stands for the data, given the moments of [X y]."""
     centers = moments.mean * is_centered
     rest = moments.mean - centers
     return square_data(moments.covariance + np.outer(rest, rest), centers, data)
 
 
 def squared_errors(shared: Moments, targets: list[int], solutions: Solutions) -> tuple[Array, bool]:
-    """Each model's mean over these columns of the moments; and whether all kept enough digits."""
+    """Return each model's mean squared error on the targets, and whether all kept enough digits."""
     means, is_accurate = [], True
     for output, target in enumerate(targets):
         moments = shared.select(np.append(solutions.support, target))
@@ -100,7 +100,7 @@ def summarize_if_tall(
     if not isinstance(sample.X, np.ndarray):
         return sample, splits
     X, y, fewest = sample.X, sample.targets()[0].y, min((train for train, _ in splits), key=len)
-    if not is_tall(take_rows(X, fewest), y, model, whole_path=whole_path):
+    if not is_tall(storage_of(X).take_rows(fewest), y, model, whole_path=whole_path):
         return sample, splits
     # The moments may take up to twice the memory of [X y].
     most = min(2 * len(splits) + 1, 2 * len(y) // (X.shape[1] + sample.n_columns))
@@ -131,7 +131,7 @@ def _summarize(
 
 
 def as_parts(splits: Sequence[Split], firsts: Array, n_rows: int) -> list[Split]:
-    """The splits as lists of parts, given each part's first row."""
+    """Return the splits as lists of parts, given each part's first row."""
     members = [
         np.arange(len(firsts)).repeat(np.bincount(rows, minlength=n_rows)[firsts])
         for split in splits

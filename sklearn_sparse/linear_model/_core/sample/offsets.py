@@ -13,7 +13,7 @@ LARGEST_LOG_OFFSET = 300  # the square of its exponential still fits a float
 
 
 def read_offset(offset: Any, shape: tuple[int, ...], loss: str) -> Array:
-    """For a linear predictor of this shape. One number serves all rows; one column, all targets."""
+    """Return offsets of this shape; one number serves all rows, and one column all targets."""
     values = check_numbers(computed(offset), "offset")
     if np.isinf(values).any():
         raise ValueError(
@@ -35,7 +35,7 @@ def read_offset(offset: Any, shape: tuple[int, ...], loss: str) -> Array:
 
 
 def with_offset(eta: Array, offset: Any, loss: str, *, is_needed: bool) -> Array:
-    """A prediction's linear predictor, with its offset if there is one."""
+    """Return a prediction's linear predictor, with its offset if there is one."""
     if offset is None and is_needed:
         raise ValueError(
             "The model was fitted with an offset, so it needs offset= to predict or score; pass "

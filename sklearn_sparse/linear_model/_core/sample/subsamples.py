@@ -58,7 +58,7 @@ class ComplementaryPairs:
             raise ValueError(f"Splitting in two needs two {unit}s or more; got 1 {unit}.")
 
     def draw(self, seed: Any, side: int) -> Sample:
-        """Sides 0 and 1 of one seed are disjoint."""
+        """Return one half of the rows; sides 0 and 1 of one seed are disjoint."""
         units, sample = np.random.default_rng(seed).permutation(self.units), self.sample
         units = units[: len(units) // 2 * 2]
         if self.group_of is not None:

@@ -17,7 +17,7 @@ FORMATS = (
 
 
 def read_survival(y: Any, strata: Any) -> tuple[Array, Array, Array | None]:
-    """y with the fields of `SURVIVAL`; y with its own fields, the event first; and the strata."""
+    """Return y with the fields of `SURVIVAL`, y with its own (the event first), and the strata."""
     refuse_lazy(y, "y", "The Cox model")
     names = _column_of_each_field(y)
     columns = {
@@ -72,7 +72,7 @@ def _column_of_each_field(y: Any) -> dict[str, str]:
 
 
 def read_strata(strata: Any, n_rows: int) -> tuple[Array, Array]:
-    """The distinct labels in order, and each row's place among them."""
+    """Return the distinct labels in order, and each row's place among them."""
     refuse_lazy(strata, "strata", "The Cox model")
     if np.shape(strata) != (n_rows,):
         raise ValueError(f"strata must have shape ({n_rows},); got shape {np.shape(strata)}.")

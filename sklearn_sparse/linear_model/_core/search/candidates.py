@@ -41,7 +41,7 @@ class PathCandidate(Candidate):
 
     @property
     def walk_bytes(self) -> float:
-        """A solver holds up to about two copies of its rows: those it reads, and a Gram matrix."""
+        """Return about two copies of the rows: those that a solver reads, and a Gram matrix."""
         return 2 * 8.0 * self.sample.n_held_entries * (self.n_stretches > 1)
 
     def fit(self, rows: Array | None, watch: Watch) -> Solutions:

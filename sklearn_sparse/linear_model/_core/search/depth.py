@@ -4,14 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 
 from ...._model_selection.cross_validation import Choice, is_clear_drop
 from ...._solvers.core.designs import column_spreads
 from ...._solvers.core.method import Method, Watch
 from ...._solvers.core.problem import Array, Data, Model
-from ...._solvers.core.rows import materialize
 from ...._solvers.core.solutions import Solutions
+from ...._solvers.core.storage import storage_of
 from ...._solvers.linalg.dense import qr
 from ...._solvers.penalized.automatic import MOST_NARROW, can_go_deep, depth_for_units
 from ..settings.model import feature_weights
@@ -65,7 +64,7 @@ class Depth:
 
     @property
     def stretch_size(self) -> int:
-        """The number of values that are solved between two looks at the scores."""
+        """Return the number of values that are solved between two looks at the scores."""
         return max(len(self.grid) // N_STRETCHES, 1) if self.stops_below else len(self.grid)
 
     def has_seen_enough(
@@ -163,9 +162,10 @@ def depth_for_entry(spreads: Array, model: Model) -> float:
 def _least_loss(data: Data, model: Model) -> float:
     """Return the mean squared error of least squares if that costs less than a path; or zero."""
     is_cheap = data.x_center is not None or data.X.shape[1] <= MOST_NARROW
-    if not model.loss.is_quadratic or sparse.issparse(data.X) or not is_cheap or data.is_joint:
+    is_cheap = is_cheap and storage_of(data.X).has_dense_cost
+    if not model.loss.is_quadratic or not is_cheap or data.is_joint:
         return 0.0
-    rows = np.column_stack([materialize(data.X), data.y])
+    rows = np.column_stack([storage_of(data.X).written_out(), data.y])
     if len(rows) < rows.shape[1]:
         return 0.0
     shares = data.weight / data.weight.sum()

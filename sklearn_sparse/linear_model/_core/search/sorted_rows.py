@@ -35,7 +35,7 @@ def _best_position(choice: Choice) -> int:
 
 
 def _folds_differ(choice: Choice, sample: Sample, splits: Sequence[Split]) -> bool:
-    """Whether what the path's last model adds to its best differs by fold, by Fisher's F test.
+    """Return whether the last model's gain on the best differs by fold, by Fisher's F test.
 
     Rows that are not in memory are too many for chance to explain a loss of fit, so for those it
     only matters that their loss costs nothing to find.
@@ -55,7 +55,7 @@ def _folds_differ(choice: Choice, sample: Sample, splits: Sequence[Split]) -> bo
 
 
 def _has_better_model(choice: Choice) -> bool:
-    """Whether the extended BIC prefers a model of the path that has a much lower training loss."""
+    """Return whether the extended BIC prefers a model of the path with a much lower loss."""
     sample, path, best = choice.candidate.sample, choice.path, _best_position(choice)
     losses, sizes = sample.mean_loss(choice.candidate.method.model, path), path.n_nonzero
     price = np.log(sample.n_rows) + 2 * np.log(path.n_features)

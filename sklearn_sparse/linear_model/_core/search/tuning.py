@@ -91,7 +91,7 @@ class CrossValidatedFit(Router):
         params: Any,
         **by_row: Any,
     ) -> Self:
-        """A keyword `costly_work` replaces the usual size from which a search may stop early."""
+        """Fit; a keyword `costly_work` replaces the size from which a search may stop early."""
         costly_work = by_row.pop("costly_work", None)
         with fitting(self, X):
             check_option(self.rule, "rule", RULES)
@@ -136,7 +136,7 @@ Searches = list[list[PathCandidate]]  # one for each target
 
 
 def combinations(params: Mapping[str, Any], tuned: tuple[str, ...]) -> list[dict[str, Any]]:
-    """The parameters, with each combination of the values that the tuned ones list."""
+    """Return the parameters, with each combination of the values that the tuned ones list."""
     options = [as_list(params[name], name) for name in tuned]
     return [{**params, **dict(zip(tuned, values, strict=True))} for values in product(*options)]
 
@@ -243,7 +243,7 @@ def store_choices(estimator: CrossValidatedFit, choices: list[Choice], sample: S
 
 
 def _variants(methods: list[Method], data: Data) -> list[Method]:
-    """The distinct settings to try for one target."""
+    """Return the distinct settings to try for one target."""
     # One loss for every setting, so that their scores can be compared.
     loss = with_automatic_loss(data, methods[0].model).loss
     methods = [replace(each, model=replace(each.model, loss=loss)) for each in methods]
@@ -256,7 +256,7 @@ def _fits(choices: list[Choice]) -> list[Fit]:
 
 
 def _models_tried(searches: Searches) -> list[Any]:
-    """The settings and their grids, rounded so that they can be compared."""
+    """Return the settings and their grids, rounded so that they can be compared."""
     return [
         (each.method.setting, [f"{value:.6g}" for value in each.depth.grid])
         for search in searches

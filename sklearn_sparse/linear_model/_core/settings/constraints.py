@@ -3,19 +3,19 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.optimize import LinearConstraint
 
 from ...._input.parameters import check_numbers, check_vector
 from ...._solvers.core.constraints import is_feasible
 from ...._solvers.core.memory import check_memory
 from ...._solvers.core.problem import Array, Constraints
+from ...._solvers.linalg.dense import as_array
 
 ENTRY_BYTES = 48.0  # the matrix is dense, and a fit holds a few scaled copies
 
 
 def read_constraints(given: Any, lower: Array, upper: Array) -> Constraints | None:
-    """None if nothing is constrained. `lower` and `upper` are the coefficients' own bounds."""
+    """Return the constraints, or None; `lower` and `upper` are the coefficients' own bounds."""
     parts = list(given) if isinstance(given, list | tuple) else [given]
     if given is None or not parts:
         return None
@@ -49,7 +49,7 @@ def _read(part: Any, n_features: int) -> tuple[Array, Array, Array]:
         raise ValueError(f"constraints have {n_columns} columns, and X has {n_features} features.")
     what = f"A fit with {n_rows:,} constraints on {n_features:,} features"
     check_memory(ENTRY_BYTES * n_rows * n_features, what, "Use bounds where they will do.")
-    matrix = check_numbers(part.A.toarray() if sparse.issparse(part.A) else part.A, "constraints.A")
+    matrix = check_numbers(as_array(part.A), "constraints.A")
     if np.isinf(matrix).any():
         raise ValueError("constraints.A contains infinity.")
     low, high = (

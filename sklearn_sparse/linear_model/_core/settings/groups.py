@@ -18,7 +18,7 @@ from .model import check_keep, check_relax, check_signs, make_model
 
 
 def make_grouped(params: Mapping[str, Any], sample: Sample, sparse_ratios: Any = 0) -> Method:
-    """`sparse_ratios` holds all those that a cross-validated class tries."""
+    """Return the method; `sparse_ratios` holds all those that a search tries."""
     n_features, given = sample.X.shape[1], params["groups"]
     if given is None or isinstance(given, Integral):
         given = np.arange(n_features) // (1 if given is None else check_count(given, "groups"))

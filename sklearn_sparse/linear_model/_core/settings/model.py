@@ -39,7 +39,7 @@ LOSS_PARAMETERS: dict[str, Callable[[Any, str], Any]] = {
 
 
 def make_loss(params: Mapping[str, Any], sample: Sample) -> Loss:
-    """The parameters of every loss are checked, whichever one is chosen."""
+    """Return the chosen loss, after checking the parameters of every loss."""
     values = {
         name: check(params[name], name) for name, check in LOSS_PARAMETERS.items() if name in params
     }
@@ -129,7 +129,7 @@ def check_signs(model: Model, sample: Sample, what: str) -> None:
 
 
 def make_plain_model(params: Mapping[str, Any], sample: Sample, bounds: Any = None) -> Model:
-    """The Lasso's model, with the parameters that every linear estimator has."""
+    """Return the Lasso's model, with the parameters that every linear estimator has."""
     shared = {name: params[name] for name in ("standardize", "tol", "max_iter")}
     shared["fit_intercept"] = params.get("fit_intercept", True)
     shared["keep"] = params.get("keep")
@@ -146,7 +146,7 @@ def make_subset_model(params: Mapping[str, Any], sample: Sample) -> Model:
 
 
 def feature_weights(model: Model) -> Array:
-    """How heavily each feature is penalised, against the default; zero if it is free or fixed."""
+    """Return each feature's penalty against the default, or zero if it is free or fixed."""
     if (groups := model.groups) is None:
         return model.penalty_weights * (model.lower < model.upper)
     weights = np.zeros(len(model.lower))

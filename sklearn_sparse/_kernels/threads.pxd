@@ -1,0 +1,5 @@
+from .simd cimport Pool
+
+
+cdef class ThreadPool:
+    cdef Pool pool
