@@ -64,6 +64,7 @@ STUDIES = {
     "defaults": defaults.defaults,
     "units": defaults.units,
     "raw-tables": raw_tables.raw_tables,
+    "reading": raw_tables.reading,
     "column-p-values": calibration.column_p_values,
     "false-discoveries": calibration.false_discoveries,
     "coverage": calibration.coverage,

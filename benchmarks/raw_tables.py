@@ -7,6 +7,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.compose import make_column_selector, make_column_transformer
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LassoCV, LogisticRegressionCV
@@ -16,8 +17,10 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from sklearn_sparse import AutoSparseClassifier, AutoSparseRegressor
+from sklearn_sparse.linear_model._auto.columns import read_columns
 
 from .defaults import N_FOLDS
+from .methods import timed
 from .report import table
 from .tables import UNSEEN, Table
 
@@ -97,3 +100,37 @@ def raw_tables(seed: int, repeats: int) -> str:
             ]
         )
     return table(["Task", "Mean score", "Worst difference", "Columns", "Speed (worst)"], rows)
+
+
+def mixed_frame(n_rows: int, rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return four numbers with gaps, three texts, two categories and a date; all add to y."""
+    columns, y = {}, rng.standard_normal(n_rows)
+    for j in range(4):
+        values = rng.standard_normal(n_rows)
+        columns[f"number {j}"], y = np.where(rng.random(n_rows) < 0.05, np.nan, values), y + values
+    for j, n_levels in enumerate((3, 10, 30, 5, 12)):
+        codes = rng.integers(n_levels, size=n_rows)
+        labels = pd.Series(np.char.add("level ", codes.astype(str)))
+        columns[f"label {j}"] = labels if j < 3 else labels.astype("category")
+        y += rng.standard_normal(n_levels)[codes]
+    days = rng.integers(1000, size=n_rows)
+    columns["date"] = pd.Timestamp("2020") + pd.to_timedelta(days, "D")
+    return pd.DataFrame(columns), y + days / 300
+
+
+def reading(seed: int, repeats: int) -> str:
+    """The pipeline cannot take dates, so it gets them as numbers, untimed."""
+    X, y = mixed_frame(200_000, np.random.default_rng(seed))
+    numeric = X.assign(date=X["date"].astype("int64"))
+    ours, theirs = AutoSparseRegressor(), usual_pipeline(False).fit(numeric[:5000], y[:5000])
+    fit, read, predict, peer = (
+        min(timed(call)[0] for _ in range(repeats))
+        for call in (
+            lambda: ours.fit(X, y),
+            lambda: read_columns(X),
+            lambda: ours.predict(X),
+            lambda: theirs.predict(numeric),
+        )
+    )
+    row = [f"{fit:.2f}", f"{read / fit:.0%}", f"{predict:.3f}", f"{peer / predict:.1f}"]
+    return table(["Fit (s)", "Reading", "Predict (s)", "Speed of predict"], [row])

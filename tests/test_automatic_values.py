@@ -17,7 +17,6 @@ MODELS = [each for each in ESTIMATORS if ".linear_model." not in type(each).__mo
 NOT_A_CHOICE = {"duplicates", "svd_solver"}
 
 
-@pytest.mark.filterwarnings("always::UserWarning")
 @pytest.mark.parametrize("estimator", MODELS, ids=name_of)
 def test_every_automatic_value_has_a_fitted_attribute(estimator):
     defaults = type(estimator)().get_params()

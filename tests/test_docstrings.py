@@ -105,7 +105,6 @@ def test_every_attribute_has_a_description(name):
     assert [attribute for attribute, text in attributes.items() if not text] == []
 
 
-@pytest.mark.filterwarnings("always::UserWarning")
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=name_of)
 def test_the_documented_attributes_are_those_that_a_fit_leaves(estimator):
     X, y = data_for(estimator)

@@ -34,7 +34,7 @@ def test_a_row_is_drawn_from_its_conditional_posterior(used):
     values, used = rng.normal(size=8), list(used)
     other = gibbs.Draw(rng.normal(size=(8, 3)), rng.uniform(0.5, 3, 8), None, None, np.inf)
     copies = sparse.csr_array(np.tile(values * np.isin(range(8), used), (n_draws, 1)))
-    side = gibbs._Side(Entries(copies), 2, rng, lambda: None)
+    side = gibbs._SideChain(Entries(copies), 2, rng, lambda: None)
     side.slopes[0], side.root = [1, -1, 0.5], np.triu(np.full((3, 3), 0.7))
     side.precisions[:] = 2
     side.draw_coefs(other, 0.6)

@@ -68,7 +68,7 @@ def test_noise_alone_warns():
         assert not blind_deconvolution(np.random.default_rng(0).normal(size=300), 4).x.any()
 
 
-@pytest.mark.filterwarnings("always::UserWarning")
+@pytest.mark.filterwarnings("ignore:No spike stands out")
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("y", [np.ones(20), np.eye(20)[0], np.eye(20)[-1], [1, 2, 3, 4]])
 def test_degenerate_measurements_give_a_consistent_result(y, mode):

@@ -18,8 +18,18 @@ from reference import (
     random_configuration,
 )
 
+# These seeds give only eight rows, which a model can nearly separate.
+HARD_SEEDS = {
+    "wide-logistic-mcp-net": 1158,
+    "weighted-logistic-ridge": 1434,
+    "bounded-sparse-poisson": 1755,
+    "bounded-logistic-mcp": 3119,
+}
 
-@pytest.mark.parametrize("seed", [*range(300), 1158, 1434, 1755, 3119])
+
+@pytest.mark.parametrize(
+    "seed", [*range(300), *(pytest.param(seed, id=name) for name, seed in HARD_SEEDS.items())]
+)
 @pytest.mark.filterwarnings("ignore:.*no minimum exists")
 def test_random_configurations_are_stationary(seed):
     X, y, options = random_configuration(seed)

@@ -118,10 +118,14 @@ def test_a_training_fold_without_a_level_or_any_variance(estimator):
 
 @pytest.mark.parametrize("standardize", [False, True])
 def test_a_column_that_is_constant_in_one_fold_does_not_sway_the_graph(standardize):
-    X = make_problem(n=200, p=5)[0]
-    search = sk.SparsePrecisionCV(np.geomspace(0.5, 0.01, 6), standardize=standardize)
-    alone = clone(search).fit(X).alpha_
-    assert search.fit(np.c_[X, np.arange(200) >= 180]).alpha_ == pytest.approx(alone, rel=0.6)
+    """The further column may move the choice by one step of the grid, and mostly does not."""
+    grid, steps = np.geomspace(0.5, 0.01, 6), []
+    search = sk.SparsePrecisionCV(grid, standardize=standardize)
+    for seed in range(12):
+        X = make_problem(n=200, p=5, seed=seed)[0]
+        alone, beside = (search.fit(each).alpha_ for each in (X, np.c_[X, np.arange(200) >= 180]))
+        steps.append(np.log(beside / alone) / np.log(grid[0] / grid[1]))
+    assert abs(np.mean(steps)) < 0.5 and np.abs(steps).max() < 1.5
 
 
 def test_a_half_of_one_class_picks_nothing():

@@ -135,7 +135,7 @@ class ConstrainedHomotopy(MultiplierHomotopy):
             check_memory(n_bytes, "A copy of X with constraints", "Use less of X.")
         multipliers = self.design.multipliers[:-1]
         stored, offsets = X.centered(centers, multipliers=multipliers, order="F")
-        self.centers = np.where(offsets == 0, centers, 0)
+        self.centers = np.where(offsets == 0, self.centers, 0)
         return storage_of(stack([stored, np.asfortranarray(rows)], 0, "csc")).for_columns()
 
     def new_engine_loss(self) -> Loss:

@@ -1,5 +1,6 @@
 """Fits survive the loss of workers. Each test has its own cluster, since a restart can fail."""
 
+import multiprocessing
 import os
 import signal
 
@@ -22,7 +23,12 @@ WORKER_BYTES = 500_000_000
 
 
 @pytest.fixture
-def client():
+def client(monkeypatch):
+    if "forkserver" in multiprocessing.get_all_start_methods():  # so that the imports happen once
+        context = multiprocessing.get_context("forkserver")
+        context.set_forkserver_preload(["sklearn_sparse", "distributed", "dask.dataframe"])
+        monkeypatch.setattr("distributed.process.get_mp_context", lambda: context)
+        monkeypatch.setattr("distributed.nanny.get_mp_context", lambda: context)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     options["memory_limit"] = WORKER_BYTES
     with LocalCluster(2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
