@@ -37,6 +37,8 @@ from .cells import (
 )
 
 REAL_TYPES = tuple(name for name in NUMBER_TYPES if name != "complex")
+TYPED_TIMES = nw.Datetime, nw.Date, nw.Duration
+TYPED_LABELS = nw.String, nw.Categorical, nw.Enum
 
 
 class CodedLabels(NamedTuple):
@@ -141,17 +143,15 @@ def _read_column(
     table: Any, j: int, kind: str | None, is_declared: bool, place: str
 ) -> tuple[str, Any]:
     """Return the kind of column j, and its labels or numbers. `kind` is the fit's, if any."""
-    part = take_columns(table, np.array([j]))
-    column = (nw.from_native(part, eager_only=True) if is_frame(part) else part)[:, 0]
-    if is_frame(part) and kind != CATEGORY and column.dtype in (nw.Datetime, nw.Date, nw.Duration):
+    column = _column(table, j)
+    if is_frame(table) and kind != CATEGORY and isinstance(column.dtype, TYPED_TIMES):
         column = column.to_numpy()
     if isinstance(column, np.ndarray) and column.dtype.kind in "mM":
         column = column.astype(f"{column.dtype.kind}8[us]")  # or it would list integers
         typed = DATE if column.dtype.kind == "M" else DURATION
         if kind in (typed, None) and not (is_gap := np.ma.filled(np.isnat(column), True)).all():
             return typed, np.where(is_gap, np.nan, column.view(np.int64) / 1e6 / 86400)
-    listed = column.tolist() if isinstance(column, np.ndarray) else column.to_list()
-    codes, cells = distinct_cells(listed, place)
+    codes, cells = _coded(column, place)
     if kind == DATE or (kind is None and not is_declared):
         cells = parse_dates(cells)
     own = kind_of(cells, place)
@@ -164,3 +164,28 @@ def _read_column(
     if own in (kind, None):
         return kind, np.array([np.nan if cell is None else days(cell) for cell in cells])[codes]
     raise TypeError(f"The model was fitted on a {kind} in {place}, and got a {own}.")
+
+
+def _column(table: Any, j: int) -> Any:
+    """Return column j: a narwhals series for a frame, and an array for an array."""
+    if hasattr(table, "iloc"):
+        return nw.from_native(table.iloc[:, j], series_only=True)
+    return (nw.from_native(table, eager_only=True) if is_frame(table) else table)[:, j]
+
+
+def _coded(column: Any, place: str) -> tuple[Array, list[Any]]:
+    """Return each row's code and the distinct cells, by the frame's library if they are typed."""
+    if isinstance(column, np.ndarray):
+        return distinct_cells(column.tolist(), place)
+    native = column.to_native()
+    if not isinstance(column.dtype, TYPED_LABELS) or str(getattr(native, "dtype", "")) == "object":
+        return distinct_cells(column.to_list(), place)
+    if hasattr(native, "factorize"):  # This is six times as fast as the route through narwhals.
+        rows, typed = native.factorize(use_na_sentinel=False)
+    else:
+        column = column.cast(nw.String).fill_null("")  # A blank counts as a gap.
+        typed = column.unique(maintain_order=True)
+        positions = list(range(len(typed)))
+        rows = column.replace_strict(typed.to_list(), positions, return_dtype=nw.Int64).to_numpy()
+    codes, cells = distinct_cells(typed.to_list(), place)
+    return codes[rows], cells
