@@ -14,6 +14,7 @@ from .._solvers.core.column_errors import ColumnError, list_columns
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .._warnings import warn
+from .stored import StoredMatrix
 
 # How the names of types begin in NumPy, pandas, polars and Arrow.
 NUMBER_TYPES = ("int", "uint", "float", "double", "halffloat", "bool", "complex")
@@ -28,6 +29,8 @@ def is_frame(table: Any) -> bool:
 
 def column_names(table: Any) -> Sequence[Any] | None:
     """Return the labels of a data frame's columns, or a series' name."""
+    if isinstance(table, StoredMatrix):
+        return None if table.feature_names is None else table.feature_names.tolist()
     if not is_frame(table):
         name = getattr(table, "name", None)
         return [name] if getattr(table, "ndim", 1) == 1 and isinstance(name, str) and name else None
@@ -60,7 +63,7 @@ def as_numbers(
     A data frame stays one. Text that is no number, dates and durations are refused; in a
     frame, only in the columns that are `used`.
     """
-    if table is None or sparse.issparse(table):
+    if table is None or sparse.issparse(table) or isinstance(table, StoredMatrix):
         return table
     names = column_names(table)
 

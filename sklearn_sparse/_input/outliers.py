@@ -52,7 +52,10 @@ def suspect_columns(X: Any, spreads: Array) -> Iterator[tuple[int, Array]]:
     if len(probed) > MOST_PROBED:
         probed = np.argpartition(spreads, -MOST_PROBED)[-MOST_PROBED:]
     rows = (2 * np.arange(N_PROBES) + 1) * X.shape[0] // (2 * N_PROBES)
-    cells = X[:, probed][rows].toarray() if sparse.issparse(X) else X[np.ix_(rows, probed)]
+    if sparse.issparse(X):  # whose rows are slow to take
+        cells = X[:, probed][rows].toarray()
+    else:
+        cells = storage_of(X).take_rows(rows).columns(probed)
     low, high = np.sort(cells, axis=0)[[2, -3]].astype(float)  # two probes may be wild themselves
     ratios = spreads[probed] / np.where(high > low, high - low, min(usual, 1))
     for i in np.argsort(-ratios)[: min(np.count_nonzero(ratios > SUSPECT_RATIO), MOST_SUSPECTS)]:

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .._solvers.core.column_errors import list_columns
 from .._solvers.core.extents import Extents
 from .._solvers.core.problem import Array
+from .._solvers.core.storage import is_in_memory
 from .._warnings import warn
 from ..exceptions import UnitsWarning
 from .outliers import warn_of_wild_cell
@@ -51,7 +51,7 @@ def _extreme_columns(X: Any, spreads: Array, weights: Array) -> tuple[int, int] 
     sizes = spreads[used] / weights[used]
     large = used[sizes.argmax()]
     ratios = np.minimum(spreads[large] / spreads[used], sizes.max() / sizes)
-    if ratios.max() > MIXED_RATIO and (sparse.issparse(X) or isinstance(X, np.ndarray | Extents)):
+    if ratios.max() > MIXED_RATIO and (is_in_memory(X) or isinstance(X, Extents)):
         extents = X if isinstance(X, Extents) else Extents.of(X)
         low, high, counts, n_rows = extents.low, extents.high, extents.counts, extents.n_rows
         if low.min() >= 0 and high.max() <= 1 + 1e-6 and counts.mean() < n_rows / 2:

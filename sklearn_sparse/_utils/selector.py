@@ -8,9 +8,10 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._input.arrays import check_selectable, name_gaps
+from .._input.arrays import check_selectable, name_gaps, read_new_rows
 from .._input.cells import column_names, is_frame, without_filled_columns
 from .._input.lazy import lazily
+from .._input.stored import StoredMatrix
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .estimator import Estimator
@@ -37,6 +38,8 @@ class FeatureSelector(SelectorMixin, Estimator):
         array-like, sparse matrix or Dask array of shape (n_samples, n_selected)
             The selected columns, in their order in X.
         """
+        if isinstance(X, StoredMatrix):
+            return read_new_rows(self, X).columns(self.get_support(indices=True))
         numbers = check_selectable(X, self.get_support())
         try:
             return super().transform(without_filled_columns(X) if is_frame(X) else numbers)

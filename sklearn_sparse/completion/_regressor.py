@@ -195,7 +195,9 @@ class LowRankRegressor(SparseRegressor):
             operator = check_operator(X) if isinstance(X, LinearOperator) else None
             # The rows' numbers stand in for an operator, and show which rows the weights keep.
             rows = X if operator is None else np.arange(X.shape[0], dtype=float)[:, None]
-            sample = read_sample(self, rows, y, sample_weight, vars(self), offset=offset)
+            sample = read_sample(
+                self, rows, y, sample_weight, vars(self), offset=offset, in_place=False
+            )
             check_finite(sample.X)
             sample = replace(sample, X=without_rounding(sample.X))
             self.n_features_in_, dtype = sample.X.shape[1], sample.X.dtype

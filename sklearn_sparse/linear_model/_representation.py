@@ -128,7 +128,9 @@ class SparseRepresentationClassifier(ClassifierMixin, Estimator):
         mu = check_real_or_auto(self.mu, "mu", "(]")
         refuse_lazy(X, "X", type(self).__name__)
         with fitting(self, X):
-            sample = read_sample(self, X, y, sample_weight, {"weight_type": "relative"}, "logistic")
+            sample = read_sample(
+                self, X, y, sample_weight, {"weight_type": "relative"}, "logistic", in_place=False
+            )
             assert sample.classes is not None
             data = sample.data()
             X = storage_of(data.X).written_out()

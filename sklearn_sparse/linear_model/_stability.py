@@ -11,6 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._input.arrays import note_names
 from .._input.cells import check_labels, column_names
 from .._input.lazy import refuse_lazy
 from .._input.parameters import (
@@ -21,6 +22,7 @@ from .._input.parameters import (
     draw_seed,
     warn_unless_converged,
 )
+from .._input.stored import as_given
 from .._model_selection.grids import SIZE
 from .._model_selection.routing import Router
 from .._parallel.tasks import run_tasks
@@ -207,7 +209,10 @@ class StabilitySelection(MetaEstimatorMixin, Router, FeatureSelector):
             sample = read_sample(
                 estimator, X, y, sample_weight, vars(estimator), loss, offset=offset, strata=strata
             )
-            validate_data(self, X if hasattr(X, "columns") else sample.X, y, skip_check_array=True)
+            validate_data(
+                self, X if hasattr(X, "shape") else as_given(sample.X), y, skip_check_array=True
+            )
+            note_names(self, X)
             metadata = {
                 name: sample.spread_out(each, name)
                 for name, each in routed.items()

@@ -7,7 +7,7 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags, check_consistent_length, column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
-from .._input.arrays import check_y, read_matrix
+from .._input.arrays import check_y, read_new_rows
 from .._input.lazy import refuse_lazy
 from .._input.parameters import (
     check_count,
@@ -136,7 +136,9 @@ class TopPushRanker(ClassifierMixin, Estimator):
         )
         refuse_lazy(X, "X", type(self).__name__)
         with fitting(self, X):
-            sample = read_sample(self, X, y, sample_weight, {"weight_type": "relative"}, "logistic")
+            sample = read_sample(
+                self, X, y, sample_weight, {"weight_type": "relative"}, "logistic", in_place=False
+            )
             assert sample.classes is not None
             if len(sample.classes) > 2:
                 raise ValueError(
@@ -195,7 +197,7 @@ class TopPushRanker(ClassifierMixin, Estimator):
             The scores ``Xw + b``. No training negative has a positive one.
         """
         check_is_fitted(self)
-        X = read_matrix(self, X, accept_sparse=["csr", "csc"], reset=False)
+        X = read_new_rows(self, X)
         return storage_of(X).product(self.coef_[0]) + self.intercept_[0]
 
     def predict(self, X: Any) -> Array:

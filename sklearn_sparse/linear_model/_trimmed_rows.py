@@ -168,7 +168,9 @@ class TrimmedRegressor(SparseRegressor):
         with fitting(self, X):
             alpha = check_real_or_auto(self.alpha, "alpha")
             check_option(self.loss, "loss", ("squared", "absolute"))
-            sample = read_sample(self, X, y, sample_weight, vars(self), offset=offset)
+            sample = read_sample(
+                self, X, y, sample_weight, vars(self), offset=offset, in_place=False
+            )
             sample = replace(sample, X=without_rounding(sample.X))
             model = make_plain_model(vars(self), sample)
             fits, alphas = self._fit_targets(model, alpha, sample, self.verbose)

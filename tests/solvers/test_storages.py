@@ -8,6 +8,7 @@ from scipy import sparse
 from sklearn_sparse import picasso_path
 from sklearn_sparse._kernels.design.csc import SparseDesign
 from sklearn_sparse._solvers.core.storage import RowSubset, SparseStorage, storage_of
+from sklearn_sparse._solvers.core.threads import NO_HELPERS
 from sklearn_sparse._solvers.linalg.dense import as_array
 
 from reference import LOSSES, assert_path_is_stationary, make_problem, path_options
@@ -58,7 +59,8 @@ def test_the_engine_needs_only_a_designs_two_products(loss, penalty, largest_gra
     made = []
 
     def design(self, weight, center, standardize, sketch, spares_bulk):
-        made.append(BareDesign(self.matrix.tocsc(), weight, center, standardize, spares_bulk))
+        options = center, standardize, spares_bulk, NO_HELPERS
+        made.append(BareDesign(self.matrix.tocsc(), weight, *options))
         made[-1].largest_gram = made[-1].largest_coupled_gram = largest_gram
         return made[-1]
 

@@ -13,8 +13,11 @@ cdef class Design:
     cdef ThreadPool threads
     cdef Pool* pool
     cdef bint has_rough_estimates, has_row_blocks, prefers_order
-    cdef vector[double] decoded
-    cdef Index decoded_feature
+    cdef object scratch_column
+    cdef double* decoded
+    cdef Index decoded_feature, n_selected
+    cdef const Index* selected
+    cdef vector[double] panel
     cdef double* center
     cdef double* multiplier
     cdef double* norm
@@ -36,6 +39,10 @@ cdef class Design:
     ) except -1 nogil
 
     cdef const double* decode(self, Index j) noexcept nogil
+    cdef void decode_rows(self, Index j, Index first, Index n_rows, double* out) noexcept nogil
+    cdef double single_dot(self, Index j, const float* v) noexcept nogil
+    cdef void single_add(self, Index j, double a, const float* weight, float* out) noexcept nogil
+    cdef void measure_wildness(self) noexcept nogil
     cdef int prepare(self, Index j) except -1 nogil
     cdef double dot(self, Index j, const double* v) noexcept nogil
     cdef double weighted_dot(self, Index j, const double* weight, const double* v) noexcept nogil

@@ -1,8 +1,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..threads import ThreadPool
-
 class Design:
     n_samples: int
     n_features: int
@@ -12,7 +10,6 @@ class Design:
     centers: NDArray[np.float64]
     multipliers: NDArray[np.float64]
     norms: NDArray[np.float64]
-    def share_work(self, threads: ThreadPool) -> None: ...
     def own_hessian(self) -> type | None: ...
     def own_screen(self) -> type | None: ...
     def drop_intercept(self, first: int) -> None: ...

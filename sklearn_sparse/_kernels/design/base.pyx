@@ -3,6 +3,8 @@
 from cython cimport floating
 from libc.float cimport DBL_EPSILON, FLT_EPSILON
 from libc.math cimport INFINITY, fabs, floor, isfinite, sqrt
+from libc.string cimport memset
+from scipy.linalg.cython_blas cimport dgemm
 
 from .. cimport simd
 
@@ -18,6 +20,7 @@ cdef double WILD_RATIO = 1e3
 
 cdef enum:
     N_PROBES = 5  # the values from which the bulk is judged; two of them may be wild
+    GEMM_COLUMNS = 192  # are written out at a time, to stay in the second-level cache
 
 
 cdef double* first_element(double[::1] array):
@@ -31,13 +34,14 @@ cdef class Design:
     `offset[j]`, so that centring leaves a sparse column sparse.
 
     `norm` is z_j's weighted root mean square. `length` and `absolute_sum` are upper bounds on its
-    2-norm and 1-norm. A design keeps scratch space, so it serves one caller at a time.
+    2-norm and 1-norm. A design keeps scratch space, so it serves one caller at a time. It splits
+    long products among its `threads`, which does not change the results.
 
     A storage describes its columns when it is made, and implements `products` and `add_columns`.
     The other methods are built on those two, and it may replace them by faster ones. It can also
     steer the engine: `largest_gram` bounds the order of a Hessian that is written out (or
     `largest_coupled_gram`, if the loss couples the rows), and `prefers_order` asks for the
-    features in rising order.
+    features in rising order. It `has_row_blocks` if its `decode_rows` takes a part of a column.
 
     In a wild column a few far values make up nearly all of the norm. Its `bulk_norm` is the size of
     the other values; that of any other column is its norm. `wildness` is the largest ratio of the
@@ -45,10 +49,13 @@ cdef class Design:
     centres such a column on a typical value.
     """
 
-    def __init__(self, Index n_samples, Index n_features):
+    def __init__(self, Index n_samples, Index n_features, ThreadPool threads):
+        self.threads, self.pool = threads, &threads.pool
         self.n_samples = n_samples
         self.n_features = n_features
         self.largest_gram = self.largest_coupled_gram = INFINITY
+        self.scratch_column = np.empty(n_samples)  # which takes no memory unless it is used
+        self.decoded = first_element(self.scratch_column)
         self.decoded_feature = -1
         self.centers = np.zeros(n_features + 1)
         self.multipliers = np.ones(n_features + 1)
@@ -62,10 +69,6 @@ cdef class Design:
         self.length.resize(n_features)
         self.absolute_sum.resize(n_features)
         self.estimate_error.resize(n_features)
-
-    def share_work(self, ThreadPool threads):
-        """Split long products among these threads, which does not change the results."""
-        self.threads, self.pool = threads, &threads.pool
 
     def own_hessian(self):
         """Return the class of an implicit Hessian that is made for this storage, or None."""
@@ -105,18 +108,31 @@ cdef class Design:
 
     cdef int prepare(self, Index j) except -1 nogil:
         """Make column j ready for the methods on one column, which cannot fail."""
-        self.decoded.resize(self.n_samples)
-        self.decoded_feature = -1
         return 0
+
+    cdef void decode_rows(self, Index j, Index first, Index n_rows, double* out) noexcept nogil:
+        """out = z_j[first:first + n_rows], where `first` is a multiple of four."""
+        cdef double one = 1
+        memset(out, 0, n_rows * sizeof(double))
+        self.add_columns(&j, 1, &one, out)
 
     cdef const double* decode(self, Index j) noexcept nogil:
         """Return z_j written out, in a buffer that the next column replaces."""
-        cdef double one = 1
         if j != self.decoded_feature:
-            self.decoded.assign(self.n_samples, 0)
-            self.add_columns(&j, 1, &one, self.decoded.data())
+            self.decode_rows(j, 0, self.n_samples, self.decoded)
             self.decoded_feature = j
-        return self.decoded.data()
+        return self.decoded
+
+    cdef double single_dot(self, Index j, const float* v) noexcept nogil:
+        """Return z_j'v, to single precision."""
+        return simd.centered_dot(self.n_samples, <float*>v, 0, self.decode(j))
+
+    cdef void single_add(self, Index j, double a, const float* weight, float* out) noexcept nogil:
+        """out += a weight * z_j, to single precision."""
+        cdef Index i
+        cdef const double* column = self.decode(j)
+        for i in range(self.n_samples):
+            out[i] += <float>(a * column[i]) * weight[i]
 
     cdef double dot(self, Index j, const double* v) noexcept nogil:
         """Return z_j'v."""
@@ -140,7 +156,10 @@ cdef class Design:
         self, Index j, Index first, Index n_rows, const double* weight, double* out
     ) noexcept nogil:
         """out = weight * z_j[first:first + n_rows]"""
-        simd.weighted_copy(n_rows, 1, <double*>self.decode(j) + first, 0, weight, out)
+        if self.has_row_blocks:
+            self.decode_rows(j, first, n_rows, out)
+        cdef double* values = out if self.has_row_blocks else <double*>self.decode(j) + first
+        simd.weighted_copy(n_rows, 1, values, 0, weight, out)
 
     cdef void weighted_entries(
         self, Index j, const Index* rows, Index count, const double* weight, double* out
@@ -152,16 +171,40 @@ cdef class Design:
             out[i] = weight[i] * column[rows[i]]
 
     cdef int select(self, const Index* features, Index count) except -1 nogil:
-        """Choose the columns for `selection_products`, in a design that `has_row_blocks`."""
-        with gil:
-            raise NotImplementedError
+        """Choose the columns for `selection_products`, in a design that `has_row_blocks`.
+
+        The list must stay as it is until the last of those products.
+        """
+        cdef Index c
+        self.selected, self.n_selected = features, count
+        for c in range(count):
+            self.prepare(features[c])
+        return 0
 
     cdef int selection_products(
         self, Index first, Index n_rows, const double* vectors, Index n_vectors, double* out
     ) except -1 nogil:
-        """out[v, c] = z_c[first:first + n_rows]'vectors[v], for the columns last selected."""
-        with gil:
-            raise NotImplementedError
+        """out[v, c] = z_c[first:first + n_rows]'vectors[v], by BLAS on a few columns at a time."""
+        cdef int c, width, start = 0, count = self.n_selected, height = n_rows, depth = n_vectors
+        cdef double one = 1, zero = 0
+        self.panel.resize(n_rows * min(count, <int>GEMM_COLUMNS))
+        while start < count:
+            width = min(count - start, <int>GEMM_COLUMNS)
+            for c in range(width):
+                self.decode_rows(self.selected[start + c], first, n_rows, &self.panel[c * n_rows])
+            dgemm(
+                "T", "N", &width, &depth, &height, &one, self.panel.data(), &height,
+                <double*>vectors, &height, &zero, out + start, &count,
+            )
+            start += width
+        return 0
+
+    cdef void measure_wildness(self) noexcept nogil:
+        """Set `wildness`, once every column has been described."""
+        cdef Index j
+        for j in range(self.n_features):
+            if self.bulk_norm[j] < self.norm[j]:
+                self.wildness = max(self.wildness, self.norm[j] / self.bulk_norm[j])
 
 
 cdef double describe_column(
@@ -181,7 +224,6 @@ cdef double describe_column(
     cdef double bulk = typical_distance(x, survey, origin)
     if spread > WILD_RATIO * bulk > 0:
         design.bulk_norm[j] = bulk * design.multiplier[j]
-        design.wildness = max(design.wildness, spread / bulk)
         design.center[j] = origin if spares_bulk else survey.center
     return design.center[j]
 

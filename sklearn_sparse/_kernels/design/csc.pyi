@@ -2,6 +2,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_array
 
+from ..threads import ThreadPool
 from .base import Design
 
 class SparseDesign(Design):
@@ -12,4 +13,5 @@ class SparseDesign(Design):
         center: bool,
         standardize: bool,
         spares_bulk: bool,
+        threads: ThreadPool,
     ) -> None: ...

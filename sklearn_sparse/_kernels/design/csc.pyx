@@ -12,6 +12,16 @@ import numpy as np
 # A loss that couples the rows makes each move cost a pass over all of them. So its Hessian is
 # written out, up to this order; beyond it, coordinate descent works on the diagonal bound.
 cdef Index LARGEST_COUPLED = 1000
+cdef double RANGE_COST = 2e5  # of the columns that a thread takes at a time, in multiply-adds
+
+
+# What the threads of `SparseDesign.products` share.
+cdef struct Products:
+    void* design
+    const Index* features
+    const double* v
+    double v_sum
+    double* out
 
 
 cdef class SparseDesign(Design):
@@ -22,9 +32,9 @@ cdef class SparseDesign(Design):
     """
 
     def __init__(
-        self, X, const double[::1] weight, bint center, bint standardize, bint spares_bulk
+        self, X, const double[::1] weight, bint center, bint standardize, bint spares_bulk, threads
     ):
-        Design.__init__(self, X.shape[0], X.shape[1])
+        Design.__init__(self, X.shape[0], X.shape[1], threads)
         self.largest_gram, self.largest_coupled_gram = 0, LARGEST_COUPLED
         self.prefers_order = True
         self.values = np.ascontiguousarray(X.data)
@@ -57,6 +67,7 @@ cdef class SparseDesign(Design):
                     survey_column(
                         self, j, <double*>column.values, weights, center, standardize, spares_bulk
                     )
+            self.measure_wildness()
 
     def own_hessian(self):
         from ..engine.sparse import SparseHessian
@@ -78,13 +89,9 @@ cdef class SparseDesign(Design):
     cdef int products(
         self, const Index* features, Index count, const double* v, double* out
     ) except -1 nogil:
-        cdef Index c
-        cdef const Entries* column
-        cdef double v_sum = simd.total(self.n_samples, v)
-        for c in range(count):
-            prefetch_ahead(self, features, c, count)
-            column = &self.columns[features[c]]
-            out[c] = stored_dot(self, column, v) + column.offset * v_sum
+        cdef Products task = Products(<void*>self, features, v, simd.total(self.n_samples, v), out)
+        cdef Index width = 1 + <Index>(RANGE_COST / self.column_cost)
+        simd.share_ranges(count, width, count * self.column_cost, self.pool, multiply_range, &task)
         return 0
 
     cdef int add_columns(
@@ -106,6 +113,17 @@ cdef class SparseDesign(Design):
         for e in range(self.n_samples):
             out[e] += constant
         return 0
+
+
+cdef void multiply_range(void* data, Index first, Index end) noexcept nogil:
+    cdef Products task = (<Products*>data)[0]
+    cdef Index c
+    cdef const Entries* column
+    for c in range(first, end):
+        prefetch_ahead(<SparseDesign>task.design, task.features, c, end)
+        column = &(<SparseDesign>task.design).columns[task.features[c]]
+        task.out[c] = stored_dot(<SparseDesign>task.design, column, task.v)
+        task.out[c] += column.offset * task.v_sum
 
 
 cdef inline void prefetch_ahead(

@@ -16,7 +16,8 @@ cdef class DenseDesign(Design):
     cdef vector[Column] selection
     cdef int16_t* sketch
     cdef Index padded_rows
-    cdef vector[double] sketch_step, factors, panel
+    cdef vector[double] sketch_step, factors
+    cdef vector[float] rounded
     cdef vector[int16_t] sketched_vector
 
     cdef void gather(self, const Index* features, Index count, char** out) noexcept nogil

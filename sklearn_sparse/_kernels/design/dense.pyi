@@ -1,6 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ..threads import ThreadPool
 from .base import Design
 
 class DenseDesign(Design):
@@ -13,4 +14,5 @@ class DenseDesign(Design):
         standardize: bool,
         sketch: bool,
         spares_bulk: bool,
+        threads: ThreadPool,
     ) -> None: ...

@@ -2,7 +2,7 @@
 
 from cython cimport floating
 from libc.math cimport fabs, isfinite, sqrt
-from scipy.linalg.cython_blas cimport dgemm
+from libc.stdlib cimport free, malloc
 
 from .. cimport simd
 from ..interrupt cimport allow_interrupt
@@ -13,8 +13,18 @@ import numpy as np
 cdef enum:
     PANEL = 16  # columns copied at a time, so that whole cache lines are used
     LEVELS = 32767
-    GEMM_FROM = 16  # with so many vectors, a centred copy for BLAS pays for itself
-    GEMM_COLUMNS = 192  # of that copy at a time, to stay in the second-level cache
+    GEMM_FROM = 96  # with so many vectors, a centred copy for BLAS pays for itself
+    N_SURVEYS = 16  # ranges of columns, which threads share
+    CELLS_AT_ONCE = 100_000_000  # are surveyed between two looks for Ctrl-C
+
+
+# What the threads of a survey share. One of them that finds no memory sets `has_failed`.
+cdef struct Task:
+    void* design
+    const double* weight
+    double lightest
+    Index first
+    bint center, standardize, spares_bulk, has_failed
 
 
 cdef class DenseDesign(Design):
@@ -25,9 +35,9 @@ cdef class DenseDesign(Design):
 
     def __init__(
         self, X, const Index[:] rows, const double[::1] weight, bint center, bint standardize,
-        bint sketch, bint spares_bulk,
+        bint sketch, bint spares_bulk, threads,
     ):
-        Design.__init__(self, weight.shape[0], X.shape[1])
+        Design.__init__(self, weight.shape[0], X.shape[1], threads)
         self.matrix = X
         self.data = <const char*><size_t>X.__array_interface__["data"][0]
         cdef Index i, row_stride = X.strides[0]
@@ -128,6 +138,13 @@ cdef class DenseDesign(Design):
         else:
             simd.weighted_copy(n_rows, a, <double*>self.column[j] + first, center, weight, out)
 
+    cdef void decode_rows(self, Index j, Index first, Index n_rows, double* out) noexcept nogil:
+        cdef Column column = Column(self.column[j], self.center[j], self.multiplier[j])
+        if self.single:
+            simd.copy_rows[float](first, n_rows, column, out)
+        else:
+            simd.copy_rows[double](first, n_rows, column, out)
+
     cdef void weighted_entries(
         self, Index j, const Index* rows, Index count, const double* weight, double* out
     ) noexcept nogil:
@@ -140,6 +157,7 @@ cdef class DenseDesign(Design):
     cdef int select(self, const Index* features, Index count) except -1 nogil:
         cdef Index c, j
         self.prepare_all(features, count)
+        self.selected, self.n_selected = features, count
         self.selection.resize(count)
         for c in range(count):
             j = features[c]
@@ -154,7 +172,7 @@ cdef class DenseDesign(Design):
         cdef Column* columns = self.selection.data()
         cdef Index count = self.selection.size()
         if n_vectors >= GEMM_FROM:
-            return multiply_panels(self, first, n_rows, vectors, n_vectors, out)
+            return Design.selection_products(self, first, n_rows, vectors, n_vectors, out)
         if self.single:
             simd.column_products[float](
                 first, n_rows, columns, count, vectors, n_vectors, out, self.pool
@@ -210,32 +228,13 @@ cdef class DenseDesign(Design):
         self.factors.resize(count)
         for c in range(count):
             self.factors[c] = coefs[c] * self.sketch_step[features[c]]
+        self.rounded.resize(count)
+        cdef double scale = simd.to_single(count, self.factors.data(), self.rounded.data())
         simd.add_quantized(
-            self.n_samples, self.padded_rows, self.sketch, features, count, self.factors.data(), out
+            self.n_samples, self.padded_rows, self.sketch, features, count, self.rounded.data(),
+            scale, out, self.pool,
         )
         return 0
-
-
-cdef int multiply_panels(
-    DenseDesign design, Index first, int n_rows, const double* vectors, int n_vectors, double* out
-) except -1 nogil:
-    """`selection_products` by BLAS, on centred copies of a few columns at a time."""
-    cdef int width, start = 0, count = design.selection.size()
-    cdef double one = 1, zero = 0
-    design.panel.resize(n_rows * min(count, <int>GEMM_COLUMNS))
-    cdef double* panel = design.panel.data()
-    while start < count:
-        width = min(count - start, <int>GEMM_COLUMNS)
-        if design.single:
-            simd.copy_rows[float](first, n_rows, &design.selection[start], width, panel)
-        else:
-            simd.copy_rows[double](first, n_rows, &design.selection[start], width, panel)
-        dgemm(
-            "T", "N", &width, &n_vectors, &n_rows, &one, panel, &n_rows, <double*>vectors, &n_rows,
-            &zero, out + start, &count,
-        )
-        start += width
-    return 0
 
 
 cdef void copy_columns(
@@ -262,48 +261,67 @@ cdef int survey(
     DenseDesign design, const double* weight, bint center, bint standardize, bint spares_bulk
 ) except -1 nogil:
     """Measure and sketch every column, in one pass over the matrix."""
-    cdef Index c, j, n = design.n_samples
+    cdef Index i, count, width, n = design.n_samples
+    cdef double unchecked = 0
+    cdef Task task = Task(<void*>design, weight, weight[0], 0, center, standardize, spares_bulk, 0)
+    for i in range(n):
+        task.lightest = min(task.lightest, weight[i])
+    while task.first < design.n_features and not task.has_failed:
+        count = min(design.n_features - task.first, CELLS_AT_ONCE // n + PANEL)
+        width = (count // (N_SURVEYS * PANEL) + 1) * PANEL
+        simd.share_ranges(count, width, 2.0 * n * count, design.pool, survey_range, &task)
+        task.first += count
+        allow_interrupt(&unchecked, 4.0 * n * count)
+    if task.has_failed:
+        with gil:
+            raise MemoryError(f"No memory for a few columns of {n} rows.")
+    design.measure_wildness()
+    return 0
+
+
+cdef void survey_range(void* data, Index first, Index end) noexcept nogil:
+    cdef Task* task = <Task*>data
+    survey_columns(<DenseDesign>task.design, task, task.first + first, task.first + end)
+
+
+cdef void survey_columns(DenseDesign design, Task* task, Index first, Index end) noexcept nogil:
+    cdef Index c, j, column_bytes = design.n_samples * design.item_size
     # The panel stays well below the size of the matrix.
     cdef Index width = min(<Index>PANEL, (design.n_features + 3) // 4)
     cdef Index features[PANEL]
     cdef char* targets[PANEL]
     cdef const char* x
-    cdef vector[char] panel
-    cdef double unchecked = 0, lightest = weight[0]
-    for j in range(n):
-        lightest = min(lightest, weight[j])
-    if not design.is_in_place:
-        panel.resize(width * n * design.item_size)
-    for j in range(design.n_features):
+    cdef char* panel = <char*>malloc(1 if design.is_in_place else width * column_bytes)
+    if panel == NULL:
+        task.has_failed = True
+        return
+    for j in range(first, end):
         if design.is_in_place:
             x = design.data + j * design.column_stride
             design.column[j] = x
         else:
-            if j % width == 0:
+            if (j - first) % width == 0:
                 for c in range(width):
-                    features[c] = j + c
-                    targets[c] = panel.data() + c * n * design.item_size
-                design.gather(features, min(width, design.n_features - j), targets)
-            x = targets[j % width]
+                    features[c], targets[c] = j + c, panel + c * column_bytes
+                design.gather(features, min(width, end - j), targets)
+            x = targets[(j - first) % width]
         if design.single:
-            survey_column(design, j, <float*>x, weight, lightest, center, standardize, spares_bulk)
+            survey_column(design, j, <float*>x, task)
         else:
-            survey_column(design, j, <double*>x, weight, lightest, center, standardize, spares_bulk)
-        allow_interrupt(&unchecked, 4 * n)
-    return 0
+            survey_column(design, j, <double*>x, task)
+    free(panel)
 
 
-cdef void survey_column(
-    DenseDesign design, Index j, floating* x, const double* weight, double lightest,
-    bint center, bint standardize, bint spares_bulk,
-) noexcept nogil:
+cdef void survey_column(DenseDesign design, Index j, floating* x, Task* task) noexcept nogil:
     cdef Index n = design.n_samples
+    cdef const double* weight = task.weight
+    cdef double lightest = task.lightest
     # Measured from the first entry, the mean of a constant column is exact.
-    cdef double mean = x[0] + simd.centered_dot(n, x, x[0], weight) if center else 0
+    cdef double mean = x[0] + simd.centered_dot(n, x, x[0], weight) if task.center else 0
     cdef double mean_square = simd.weighted_square(n, x, mean, weight)
     cdef double reach = simd.largest_deviation(n, x, mean)
     cdef double origin = describe_column(
-        design, j, x, Survey(n, 0, mean, mean_square, reach), standardize, spares_bulk
+        design, j, x, Survey(n, 0, mean, mean_square, reach), task.standardize, task.spares_bulk
     )
     if design.multiplier[j] == 0 or not isfinite(mean_square):
         return

@@ -97,6 +97,10 @@ cdef class ActiveSetEngine(Engine):
         cdef bint has_changed = self.n_iter > 0  # by an exchange
         while True:
             is_last = is_last or self.n_iter >= max_iter
+            if not self.point.is_exact and (is_last or worst <= 1):
+                self.point.refresh()
+                self.selection.point_moved()
+                worst = self.criterion.assess_active(self.active)
             n_violators = 0
             # Terms that the prediction has left out wait for the first step.
             must_wait = self.point.descent.has_guess and worst > 1
@@ -124,6 +128,7 @@ cdef class ActiveSetEngine(Engine):
             self.note_move()
             before, worst = worst, self.criterion.assess_active(self.active)
             self.point.record_progress(before, worst)
+            self.point.contraction = worst / before
 
     cdef int note_move(self) except -1 nogil:
         self.selection.point_moved()

@@ -10,7 +10,7 @@ cdef class CoordinateSet:
     cdef Penalty penalty
     cdef Index n_outputs
     cdef vector[Coordinate] items
-    cdef vector[Index] features, slots, strides, moved, slot_of
+    cdef vector[Index] features, slots, strides, moved, near_slots, slot_of
     cdef vector[double] values, by_slot
 
     cdef Index select_output(self, Index output, Index end) except -1 nogil
@@ -18,7 +18,10 @@ cdef class CoordinateSet:
     cdef int products(self, const double* v, double* out, bint is_rough) except -1 nogil
     cdef int add_columns(self, const double* steps, double* eta, bint is_rough) except -1 nogil
     cdef int update_gradients(self, const double* score) except -1 nogil
-    cdef int add_steps(self, double* eta) except -1 nogil
+    cdef int estimate_gradients(self, const double* score, double level) except -1 nogil
+    cdef int shift_gradients(self, const double* change) except -1 nogil
+    cdef int add_steps(self, double* eta, bint is_rough) except -1 nogil
+    cdef double slope(self) noexcept nogil
     cdef int add_part_way(self, double length, double* eta) except -1 nogil
     cdef double penalty_value(self, double length) noexcept nogil
     cdef tuple export(self)

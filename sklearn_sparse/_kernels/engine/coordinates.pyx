@@ -2,6 +2,7 @@
 
 from libc.math cimport fabs, sqrt
 
+from .. cimport simd
 from ..objective.penalty cimport penalty_at
 
 import numpy as np
@@ -91,13 +92,54 @@ cdef class CoordinateSet:
             self.items[slot].gradient = self.by_slot[slot]
         return 0
 
-    cdef int add_steps(self, double* eta) except -1 nogil:
+    cdef int estimate_gradients(self, const double* score, double level) except -1 nogil:
+        """Set the gradients of single features: exactly where they may reach level times weight."""
+        cdef Index output, c, j, n_near, count = 0, n = self.design.n_samples
+        cdef const double* v
+        cdef double amplitude
+        self.near_slots.resize(self.items.size())
+        for output in range(self.n_outputs):
+            count, n_near, v = self.select_next(output, count), 0, score + output * n
+            amplitude = simd.largest_deviation(n, <double*>v, 0)
+            self.design.estimate_products(self.features.data(), count, v, self.values.data())
+            for c in range(count):
+                j = self.features[c]
+                self.items[self.slots[c]].gradient = self.values[c]
+                self.moved[n_near], self.near_slots[n_near] = j, self.slots[c]
+                n_near += fabs(self.values[c]) + self.design.estimate_error[j] * amplitude >= (
+                    level * self.penalty.weight[j]
+                )
+            self.design.products(self.moved.data(), n_near, v, self.values.data())
+            for c in range(n_near):
+                self.items[self.near_slots[c]].gradient = self.values[c]
+        return 0
+
+    cdef int shift_gradients(self, const double* change) except -1 nogil:
+        """Add to the gradients, roughly, what this change of the score does to them."""
+        cdef size_t slot
+        self.by_slot.resize(self.items.size())
+        self.products(change, self.by_slot.data(), True)
+        for slot in range(self.items.size()):
+            self.items[slot].gradient += self.by_slot[slot]
+        return 0
+
+    cdef int add_steps(self, double* eta, bint is_rough) except -1 nogil:
         """eta += Z (trial - coef)"""
         cdef size_t slot
         self.by_slot.resize(self.items.size())
         for slot in range(self.items.size()):
             self.by_slot[slot] = self.items[slot].trial - self.items[slot].coef
-        return self.add_columns(self.by_slot.data(), eta, False)
+        return self.add_columns(self.by_slot.data(), eta, is_rough)
+
+    cdef double slope(self) noexcept nogil:
+        """The loss's derivative along trial - coef."""
+        cdef size_t slot
+        cdef Coordinate* c
+        cdef double total = 0
+        for slot in range(self.items.size()):
+            c = &self.items[slot]
+            total += c.gradient * (c.trial - c.coef)
+        return total
 
     cdef int add_part_way(self, double length, double* eta) except -1 nogil:
         """eta += Z (coef + length (trial - coef))"""

@@ -24,10 +24,17 @@ cdef Index MOST_STALLS = 3  # in a row, before rough products are given up
 cdef double MOST_WASTED_STEPS = 8  # before a stall renews the Hessian, whatever that costs
 cdef Index UNSORTED = 2000  # so many short columns stay in the cache wherever they lie
 cdef double ROW_COST = 20  # of the loss or its curvature on one row, in multiply-adds
+cdef double CACHED_CELLS = 1e5  # so many stay in the cache, where a rough pass is no faster
+cdef double DRIFT_SHARE = 0.01  # of a rough step's gain, far more than its error in the loss
 
 
 cdef class Iterate:
-    """An active set with its coefficients; `eta`, `score` and the gradients are kept in step."""
+    """An active set with its coefficients; `eta`, `score` and the gradients are kept in step.
+
+    A step that is unlikely to be the last may read the design's rough copy. Only the changes in eta
+    and in the gradients are then rough, so the errors shrink with the steps. The point is no longer
+    exact, and its loss may be off by `drift`, until an exact step or `refresh` rebuilds them.
+    """
 
     def __init__(self, Loss loss, Descent descent):
         self.loss = loss
@@ -45,7 +52,7 @@ cdef class Iterate:
         self.score = self.trial_score = self.trial_eta = self.eta
         self.least_damping = 1e-12
         self.damping = 0 if loss.is_quadratic else self.least_damping
-        self.must_measure = True
+        self.must_measure = self.is_exact = True
 
     cdef int add(self, const Coordinate* c) except -1 nogil:
         """Append a copy of a term."""
@@ -83,10 +90,23 @@ cdef class Iterate:
         """Move from zero to the trial values."""
         cdef size_t slot
         self.eta.assign(self.eta.size(), 0)
-        self.active.add_steps(self.eta.data())
+        self.active.add_steps(self.eta.data(), False)
         for slot in range(self.active.items.size()):
             self.active.items[slot].coef = self.active.items[slot].trial
         return self.update_score()
+
+    cdef int refresh(self) except -1 nogil:
+        self.eta.assign(self.eta.size(), 0)
+        self.active.add_part_way(0, self.eta.data())
+        self.is_exact, self.drift = True, 0
+        return self.update_score()
+
+    cdef bint gains_by_rough(self, Index n_columns) noexcept nogil:
+        """Whether a pass over so many columns should read their rough copy, if it may."""
+        return (
+            self.design.has_rough_estimates and self.allows_rough and self.penalty.is_convex
+            and n_columns * self.design.column_cost > CACHED_CELLS
+        )
 
     cdef int update_score(self) except -1 nogil:
         self.loss_value = self.loss.evaluate(self.eta.data(), self.score.data())
@@ -184,6 +204,9 @@ cdef class Iterate:
         """
         cdef double length = 0, target = max(0.5, self.descent.forcing * worst)
         cdef bint was_fresh
+        cdef bint is_rough = (
+            worst * self.contraction > 1 and self.gains_by_rough(self.active.items.size())
+        )
         while length == 0:
             if self.damping > MOST_DAMPING:
                 self.damping = self.least_damping
@@ -192,8 +215,11 @@ cdef class Iterate:
             self.descent.minimize(self.hessian, target, first_entrant)
             was_fresh = self.is_fresh or self.loss.is_quadratic
             # Towards the minimum of a nonconvex model, the first part of the way may be uphill.
-            length = self.search_line(20 if self.penalty.is_convex else 6, 0)
-            if length == 0 and self.hessian.is_rough:
+            length = self.search_line(20 if self.penalty.is_convex else 6, 0, is_rough)
+            if length == 0 and (is_rough or not self.is_exact):
+                is_rough = False
+                self.refresh()
+            elif length == 0 and self.hessian.is_rough:
                 self.allows_rough = False
             elif length < 1:
                 self.must_measure = True
@@ -206,36 +232,50 @@ cdef class Iterate:
 
     cdef int jump(self, double least_gain, bint is_far) except -1 nogil:
         """Go all the way to the trial values if that gains enough; return whether it did."""
-        if self.search_line(1, least_gain) == 0:
+        if self.search_line(1, least_gain, self.gains_by_rough(self.active.items.size())) == 0:
             return 0
         self.must_measure = self.must_measure or (is_far and not self.loss.is_quadratic)
         return 1
 
-    cdef double search_line(self, Index n_trials, double least_gain) except -1 nogil:
+    cdef double search_line(self, Index n_trials, double least_gain, bint is_rough) except -1 nogil:
         """Halve the step until it is good enough, and take it; return its length, or 0."""
-        cdef Index slot, _, size = self.eta.size()
-        cdef double loss_value, length = 1
+        cdef Index i, slot, _, size = self.eta.size()
+        cdef double loss_value, gain, length = 1, error = 0
         cdef double ceiling = self.loss_value + self.active.penalty_value(0)
         cdef double rounding = 1e-13 * (fabs(ceiling) + self.loss_scale)
         ceiling += -max(least_gain, rounding) if least_gain > 0 else rounding
-        self.eta_step.assign(size, 0)
-        self.active.add_steps(self.eta_step.data())
+        # A far value would keep the rounding of every step.
+        cdef bint rebuilds = not is_rough and (self.design.wildness > 1 or not self.is_exact)
+        if rebuilds:
+            ceiling += self.drift
+        else:
+            self.eta_step.assign(size, 0)
+            self.active.add_steps(self.eta_step.data(), is_rough)
+        if is_rough:  # the part of the loss's error that is linear in the step is known
+            error = simd.dot(size, self.score.data(), self.eta_step.data()) - self.active.slope()
         for _ in range(n_trials):
-            if self.design.wildness > 1:  # a far value would keep the rounding of every step
+            if rebuilds:
                 self.trial_eta.assign(size, 0)
                 self.active.add_part_way(length, self.trial_eta.data())
-            else:
-                self.trial_eta = self.eta
-                simd.axpy(size, length, self.eta_step.data(), self.trial_eta.data())
+            for i in range(0 if rebuilds else size):
+                self.trial_eta[i] = self.eta[i] + length * self.eta_step[i]
             loss_value = self.loss.evaluate(self.trial_eta.data(), self.trial_score.data())
-            if loss_value + self.active.penalty_value(length) <= ceiling:
+            gain = ceiling - (loss_value - length * error + self.active.penalty_value(length))
+            if gain >= 0:
                 self.eta.swap(self.trial_eta)
                 self.score.swap(self.trial_score)
                 self.loss_value = loss_value
                 for slot in range(<Index>self.active.items.size()):
                     self.active.items[slot].coef = part_way(&self.active.items[slot], length)
-                self.is_fresh = False
-                self.active.update_gradients(self.score.data())
+                self.is_fresh, self.is_exact = False, not is_rough
+                if is_rough:
+                    self.drift += length * fabs(error) + DRIFT_SHARE * gain
+                    for i in range(size):
+                        self.trial_score[i] = self.score[i] - self.trial_score[i]
+                    self.active.shift_gradients(self.trial_score.data())
+                else:
+                    self.drift = 0
+                    self.active.update_gradients(self.score.data())
                 return length
             length /= 2
         return 0

@@ -20,12 +20,13 @@ cdef class Selection:
     cdef Rule rule
     cdef CoordinateSet candidates, reserve
     cdef bint is_current
-    cdef double cleared_level
+    cdef double cleared_level, exact_from
 
     cdef void point_moved(self) noexcept nogil
     cdef int copy_state(self, Selection other) except -1 nogil
     cdef int collect(self, double cut) except -1 nogil
     cdef Index rank(self, Index first, Index end, bint in_order) noexcept nogil
+    cdef int update_gradients(self, const double* score, double level) except -1 nogil
     cdef Index count_violators(self, double threshold) except -1 nogil
     cdef Index search(self, double level) except -1 nogil
     cdef int admit(self, Index n_violators) except -1 nogil

@@ -45,7 +45,7 @@ cdef class Selection:
 
     cdef int copy_state(self, Selection other) except -1 nogil:
         self.candidates.items = other.candidates.items
-        self.is_current = other.is_current
+        self.is_current, self.exact_from = other.is_current, other.exact_from
         self.cleared_level = other.cleared_level
         return 0
 
@@ -97,13 +97,22 @@ cdef class Selection:
             nth_element(items.begin() + first, items.begin() + end, items.end(), more_urgent)
         return end
 
+    cdef int update_gradients(self, const double* score, double level) except -1 nogil:
+        """Set the candidates' gradients; they may be rough for those that enter below `level`."""
+        self.exact_from = 0
+        if self.penalty.is_separable and self.point.gains_by_rough(self.candidates.items.size()):
+            self.exact_from = level
+            return self.candidates.estimate_gradients(score, level)
+        return self.candidates.update_gradients(score)
+
     cdef Index count_violators(self, double threshold) except -1 nogil:
         """Give a priority to the candidates whose violation exceeds `threshold` tolerances."""
         cdef Index slot = 0, count = 0
         cdef Coordinate* c
         cdef double violation, priority
-        if not self.is_current:
-            self.candidates.update_gradients(self.point.score.data())
+        cdef double level = self.criterion.alpha * self.penalty.l1_ratio
+        if not self.is_current or level < self.exact_from:
+            self.update_gradients(self.point.score.data(), level)
             self.is_current = True
         while slot < <Index>self.candidates.items.size():
             c = &self.candidates.items[slot]
@@ -160,7 +169,7 @@ cdef class Selection:
         cdef Index slot = 0, count = 0, first = self.point.active.items.size()
         cdef Coordinate* c
         cdef double cut = (1 - ENTRY_MARGIN) * self.criterion.alpha * self.penalty.l1_ratio
-        self.candidates.update_gradients(score)
+        self.update_gradients(score, INFINITY)
         self.is_current = False
         while slot < <Index>self.candidates.items.size():
             c = &self.candidates.items[slot]

@@ -9,6 +9,11 @@ cdef extern from "threads.h" namespace "simd" nogil:
         void run(Index n_threads, void (*job)(void*) noexcept nogil, void* argument)
         void close()
 
+    void share_ranges(
+        Index count, Index width, double cost, Pool* pool,
+        void (*body)(void* data, Index first, Index end) noexcept nogil, void* data,
+    )
+
 
 cdef extern from "vectors.h" namespace "simd" nogil:
     cdef struct Column:
@@ -34,7 +39,7 @@ cdef extern from "vectors.h" namespace "simd" nogil:
     )
     void rotate(Index n, double cosine, double sine, double* x, double* y)
     void add_columns[T](Index n, const Column* columns, Index count, double* out, Pool* pool)
-    void copy_rows[T](Index first, Index n, const Column* columns, Index count, double* out)
+    void copy_rows[T](Index first, Index n, Column column, double* out)
     void column_products[T](
         Index first, Index n, const Column* columns, Index count,
         const double* vectors, Index n_vectors, double* out, Pool* pool,
@@ -59,8 +64,9 @@ cdef extern from "quantized.h" namespace "simd" nogil:
     )
     void add_quantized(
         Index n, Index stride, const int16_t* matrix, const Index* columns, Index count,
-        const double* factors, double* out,
+        const float* factors, double scale, double* out, Pool* pool,
     )
+    double to_single(Index n, const double* x, float* out)
 
 
 cdef extern from "elementary.h" namespace "simd" nogil:

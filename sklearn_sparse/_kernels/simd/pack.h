@@ -42,6 +42,7 @@ inline Pack load(const double* x) {
     std::memcpy(&pack, x, sizeof pack);
     return pack;
 }
+inline void store(Pack pack, double* x) { std::memcpy(x, &pack, sizeof pack); }
 inline double total(Pack pack) { return (pack[0] + pack[2]) + (pack[1] + pack[3]); }
 
 #ifdef __GNUC__

@@ -17,6 +17,16 @@ inline void quantize(Index n, const T* x, double center, double step, int16_t* _
     });
 }
 
+// out = x / scale in single precision, where the returned scale is the largest size in x.
+inline double to_single(Index n, const double* x, float* __restrict out) {
+    const double scale = std::max(largest_deviation(n, x, 0), 1e-300), inverse = 1 / scale;
+    vectorized([=] {
+        // The offset turns subnormal numbers, which are slow, into zeros.
+        for (Index i = 0; i < n; ++i) out[i] = float((x[i] * inverse + 1) - 1);
+    });
+    return scale;
+}
+
 #ifdef SKLEARN_SPARSE_AVX2
 // Single-precision sums of at most 64 terms a lane: the error is below 5e-6 ||x|| ||v||.
 __attribute__((target("avx2,fma"))) inline void quantized_dots_avx2(
@@ -70,32 +80,29 @@ inline void quantized_dots(Index n, const int16_t* matrix, const Index* columns,
     });
 }
 
-// out += matrix[:, columns] factors, summed in single precision, eight columns at a time.
+// out += scale matrix[:, columns] factors, summed in single precision, eight columns at a time.
 inline void add_quantized(Index n, Index stride, const int16_t* matrix, const Index* columns,
-                          Index count, const double* factors, double* __restrict out) {
-    const double scale = largest_deviation(count, factors, 0);
-    if (!(scale > 1e-300)) return;
-    vectorized([=] {
-        constexpr Index height = 4096;  // the sums stay in the first-level cache
-        float sums[height];
-        for (Index first = 0; first < n; first += height) {
-            const Index n_rows = std::min(height, stride - first);
+                          Index count, const float* factors, double scale, double* __restrict out,
+                          Pool* pool) {
+    constexpr Index height = 4096;  // the sums stay in the first-level cache
+    for_ranges(n, even_width(n, height), n / 4.0 * count, pool, [=](Index first, Index end) {
+        vectorized([=] {
+            const Index n_rows = (end - first + 15) / 16 * 16;
+            float sums[height];
             std::fill_n(sums, n_rows, 0.0f);
             for (Index c = 0; c < count; c += 8) {
                 const int16_t* x[8];
                 float a[8];
                 for (int k = 0; k < 8; ++k) {
                     x[k] = matrix + stride * columns[std::min(c + k, count - 1)] + first;
-                    // The offset turns subnormal numbers, which are slow, into zeros.
-                    a[k] = c + k < count ? float((factors[c + k] / scale + 1) - 1) : 0;
+                    a[k] = c + k < count ? factors[c + k] : 0;
                 }
                 for (Index i = 0; i < n_rows; ++i)
                     sums[i] += (a[0] * x[0][i] + a[1] * x[1][i] + a[2] * x[2][i] + a[3] * x[3][i]) +
                                (a[4] * x[4][i] + a[5] * x[5][i] + a[6] * x[6][i] + a[7] * x[7][i]);
             }
-            for (Index i = 0; i < std::min(height, n - first); ++i)
-                out[first + i] += scale * sums[i];
-        }
+            for (Index i = first; i < end; ++i) out[i] += scale * sums[i - first];
+        });
     });
 }
 

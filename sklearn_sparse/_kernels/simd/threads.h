@@ -109,6 +109,18 @@ inline void for_ranges(Index count, Index width, double cost, Pool* pool, Body b
     pool->run(n_threads, [](void* job) { (*static_cast<decltype(work)*>(job))(); }, &work);
 }
 
+// The same for a function that takes its data through a pointer, as one of Cython's must.
+inline void share_ranges(Index count, Index width, double cost, Pool* pool,
+                         void (*body)(void*, Index, Index), void* data) {
+    for_ranges(count, width, cost, pool, [=](Index first, Index end) { body(data, first, end); });
+}
+
+// The width, a multiple of 16, that cuts n rows into an even number of ranges of at most `widest`.
+inline Index even_width(Index n, Index widest) {
+    const Index n_ranges = n < 1024 ? 1 : 2 * (1 + (n - 1) / (2 * widest));
+    return std::max((n + 16 * n_ranges - 1) / (16 * n_ranges) * 16, Index(16));
+}
+
 // How many columns of n rows make a range: enough to hide its overhead, and a multiple of four.
 inline Index columns_per_range(Index n) { return 4 * (1 + 16384 / std::max(n, Index(1))); }
 

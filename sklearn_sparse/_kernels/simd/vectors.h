@@ -152,42 +152,41 @@ inline void add_columns(Index first, Index end, const Column* columns, Index cou
 // The same for all n rows, in an even number of ranges that each stay in the cache.
 template <class T>
 inline void add_columns(Index n, const Column* columns, Index count, double* out, Pool* pool) {
-    const Index n_ranges = n < 1024 ? 1 : 2 * (1 + n / 16384);
-    for_ranges(n, (n / n_ranges + 8) / 8 * 8, double(n) * count, pool,
+    for_ranges(n, even_width(n, 8192), double(n) * count, pool,
                [=](Index first, Index end) { add_columns<T>(first, end, columns, count, out); });
 }
 
-// out = rows first to first + n of the columns, one after the other.
+// out = rows first to first + n of the column.
 template <class T>
-inline void copy_rows(Index first, Index n, const Column* columns, Index count,
-                      double* __restrict out) {
+inline void copy_rows(Index first, Index n, Column column, double* __restrict out) {
     vectorized([=] {
-        for (Index c = 0; c < count; ++c) {
-            const Column p = columns[c];
-            const T *x = (const T*)p.data + first;
-            const T *next = (const T*)columns[std::min(c + 1, count - 1)].data + first;
-            for (Index i = 0; i < n; i += 8) prefetch(next + i);
-            for (Index i = 0; i < n; ++i) out[c * n + i] = p.factor * (x[i] - p.center);
-        }
+        const T* x = (const T*)column.data + first;
+        for (Index i = 0; i < n; ++i) out[i] = column.factor * (x[i] - column.center);
     });
 }
 
-// The products of C columns with V vectors, all held in registers.
+// The products of C columns with V vectors, all held in registers. With several vectors there is
+// time to fetch the column `ahead` meanwhile.
 template <class T, int C, int V>
 SIMD_INLINE void product_tile(Index first, Index n, const Column* columns, const double* vectors,
-                              double* out, Index stride) {
+                              double* out, Index stride, const Column* ahead = nullptr) {
     Pack sums[C][V];
     const T* x[C];
     for (int c = 0; c < C; ++c) {
         x[c] = (const T*)columns[c].data + first;
         for (int v = 0; v < V; ++v) sums[c][v] = splat(0);
     }
+    const T* next = ahead ? (const T*)ahead->data + first : x[0];
     Index i = 0;
-    for (; i + 4 <= n; i += 4)
-        for (int c = 0; c < C; ++c) {
-            Pack z = load(x[c] + i) - splat(columns[c].center);
-            for (int v = 0; v < V; ++v) sums[c][v] = sums[c][v] + z * load(vectors + v * n + i);
+    for (; i + 4 <= n; i += 4) {
+        if (V > 2) prefetch(next + i);
+        Pack z[C];
+        for (int c = 0; c < C; ++c) z[c] = load(x[c] + i) - splat(columns[c].center);
+        for (int v = 0; v < V; ++v) {
+            const Pack right = load(vectors + v * n + i);
+            for (int c = 0; c < C; ++c) sums[c][v] = sums[c][v] + z[c] * right;
         }
+    }
     double totals[C][V];
     for (int c = 0; c < C; ++c)
         for (int v = 0; v < V; ++v) totals[c][v] = total(sums[c][v]);
@@ -199,13 +198,15 @@ SIMD_INLINE void product_tile(Index first, Index n, const Column* columns, const
         for (int v = 0; v < V; ++v) out[v * stride + c] = columns[c].factor * totals[c][v];
 }
 
-template <class T, int C>
-SIMD_INLINE void product_panel(Index first, Index n, const Column* columns, const double* vectors,
-                               Index n_vectors, double* out, Index stride) {
+// The products of C columns with all the vectors, V at a time. `n_after` more columns follow.
+template <class T, int C, int V>
+SIMD_INLINE void product_panel(Index first, Index n, const Column* columns, Index n_after,
+                               const double* vectors, Index n_vectors, double* out, Index stride) {
     Index v = 0;
-    for (; v + 2 <= n_vectors; v += 2)
-        product_tile<T, C, 2>(first, n, columns, vectors + v * n, out + v * stride, stride);
-    if (v < n_vectors)
+    for (; v + V <= n_vectors; v += V)
+        product_tile<T, C, V>(first, n, columns, vectors + v * n, out + v * stride, stride,
+                              v / V < std::min(n_after, Index(C)) ? columns + C + v / V : nullptr);
+    for (; v < n_vectors; ++v)
         product_tile<T, C, 1>(first, n, columns, vectors + v * n, out + v * stride, stride);
 }
 
@@ -217,10 +218,13 @@ inline void column_products(Index first, Index n, const Column* columns, Index c
     for_ranges(count, columns_per_range(n), cost, pool, [=](Index start, Index end) {
         vectorized([=] {
             Index c = start;
+            for (; n_vectors >= 4 && c + 3 <= end; c += 3)
+                product_panel<T, 3, 4>(first, n, columns + c, end - c - 3, vectors, n_vectors,
+                                       out + c, count);
             for (; c + 4 <= end; c += 4)
-                product_panel<T, 4>(first, n, columns + c, vectors, n_vectors, out + c, count);
+                product_panel<T, 4, 2>(first, n, columns + c, 0, vectors, n_vectors, out + c, count);
             for (; c < end; ++c)
-                product_panel<T, 1>(first, n, columns + c, vectors, n_vectors, out + c, count);
+                product_panel<T, 1, 2>(first, n, columns + c, 0, vectors, n_vectors, out + c, count);
         });
     });
 }

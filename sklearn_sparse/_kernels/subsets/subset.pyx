@@ -169,7 +169,7 @@ cdef class SubsetFit:
                     self.probe.items.back().trial = step = direction[output, features[i]]
                     total += self.ridge * self.point.penalty.weight[features[i]] * step * step
             self.direction.assign(size, 0)
-            self.probe.add_steps(self.direction.data())
+            self.probe.add_steps(self.direction.data(), False)
             self.point.loss.measure(
                 self.point.eta.data(), 1e-6 * (not self.point.loss.is_quadratic), self.curvature
             )

@@ -40,7 +40,12 @@ class ColumnError(ValueError):
 
 
 def check_finite(X: Any, *, allow_nan: bool = False) -> None:
-    """Name the columns with NaN or infinity in a float array, or in a CSR or CSC matrix."""
+    """Name the columns with NaN or infinity in a float array, or in a CSR or CSC matrix.
+
+    Any other storage was checked when it was made.
+    """
+    if not sparse.issparse(X) and not isinstance(X, np.ndarray):
+        return
     values = X.data[: X.nnz] if sparse.issparse(X) else X
     with np.errstate(over="ignore", invalid="ignore"):
         if np.isfinite(values.sum()):

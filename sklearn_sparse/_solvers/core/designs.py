@@ -13,7 +13,6 @@ from .penalties import make_shape
 from .problem import Array, BlockData, Data, GroupSet, Matrix, Model
 from .storage import is_in_memory, storage_of
 from .terms import Terms, without_free_members
-from .threads import THREADS
 
 FAINT_SPREAD = 1e-6  # of a column's mean; more than rounding can explain, even in single precision
 
@@ -32,7 +31,6 @@ def make_design(
     if not np.isfinite(design.norms).all():
         check_finite(storage_of(X).written_out())
         raise overflow_error(np.flatnonzero(~np.isfinite(design.norms)))
-    design.share_work(THREADS.get())
     return design
 
 

@@ -46,9 +46,11 @@ class Moments:
         return Moments(self.weight, self.mean[columns], covariance)
 
 
-def copy_rows(X: Array, rows: Array, out: Array) -> None:
+def copy_rows(X: Matrix, rows: Array, out: Array) -> None:
     """Set out[:] = X[rows], for increasing rows, without a large temporary."""
-    if rows[-1] - rows[0] == len(rows) - 1:
+    if not isinstance(X, np.ndarray):
+        out[:] = X.take_rows(rows).written_out()
+    elif rows[-1] - rows[0] == len(rows) - 1:
         out[:] = X[rows[0] : rows[-1] + 1]
     elif X.flags.f_contiguous and X.dtype == out.dtype:
         X.T.take(rows, axis=1, out=out.T, mode="clip")  # the default mode would use a buffer
@@ -61,7 +63,8 @@ def moments_by_label(X: Matrix, Y: Array, weight: Array, labels: Array) -> dict[
     """Return the moments of dense [X Y] over the rows of each label, in one pass."""
     moments: dict[int, Moments] = {}
     n_features, width = X.shape[1], X.shape[1] + Y.shape[1]
-    buffer, is_by_columns = np.empty(min(len(X), PIECE_ROWS) * width), X.strides[0] < X.strides[1]
+    is_by_columns = np.less(*storage_of(X).written_out(slice(2)).strides)
+    buffer = np.empty(min(len(Y), PIECE_ROWS) * width)
     for label in np.unique(labels[weight > 0]).tolist():
         own = np.flatnonzero((labels == label) & (weight > 0))
         for rows in np.array_split(own, -(-len(own) // PIECE_ROWS)):

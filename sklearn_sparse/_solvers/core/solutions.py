@@ -72,9 +72,10 @@ class Solutions:
 
     def linear_predictors(self, X: Matrix, offset: Array | None = None) -> Array:
         """Return X w + b + offset, as (n_outputs, n_samples, n_alphas)."""
-        columns = storage_of(X).columns(self.support).astype(float, copy=False)
-        products = [columns @ values for values in self.values]
-        predictors = np.stack(products) if len(products) > 1 else products[0][None]
+        n_outputs, _, length = self.values.shape
+        products = storage_of(X).times(self.support, np.hstack(list(self.values)))
+        predictors = products.reshape(len(products), n_outputs, length).swapaxes(0, 1)
+        predictors = np.ascontiguousarray(predictors)
         predictors += self.intercepts[:, None]
         if offset is not None:
             predictors += np.atleast_2d(offset.T)[..., None]

@@ -26,7 +26,7 @@ class Gradients(NamedTuple):
 
 class Discoveries:
     def __init__(self, data: Data, model: Model) -> None:
-        self.data, self.model, self.X = data, model, storage_of(data.X).written_out()
+        self.data, self.model, self.X = data, model, storage_of(data.X).for_products()
         shares = data.weight / data.weight.sum()
         design = make_design(
             data.X, shares, center=model.fit_intercept, standardize=False, sketch=False

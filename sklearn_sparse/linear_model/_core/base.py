@@ -11,7 +11,7 @@ from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils import Tags, check_consistent_length
 from sklearn.utils.validation import check_is_fitted
 
-from ..._input.arrays import check_y, read_matrix
+from ..._input.arrays import check_y, read_new_rows
 from ..._input.lazy import computed, is_lazy, lazily
 from ..._input.parameters import check_numbers, check_option
 from ..._solvers.core.losses import LOSSES
@@ -44,7 +44,7 @@ class LinearModel(FeatureSelector):
 
     def _linear_predictor(self, X: Any, offset: Any) -> Array:
         check_is_fitted(self)
-        X = read_matrix(self, X, accept_sparse=["csr", "csc"], reset=False)
+        X = read_new_rows(self, X)
         offset = self._held_out.get("offset") if offset is None else offset
         return with_offset(self._scores(X), offset, self._loss_name(), is_needed=self._has_offset)
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from ..._input.stored import as_given
 from ..._model_selection.grids import ALPHA, SIZE
 from ..._solvers.core.designs import make_design
 from ..._solvers.core.method import Method, Watch
 from ..._solvers.core.problem import Array, Data
 from ..._solvers.core.solutions import Solutions
-from ..._solvers.core.storage import storage_of
 from ..._solvers.penalized.homotopy import DEFAULT_LENGTH
 from ..._warnings import muted
 from ...exceptions import OutlierWarning, UnitsWarning
@@ -81,7 +81,7 @@ def _path(estimator: SingleFit, method: Method, data: Data, count: int, watch: W
 
 
 def _fit(estimator: Any, sample: Sample) -> Any:
-    X, keywords = storage_of(sample.X).written_out(), {**sample.metadata, **sample.row_arguments}
+    X, keywords = as_given(sample.X), {**sample.metadata, **sample.row_arguments}
     estimator = clone(estimator).set_params(weight_type=sample.weight_type_used)
     with muted(OutlierWarning, UnitsWarning):
         if isinstance(estimator, CrossValidatedFit):  # whose settings may name the columns

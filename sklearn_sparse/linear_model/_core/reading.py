@@ -35,11 +35,12 @@ def read_sample(
     offset: Any = None,
     strata: Any = None,
     names: Sequence[Any] | None = None,
+    in_place: bool = True,
 ) -> Sample:
     """Validate the data for this loss. `params` holds `weight_type`, and perhaps other options.
 
     An `estimator` gets its `n_features_in_` and `feature_names_in_`. Messages call the columns by
-    `names`, if X has none.
+    `names`, if X has none. A method that needs X as floats does not read it `in_place`.
     """
     names, kind = column_names(X) or names, LOSSES[loss]
     if params.get("class_weight") is not None and not kind.is_for_classes:
@@ -52,7 +53,9 @@ def read_sample(
     if kind.is_for_survival:
         survival, given, strata = read_survival(y, strata)
         y = survival["time"]
-    X, y, weights = check_training_data(estimator, X, y, sample_weight, labels=kind.is_for_classes)
+    X, y, weights = check_training_data(
+        estimator, X, y, sample_weight, labels=kind.is_for_classes, in_place=in_place
+    )
     weight_type = resolve_weight_type(params["weight_type"], weights)
     sample, shape = Sample(X, y, weights, names, weight_type), y.shape
     if kind.is_for_survival:

@@ -53,7 +53,7 @@ class SurvivalModel(LinearModel):
         super()._note_rows(sample)
         assert isinstance(sample, SurvivalSample)
         data, used = sample.data(), np.flatnonzero(self.coef_)
-        eta = storage_of(data.X).columns(used) @ self.coef_[used].astype(float)
+        eta = storage_of(data.X).times(used, self.coef_[used].astype(float))
         eta += 0 if data.offset is None else data.offset
         times = EventTimes(data.y)
         jumps = Cox(self.ties).kernel(data.y, data.weight / data.weight.sum()).log_hazards(eta)

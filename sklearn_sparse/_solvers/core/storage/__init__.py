@@ -6,10 +6,23 @@ import numpy as np
 from scipy import sparse
 
 from .base import Storage
+from .compact import CompactStorage
 from .compressed import SparseStorage
 from .dense import DenseStorage, RowSubset
+from .packed import BYTES, PackedStorage
+from .stacked import StackedStorage
 
-__all__ = ["RowSubset", "SparseStorage", "Storage", "is_in_memory", "storage_of"]
+__all__ = [
+    "BYTES",
+    "CompactStorage",
+    "PackedStorage",
+    "RowSubset",
+    "SparseStorage",
+    "StackedStorage",
+    "Storage",
+    "is_in_memory",
+    "storage_of",
+]
 
 
 def storage_of(X: Any) -> Storage:

@@ -21,7 +21,7 @@ class Centering(NamedTuple):
 
 
 class Storage(ABC):
-    """A subclass supplies the four abstract methods. The others work on what those write out."""
+    """A subclass supplies the five abstract methods. The others work on what those write out."""
 
     shape: tuple[int, int]
     dtype: Any
@@ -46,6 +46,23 @@ class Storage(ABC):
     def written_out(self, rows: slice = slice(None)) -> Any:
         """Return X[rows], as an array or a sparse matrix."""
 
+    @abstractmethod
+    def take_columns(self, columns: Array | slice) -> "Storage":
+        """Return X[:, columns] in the same storage."""
+
+    def of(self, taken: Any) -> "Storage":
+        """Return the storage of a result of `take_rows`."""
+        return taken
+
+    @property
+    def n_copied(self) -> int:
+        """Return how many floats take as much memory as a solver's copies of X may."""
+        return self.shape[0] * self.shape[1]
+
+    def times(self, columns: Array, values: Array) -> Array:
+        """Return X[:, columns] @ values, in double precision."""
+        return self.columns(columns).astype(float, copy=False) @ values
+
     def dense_columns(self, columns: Array) -> Array:
         """Return X[:, columns] as an array of float64."""
         return linalg.as_array(self.columns(columns)).astype(float, copy=False)
@@ -57,6 +74,10 @@ class Storage(ABC):
     def for_columns(self) -> Any:
         """Return X in the form whose columns are read fastest, for many fits on it."""
         return np.asfortranarray(self.written_out())
+
+    def for_products(self) -> Any:
+        """Return X in a form that takes `@` on either side."""
+        return self.written_out()
 
     def nonzeros(self, j: int) -> tuple[Array, Array]:
         """Return the rows in which column j is not zero, and its values there."""

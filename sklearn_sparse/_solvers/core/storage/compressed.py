@@ -8,6 +8,7 @@ from scipy import sparse
 from ...._kernels.design.csc import SparseDesign
 from ...linalg import dense as linalg
 from ..statistics import Array
+from ..threads import THREADS
 from .base import Centering, Storage
 
 
@@ -26,10 +27,21 @@ class SparseStorage(Storage):
     def design(
         self, weight: Array, center: bool, standardize: bool, sketch: bool, spares_bulk: bool
     ) -> SparseDesign:
-        return SparseDesign(self.matrix.tocsc(), weight, center, standardize, spares_bulk)
+        X, threads = self.matrix.tocsc(), THREADS.get()
+        return SparseDesign(X, weight, center, standardize, spares_bulk, threads)
 
     def take_rows(self, rows: Array) -> Any:
         return self.matrix[rows]
+
+    def take_columns(self, columns: Array | slice) -> "SparseStorage":
+        return SparseStorage(self.matrix[:, columns])
+
+    def of(self, taken: Any) -> "SparseStorage":
+        return SparseStorage(taken)
+
+    @property
+    def n_copied(self) -> int:
+        return int(self.matrix.nnz)
 
     def columns(self, columns: Array) -> Any:
         return self.matrix[:, columns]

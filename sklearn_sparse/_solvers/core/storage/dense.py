@@ -6,6 +6,7 @@ import numpy as np
 
 from ...._kernels.design.dense import DenseDesign
 from ..statistics import Array
+from ..threads import THREADS
 from .base import Storage
 
 # Below this many bytes a matrix stays in cache, and a 16-bit copy would gain nothing.
@@ -24,10 +25,15 @@ class DenseStorage(Storage):
         self, weight: Array, center: bool, standardize: bool, sketch: bool, spares_bulk: bool
     ) -> DenseDesign:
         sketch = sketch and self.array.nbytes > SKETCH_FROM_BYTES
-        return DenseDesign(self.array, self.rows, weight, center, standardize, sketch, spares_bulk)
+        options = center, standardize, sketch, spares_bulk
+        return DenseDesign(self.array, self.rows, weight, *options, THREADS.get())
 
     def take_rows(self, rows: Array) -> "RowSubset":
         return RowSubset(self.array, rows if self.rows is None else self.rows[rows])
+
+    def take_columns(self, columns: Array | slice) -> "DenseStorage":
+        array = self.array[:, columns]
+        return DenseStorage(array) if self.rows is None else RowSubset(array, self.rows)
 
     def columns(self, columns: Array) -> Array:
         return self.array[:, columns]

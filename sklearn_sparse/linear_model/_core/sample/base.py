@@ -15,6 +15,7 @@ from sklearn.model_selection import check_cv
 
 from ...._input.lazy import refuse_lazy
 from ...._input.parameters import check_weights
+from ...._input.stored import as_given
 from ...._model_selection.cross_validation import weighted_splits
 from ...._model_selection.routing import declines_weights, is_from_sklearn, split
 from ...._model_selection.walks import Split
@@ -171,7 +172,7 @@ class Sample:
     @property
     def n_held_entries(self) -> int:
         """Return how many numbers a solver may copy from this sample."""
-        return self.X.size
+        return storage_of(self.X).n_copied
 
     @property
     def has_free_loss(self) -> bool:
@@ -248,7 +249,7 @@ class Sample:
         self, solutions: Solutions
     ) -> tuple["Sample", Iterator[tuple[Any, Array, Array]]]:
         """Return a sample with every target; and each model's X, coefficients and intercepts."""
-        X, count = storage_of(self.X).written_out(), len(solutions.alphas)
+        X, count = as_given(self.X), len(solutions.alphas)
         return self, ((X, solutions.coef(i), solutions.intercepts[:, i]) for i in range(count))
 
 

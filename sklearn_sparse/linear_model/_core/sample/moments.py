@@ -17,7 +17,7 @@ from ...._solvers.core.compression import is_tall, square_data
 from ...._solvers.core.moments import Moments, moments_by_label
 from ...._solvers.core.problem import Array, Data, Model
 from ...._solvers.core.solutions import Solutions
-from ...._solvers.core.storage import storage_of
+from ...._solvers.core.storage import is_in_memory, storage_of
 from .base import Sample
 
 ROUNDING = 1e-14  # the share of y's variance below which an error from moments is only rounding
@@ -97,7 +97,7 @@ def summarize_if_tall(
     sample: Sample, splits: list[Split], model: Model, *, whole_path: bool
 ) -> tuple[Sample, list[Split]]:
     """Return a `MomentSample` and its splits if each fold would be compressed, or else these."""
-    if not isinstance(sample.X, np.ndarray):
+    if not sample.has_rows or not is_in_memory(sample.X):
         return sample, splits
     X, y, fewest = sample.X, sample.targets()[0].y, min((train for train, _ in splits), key=len)
     if not is_tall(storage_of(X).take_rows(fewest), y, model, whole_path=whole_path):
