@@ -40,9 +40,11 @@ from .linear_model import (
     group_lasso_path,
     hard_thresholding_path,
     picasso_path,
+    picasso_path_gram,
     sr3_path,
     trimmed_lasso_path,
 )
+from .model_selection import PathSearchCV
 from .simplex import SparseKernelDensity, SparsePortfolio
 
 __version__ = "0.2.0"
@@ -65,6 +67,7 @@ __all__ = [
     "MatrixCompletion",
     "MatrixCompletionCV",
     "OutlierWarning",
+    "PathSearchCV",
     "PicassoRegressor",
     "PicassoRegressorCV",
     "RegularizationPath",
@@ -92,6 +95,7 @@ __all__ = [
     "group_lasso_path",
     "hard_thresholding_path",
     "picasso_path",
+    "picasso_path_gram",
     "sr3_path",
     "trimmed_lasso_path",
 ]

@@ -24,6 +24,7 @@ EXPORTS = {
 }
 PUBLIC = list(EXPORTS.values())
 CLASSES = [each for each in PUBLIC if inspect.isclass(each) and issubclass(each, BaseEstimator)]
+CLASSES.remove(sklearn_sparse.PathSearchCV)  # which keeps GridSearchCV's contract, and not ours
 # Short searches, so that the many fits of the common tests stay quick.
 SHORT = {
     "BayesianMatrixCompletion": {"n_sweeps": 8},

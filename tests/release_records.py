@@ -100,10 +100,11 @@ def write_record(stem):
     lines = (f"{json.dumps(name)}: {json.dumps(each)}" for name, each in signatures().items())
     stem.with_suffix(".json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     paths = [name for name in sklearn_sparse.__all__ if name.endswith("_path")]
+    search = sklearn_sparse.PathSearchCV(sklearn_sparse.PicassoRegressor(), {"alpha": [0.1, 0.01]})
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "No features were selected")
         fits = {
-            "estimators": {name_of(each): estimator_record(each) for each in ESTIMATORS},
+            "estimators": {name_of(each): estimator_record(each) for each in [*ESTIMATORS, search]},
             "paths": {name: path_record(EXPORTS[name]) for name in paths},
         }
     stem.with_suffix(".pickle").write_bytes(pickle.dumps(fits))

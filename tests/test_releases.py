@@ -117,7 +117,7 @@ def test_the_tool_records_every_public_estimator(tmp_path):
     subprocess.run([sys.executable, "-P", tool, tmp_path / "next"], check=True)
     fits = pickle.loads((tmp_path / "next.pickle").read_bytes())["estimators"]
     signatures = json.loads((tmp_path / "next.json").read_text())
-    assert fits.keys() == {each.__name__ for each in CLASSES}
+    assert fits.keys() == {each.__name__ for each in CLASSES} | {"PathSearchCV"}
     assert {key.split(":")[1] for key in signatures} >= EXPORTS.keys()
     assert all(name in fits["AutoSparseRegressor"]["summary"] for name in ("Bath", "sold"))
 

@@ -1,16 +1,16 @@
 """The cross-validation driver: it scores whole paths, and knows nothing else about the models."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, Self
 
 import numpy as np
 from sklearn.metrics import check_scoring
 
-from .._solvers.core.method import unwatched
+from .._solvers.core.method import Watch, unwatched
 from .._solvers.core.problem import Array
 from .._warnings import warn
-from .walks import Candidate, Outcome, Split, run_walks
+from .walks import Outcome, Split, Walker, run_walks
 
 RULES = ("best", "1se")
 TAIL = 5  # a path still gains if its last 1 / TAIL does; a single step is lost in the noise
@@ -21,6 +21,42 @@ TIE = 1e-12  # relative; scores this close differ by rounding alone
 
 class UndefinedScoreError(ValueError):
     pass
+
+
+class Candidate(Walker, Protocol):
+    """One setting of the parameters, with a grid of models that starts at the simplest.
+
+    The first four methods are all that a candidate needs. The others have defaults.
+    """
+
+    def fit(self, rows: Array | None, watch: Watch) -> Any:
+        """Return the path on these rows, or on all. The latter may end before the grid does."""
+
+    def score(self, path: Any, split: Split | None) -> Array:
+        """Return the score of each model on the split's test rows, or on all; higher is better.
+
+        On some rows, a scorer that fails gives NaN. On all rows it has no excuse, and raises.
+        """
+
+    def without_scorer(self) -> "Candidate":
+        """Return the same candidate, scored by the model's own loss."""
+
+    def describe(self, path: Any) -> dict[str, Array]:
+        """Return a table of the models: "param_<name>" columns, "n_nonzero" and "optimality"."""
+
+    def shortfall(self, path: Any) -> float:
+        """Return how far from optimal the worst model is, beyond what rounding explains."""
+        return float(self.describe(path)["optimality"].max())
+
+    def outlier_shifts(self, path: Any, position: int, splits: Sequence[Split]) -> Array:
+        """Return what outliers add to each fold's score, alike for the models near this one."""
+        return np.zeros(len(splits))
+
+    def walk(
+        self, family: Sequence[Self], split: Split | None, watch: Watch
+    ) -> Iterator[list[Outcome]]:
+        path = self.fit(None if split is None else split[0], watch)
+        yield [(path if split is None else self.score(path, split), self.shortfall(path))]
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from .._parallel.tasks import count_workers, progress, run_tasks, shares_memory
+from .._parallel.tasks import PRE_DISPATCH, count_workers, progress, run_tasks, shares_memory
 from .._solvers.core.memory import available_memory
 from .._solvers.core.method import Watch, unwatched
 from .._solvers.core.problem import Array
@@ -26,34 +26,8 @@ MOST_KEPT_WALKS = 21  # that wait in memory for one search: twenty folds, and al
 ROUND_END_SHARES = 0.5, 0.7, 1.0
 
 
-class Candidate(Protocol):
-    """One setting of the parameters, with a grid of models that starts at the simplest.
-
-    The first four methods are all that a candidate needs. The others let it share work, or stop.
-    """
-
-    def fit(self, rows: Array | None, watch: Watch) -> Any:
-        """Return the path on these rows, or on all. The latter may end before the grid does."""
-
-    def score(self, path: Any, split: Split | None) -> Array:
-        """Return the score of each model on the split's test rows, or on all; higher is better.
-
-        On some rows, a scorer that fails gives NaN. On all rows it has no excuse, and raises.
-        """
-
-    def without_scorer(self) -> "Candidate":
-        """Return the same candidate, scored by the model's own loss."""
-
-    def describe(self, path: Any) -> dict[str, Array]:
-        """Return a table of the models: "param_<name>" columns, "n_nonzero" and "optimality"."""
-
-    def shortfall(self, path: Any) -> float:
-        """Return how far from optimal the worst model is, beyond what rounding explains."""
-        return float(self.describe(path)["optimality"].max())
-
-    def outlier_shifts(self, path: Any, position: int, splits: Sequence[Split]) -> Array:
-        """Return what outliers add to each fold's score, alike for the models near this one."""
-        return np.zeros(len(splits))
+class Walker(Protocol):
+    """A grid of models to fit on each fold. It needs `walk`; the rest can save work."""
 
     @property
     def family(self) -> Hashable:
@@ -74,8 +48,6 @@ class Candidate(Protocol):
         self, family: Sequence[Self], split: Split | None, watch: Watch
     ) -> Iterator[list[Outcome]]:
         """Yield, for each stretch, the outcome of each member on a fold, or on all rows."""
-        path = self.fit(None if split is None else split[0], watch)
-        yield [(path if split is None else self.score(path, split), self.shortfall(path))]
 
     def stop_reason(self, paths: list[Any], scores: Array) -> str | None:
         """Return why no further stretch is needed, given those so far and their folds' scores."""
@@ -100,7 +72,7 @@ class _Relay:
 class _Walk:
     """One fold of a family, or all rows. Unless it `is_kept`, each task starts it afresh."""
 
-    family: Sequence[Candidate]
+    family: Sequence[Walker]
     split: Split | None
     is_kept: bool
     rest: Iterator[list[Outcome]] | None = None
@@ -119,7 +91,7 @@ class _Walk:
 class _FamilySearch:
     """The walks of one family. `found[member][fold]` lists the outcomes of the stretches so far."""
 
-    def __init__(self, family: Sequence[Candidate], folds: Sequence[Split | None], can_keep: bool):
+    def __init__(self, family: Sequence[Walker], folds: Sequence[Split | None], can_keep: bool):
         self.family, self.n_stretches = family, family[0].n_stretches
         self.is_kept = can_keep and self.n_stretches > 1
         self.walks = [_Walk(family, fold, self.is_kept) for fold in folds]
@@ -162,10 +134,14 @@ def _stretches(found: list[list[Outcome]]) -> tuple[list[Any], Array]:
 
 
 def run_walks(
-    candidates: Sequence[Candidate], splits: Sequence[Split], n_jobs: int | None, verbose: Any
+    candidates: Sequence[Walker],
+    splits: Sequence[Split],
+    n_jobs: int | None,
+    verbose: Any,
+    pre_dispatch: int | str = PRE_DISPATCH,
 ) -> list[list[Outcome]]:
     """Return each candidate's outcome on all rows, and then on each fold."""
-    families: dict[Hashable, list[Candidate]] = {}
+    families: dict[Hashable, list[Walker]] = {}
     places = []
     for each in candidates:
         places.append((each.family, len(family := families.setdefault(each.family, []))))
@@ -182,7 +158,9 @@ def run_walks(
         while waiting := [search for search in searches.values() if search.walks]:
             running = [search for search in waiting if search.n_stretches == 1] or waiting[:at_once]
             tasks = [task for search in running for task in search.tasks()]
-            results = iter(run_tasks(tasks, n_jobs, 0 if has_rounds else verbose))
+            results = iter(
+                run_tasks(tasks, n_jobs, 0 if has_rounds else verbose, pre_dispatch=pre_dispatch)
+            )
             for search in running:
                 search.record(results)
             advance()

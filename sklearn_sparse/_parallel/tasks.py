@@ -17,6 +17,7 @@ from .._solvers.core.threads import lending_threads
 from .cluster import active_client, one_fit, pack, run_packed
 
 Result = TypeVar("Result")
+PRE_DISPATCH = "2*n_jobs"  # joblib's default
 _BLAS_LOCK = threading.Lock()
 
 
@@ -97,24 +98,28 @@ def threads_for(n_jobs: Any) -> AbstractContextManager[None]:
     return lending_threads(min(count, cpu_count())) if count > 1 else nullcontext()
 
 
+def idle_workers(n_jobs: Any) -> AbstractContextManager[None]:
+    """Return `threads_for` the workers of `run_tasks`, unless those are processes."""
+    is_lent = count_workers(n_jobs) > 1 and shares_memory(n_jobs)
+    return threads_for(n_jobs) if is_lent else nullcontext()
+
+
 def run_tasks(
     tasks: Sequence[Callable[[Callable[[], None]], Result]],
     n_jobs: int | None,
     verbose: Any,
     unit: str = "path",
+    pre_dispatch: int | str = PRE_DISPATCH,
 ) -> list[Result]:
     """Call each task with its watch. The bar counts tasks, or the steps of a single task.
 
     A single task gets the workers as threads for its kernels.
     """
-    n_workers = min(count_workers(n_jobs), len(tasks))
     if len(tasks) == 1:
-        with (
-            progress(None, "alpha", verbose) as advance,
-            threads_for(n_jobs if shares_memory(n_jobs) else 1),
-        ):
+        with progress(None, "alpha", verbose) as advance, idle_workers(n_jobs):
             return [tasks[0](advance)]
 
+    n_workers = min(count_workers(n_jobs), len(tasks))
     watch = Cancellation()
     results = []
     try:
@@ -123,9 +128,11 @@ def run_tasks(
                 outcomes = (task(watch) for task in tasks)
             elif (client := active_client()) is not None:
                 calls = [delayed(run_packed)(watch, *pack(task, client)) for task in tasks]
-                outcomes = _results_in_order(calls, n_jobs)
+                outcomes = _results_in_order(calls, n_jobs, pre_dispatch)
             else:
-                outcomes = _results_in_order([delayed(task)(watch) for task in tasks], n_jobs)
+                outcomes = _results_in_order(
+                    [delayed(task)(watch) for task in tasks], n_jobs, pre_dispatch
+                )
             for result in outcomes:
                 results.append(result)
                 advance()
@@ -134,9 +141,10 @@ def run_tasks(
     return results
 
 
-def _results_in_order(calls: list[Any], n_jobs: int | None) -> Any:
+def _results_in_order(calls: list[Any], n_jobs: int | None, pre_dispatch: int | str) -> Any:
+    make = partial(Parallel, n_jobs=n_jobs, prefer="threads", pre_dispatch=pre_dispatch)
     try:
-        parallel = Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator")
+        parallel = make(return_as="generator")
     except ValueError:  # this backend can only return everything at the end
-        parallel = Parallel(n_jobs=n_jobs, prefer="threads")
+        parallel = make()
     return parallel(calls)

@@ -1,13 +1,16 @@
 """Matrix completion at one rank and alpha."""
 
+from collections.abc import Callable, Iterator
 from typing import Any, Self
 
+from .._input.parameters import warn_unless_converged
+from .._model_selection.path_fit import PathFit
 from .._parallel.tasks import progress, threads_for
 from .._utils.estimator import fitting
 from ._penalized import PenalizedCompletion
 
 
-class MatrixCompletion(PenalizedCompletion):
+class MatrixCompletion(PenalizedCompletion, PathFit):
     """Fill in a matrix from some of its entries, by a low-rank model with biases.
 
     Over the N observed entries, and matrices L of at most the given rank, it minimises ::
@@ -205,3 +208,23 @@ class MatrixCompletion(PenalizedCompletion):
             self._fit_at(problem, choice, advance)
         self._warn(problem, choice)
         return self
+
+    def _fit_path(
+        self, name: str, values: list[Any], watch: Callable[[], None], X: Any, y: Any, **params: Any
+    ) -> Iterator[tuple[Any, Self]]:
+        """Start each fit from the last while there is rank to spare: the minimum is then unique."""
+        if params:
+            raise TypeError(f"fit got the unexpected arguments {sorted(params)}.")
+        last, is_convex = None, self.penalty == "nuclear" and not isinstance(self.rank, str)
+        for alpha in sorted(values, reverse=True):
+            model = self._copy_with(name, alpha)
+            problem, choice = model._prepare(X, self.rank, alpha, watch, self.gap_weight)
+            is_convex = is_convex and problem.solver == "als" and not self.gap_weight
+            is_warm = is_convex and last is not None
+            last = model._fit_at(problem, choice._replace(start=last) if is_warm else choice, watch)
+            if is_convex and model.rank_ == choice.rank < min(problem.entries.shape):
+                is_convex = False
+                if is_warm:
+                    model._fit_at(problem, choice, watch)
+            warn_unless_converged(model.optimality_, self.tol, "Raise alpha or max_iter.")
+            yield alpha, model

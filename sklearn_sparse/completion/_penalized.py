@@ -21,7 +21,7 @@ from .._solvers.core.column_errors import list_columns
 from .._solvers.core.memory import check_memory
 from .._solvers.core.problem import Array
 from .._solvers.low_rank.completion.entries import Entries
-from .._solvers.low_rank.completion.estimate import Options
+from .._solvers.low_rank.completion.estimate import Estimate, Options
 from .._solvers.low_rank.completion.gaps import with_gaps
 from .._solvers.low_rank.completion.max_norm import BoundedRows, longest_row, make_completer
 from .._solvers.low_rank.completion.ranking import tune_by_ranking
@@ -218,7 +218,7 @@ class PenalizedCompletion(BaseCompletion):
         rows, columns = (min(check_real(each, "bias_alpha"), 1e100) for each in given)
         return rows, columns
 
-    def _fit_at(self, problem: Problem, choice: Tuned, watch: Callable[[], None]) -> None:
+    def _fit_at(self, problem: Problem, choice: Tuned, watch: Callable[[], None]) -> Estimate:
         completer, alpha = make_completer(problem.entries, problem.options, watch), choice.alpha
         estimate = completer.solve(choice.rank, alpha, problem.solver, choice.start)
         factors, unit = estimate.factors, problem.units.unit
@@ -235,6 +235,7 @@ class PenalizedCompletion(BaseCompletion):
         self.singular_values_ = (unit * factors.singular_values()).astype(problem.dtype)
         self.objective_ = completer.objective(estimate) * unit * unit
         self.optimality_, self.n_iter_ = float(estimate.optimality), estimate.n_iter
+        return estimate
 
     def _warn(self, problem: Problem, choice: Tuned) -> None:
         if not self.gap_weight_:

@@ -15,6 +15,7 @@ from sklearn.utils import Bunch
 from .._input.parameters import check_count, check_option
 from .._model_selection.cross_validation import (
     RULES,
+    Candidate,
     as_list,
     call_scorer,
     make_scorer,
@@ -23,7 +24,7 @@ from .._model_selection.cross_validation import (
 )
 from .._model_selection.grids import ALPHA, Grid
 from .._model_selection.routing import Router, split
-from .._model_selection.walks import Candidate, Split
+from .._model_selection.walks import Split
 from .._parallel.cluster import one_fit
 from .._parallel.tasks import progress, run_tasks, threads_for
 from .._solvers.core.problem import Array

@@ -17,6 +17,7 @@ from .._input.parameters import check_option, check_real_or_auto
 from .._model_selection.cross_validation import (
     RULES,
     TAIL,
+    Candidate,
     Choice,
     as_list,
     call_scorer,
@@ -25,7 +26,7 @@ from .._model_selection.cross_validation import (
 )
 from .._model_selection.grids import ALPHA, Grid
 from .._model_selection.routing import Router, split
-from .._model_selection.walks import Candidate, Split
+from .._model_selection.walks import Split
 from .._parallel.tasks import progress
 from .._solvers.core.column_errors import ColumnError
 from .._solvers.core.memory import check_memory

@@ -1,5 +1,6 @@
 """Sparse PCA."""
 
+from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -23,6 +24,7 @@ from .._input.parameters import (
     draw_seed,
     warn_unless_converged,
 )
+from .._model_selection.path_fit import PathFit
 from .._parallel.tasks import progress
 from .._solvers.core.column_errors import overflow_error
 from .._solvers.core.memory import check_memory
@@ -43,7 +45,7 @@ from ._covariance_input import read_covariance
 from ._robust_pca import RobustPCA
 
 
-class SparsePCA(Decomposition):
+class SparsePCA(Decomposition, PathFit):
     """Principal components that each use few features.
 
     For centred X, it minimises over loadings B, and A with orthonormal columns, ::
@@ -167,6 +169,8 @@ class SparsePCA(Decomposition):
     array([8, 8, 8])
     """
 
+    _path_parameters = ("alpha", "n_nonzero_coefs")
+
     def __init__(
         self,
         n_components: int | str = "auto",
@@ -219,44 +223,67 @@ class SparsePCA(Decomposition):
             The fitted estimator.
         """
         with fitting(self, X), progress(None, "step", self.verbose) as advance:
-            is_robust = check_flag(self.robust, "robust")
-            is_precomputed = check_flag(self.precomputed, "precomputed")
-            if is_precomputed and is_robust:
-                raise ValueError("robust=True needs the rows, so it cannot take precomputed=True.")
-            X = read_covariance(self, X) if is_precomputed else self._read(X, is_robust, reset=True)
-            self._settings((X.shape[0] or X.shape[1], X.shape[1]))  # before any rows are read
-            standardize = check_flag(self.standardize, "standardize")
-            seed, dtype = draw_seed(self.random_state, is_needed=True), X.dtype
-            self.robust_pca_ = None
-            if is_robust:
-                fitted = RobustPCA(center=True, random_state=seed, verbose=self.verbose).fit(X)
-                self.robust_pca_, X = fitted, _cleaned(X, fitted.low_rank_, fitted.sparse_)
-            with np.errstate(over="ignore", invalid="ignore"):
-                rows = Precomputed(X.astype(float)) if is_precomputed else X
-                data = Centered(rows, standardize=standardize)
-            if not data.total_variance < 1e290:
-                raise overflow_error(data.variances.argmax())
+            self._fit_on(*self._centered(X), advance)
+        self._warn()
+        return self
 
-            rank, settings = self._settings(X.shape if is_precomputed else data.shape)
-            if settings.maximizes_variance:
-                rank = rank or automatic_rank(data, settings, seed, advance)
-                found = variance_components(data, rank, settings, seed, advance)
-            else:
-                found = sparse_components(data, rank, settings, seed, advance)
-            order = self._store_components(data, found.loadings, dtype)
-            self.alpha_, self.ridge_alpha_ = found.alpha[order], found.ridge[order]
-            self.loading_norms_, self.tiers_ = found.norms[order], found.tiers[order]
-            self.objective_ = data.total_variance / 2 + found.objective
-            self.optimality_, self.n_iter_ = found.optimality, found.n_iter
+    def _fit_path(
+        self, name: str, values: list[Any], watch: Callable[[], None], X: Any, y: Any, **params: Any
+    ) -> Iterator[tuple[Any, Self]]:
+        """Share the cleaned and centred data. A warm start would find other local minima."""
+        if params:
+            raise TypeError(f"fit got the unexpected arguments {sorted(params)}.")
+        first = self._copy_with(name, values[0])
+        prepared = first._centered(X)
+        for value in values:
+            model = first._copy_with(name, value)
+            model._fit_on(*prepared, watch)
+            model._warn()
+            yield value, model
+
+    def _centered(self, X: Any) -> tuple[Centered, Any, int]:
+        """Return the data, the X that it comes from, and the seed."""
+        is_robust = check_flag(self.robust, "robust")
+        is_precomputed = check_flag(self.precomputed, "precomputed")
+        if is_precomputed and is_robust:
+            raise ValueError("robust=True needs the rows, so it cannot take precomputed=True.")
+        X = read_covariance(self, X) if is_precomputed else self._read(X, is_robust, reset=True)
+        self._settings((X.shape[0] or X.shape[1], X.shape[1]))  # before any rows are read
+        standardize = check_flag(self.standardize, "standardize")
+        seed = draw_seed(self.random_state, is_needed=True)
+        self.robust_pca_ = None
+        if is_robust:
+            fitted = RobustPCA(center=True, random_state=seed, verbose=self.verbose).fit(X)
+            self.robust_pca_, X = fitted, _cleaned(X, fitted.low_rank_, fitted.sparse_)
+        with np.errstate(over="ignore", invalid="ignore"):
+            rows = Precomputed(X.astype(float)) if is_precomputed else X
+            data = Centered(rows, standardize=standardize)
+        if not data.total_variance < 1e290:
+            raise overflow_error(data.variances.argmax())
+        return data, X, seed
+
+    def _fit_on(self, data: Centered, X: Any, seed: int, advance: Callable[[], None]) -> None:
+        rank, settings = self._settings(X.shape if self.precomputed else data.shape)
+        if settings.maximizes_variance:
+            rank = rank or automatic_rank(data, settings, seed, advance)
+            found = variance_components(data, rank, settings, seed, advance)
+        else:
+            found = sparse_components(data, rank, settings, seed, advance)
+        order = self._store_components(data, found.loadings, X.dtype)
+        self.alpha_, self.ridge_alpha_ = found.alpha[order], found.ridge[order]
+        self.loading_norms_, self.tiers_ = found.norms[order], found.tiers[order]
+        self.objective_ = data.total_variance / 2 + found.objective
+        self.optimality_, self.n_iter_ = found.optimality, found.n_iter
+
+    def _warn(self) -> None:
         remedy = f"max_iter (now {self.max_iter})."
-        remedy = ("Raise " if settings.maximizes_variance else "Raise ridge_alpha or ") + remedy
+        remedy = ("Raise " if self.objective == "variance" else "Raise ridge_alpha or ") + remedy
         warn_unless_converged(self.optimality_, self.tol, remedy)
         if n_empty := np.count_nonzero(~self.components_.any(axis=1)):
             warn(
                 f"{n_empty} of the {self.n_components_} components are zero. Lower alpha or "
                 "n_components.",
             )
-        return self
 
     @lazily
     def transform(self, X: Any) -> Array:

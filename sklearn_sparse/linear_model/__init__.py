@@ -4,6 +4,7 @@ from ._auto.estimators import AutoSparseClassifier, AutoSparseRegressor
 from ._auto.summary import Summary
 from ._clash import ClashRegressor, ClashRegressorCV, clash_path
 from ._cox import SparseCoxRegression, SparseCoxRegressionCV
+from ._gram_path import picasso_path_gram
 from ._groups import (
     GroupLasso,
     GroupLassoCV,
@@ -67,6 +68,7 @@ __all__ = [
     "group_lasso_path",
     "hard_thresholding_path",
     "picasso_path",
+    "picasso_path_gram",
     "sr3_path",
     "trimmed_lasso_path",
 ]

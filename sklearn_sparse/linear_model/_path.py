@@ -92,7 +92,7 @@ class RegularizationPath:
         The measure that ``tol`` bounds.
     objectives : ndarray of shape (n_alphas,)
         Loss plus penalty, summed over targets.
-    stop_reason : {"separation", "max_features", "score"} or None, default=None
+    stop_reason : {"separation", "max_features", "score", "unbounded"} or None, default=None
         Why the path ended before its last alpha, if it did. "score" says that cross-validation
         stopped, as its held-out scores were clearly past their best.
     parameter : {"alpha", "radius", "n_nonzero_coefs"}, default="alpha"

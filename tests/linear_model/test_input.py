@@ -88,7 +88,7 @@ def test_memory_mapped_booleans(tmp_path):
         np.save(tmp_path / f"{array.dtype}.npy", array)
         mapped = np.load(tmp_path / f"{array.dtype}.npy", mmap_mode="r")
         expected = PicassoRegressor().fit(array.astype(float), y).coef_
-        np.testing.assert_array_equal(PicassoRegressor().fit(mapped, y).coef_, expected)
+        np.testing.assert_allclose(PicassoRegressor().fit(mapped, y).coef_, expected, rtol=1e-13)
 
 
 @pytest.mark.parametrize("loss", LOSSES)

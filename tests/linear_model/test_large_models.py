@@ -33,6 +33,18 @@ def test_deep_sparse_paths_with_repeated_columns_are_stationary(loss):
 
 
 @pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("dtype", [np.float64, np.int8])
+def test_rough_steps_do_not_run_along_collinear_unpenalised_columns(loss, dtype):
+    X, y = make_problem(loss, 1500, 100, correlation=0.5)
+    levels = np.random.default_rng(0).integers(0, 20, (2, 1500))
+    X = np.column_stack([np.rint(2 * X), *np.eye(20)[levels]]).astype(dtype)
+    weights = np.r_[np.ones(100), np.zeros(40)]
+    options = path_options(loss) | {"penalty": "l1", "penalty_weights": weights}
+    path = picasso_path(X, y, alphas=6, max_iter=60, **options)
+    assert_path_is_stationary(X.astype(float), y, path, **options)
+
+
+@pytest.mark.parametrize("loss", LOSSES)
 def test_sparse_paths_with_long_and_full_columns_are_stationary(loss):
     X, y = make_problem(loss, 700, 120, density=0.4)
     X[:, ::3] += 5

@@ -71,3 +71,9 @@ cdef struct Survey:
 cdef double describe_column(
     Design design, Index j, const floating* x, Survey survey, bint standardize, bint spares_bulk
 ) noexcept nogil
+
+
+cdef inline float* aligned_zeros(vector[float]& buffer, Index count) except NULL nogil:
+    """Return so many zeros in the buffer, at the start of a cache line, which loads faster."""
+    buffer.assign(count + 16, 0)
+    return <float*>((<size_t>buffer.data() + 63) // 64 * 64)

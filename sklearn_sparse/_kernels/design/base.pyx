@@ -68,7 +68,7 @@ cdef class Design:
         self.bulk_norm.resize(n_features + 1, 1)
         self.length.resize(n_features)
         self.absolute_sum.resize(n_features)
-        self.estimate_error.resize(n_features)
+        self.estimate_error.resize(n_features + 1)
 
     def own_hessian(self):
         """Return the class of an implicit Hessian that is made for this storage, or None."""
@@ -128,11 +128,11 @@ cdef class Design:
         return simd.centered_dot(self.n_samples, <float*>v, 0, self.decode(j))
 
     cdef void single_add(self, Index j, double a, const float* weight, float* out) noexcept nogil:
-        """out += a weight * z_j, to single precision."""
+        """out += a weight * z_j, to single precision; a null weight is one."""
         cdef Index i
         cdef const double* column = self.decode(j)
         for i in range(self.n_samples):
-            out[i] += <float>(a * column[i]) * weight[i]
+            out[i] += <float>(a * column[i]) * (weight[i] if weight else 1)
 
     cdef double dot(self, Index j, const double* v) noexcept nogil:
         """Return z_j'v."""

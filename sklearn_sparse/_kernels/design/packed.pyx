@@ -7,7 +7,7 @@ from libcpp.vector cimport vector
 from .. cimport simd
 from ..interrupt cimport allow_interrupt
 from ..simd cimport Index, Pool
-from .base cimport Design
+from .base cimport Design, aligned_zeros
 
 import numpy as np
 
@@ -47,8 +47,10 @@ cdef extern from "packed_single.h" namespace "simd" nogil:
 cdef double LARGEST_GRAM = 600
 # A variance below this share of the squared mean has lost digits, and is measured again.
 cdef double FAINT_VARIANCE = 1e-5
-# Of a matrix stored by rows, so large a share of the columns costs more to copy than a pass does.
-cdef double MOST_COPIED = 0.1
+# Of a matrix stored by rows, this share of the columns takes as long to copy as a pass does. And a
+# product with more than the second share makes no copies, so that they stay small beside X.
+cdef double NEW_COPIES_SHARE = 0.03
+cdef double COPIES_SHARE = 0.12
 cdef Index AT_ONCE = 2**28  # cells between two looks for Ctrl-C
 
 
@@ -158,7 +160,7 @@ cdef class PackedDesign(Design):
         self.has_rough_estimates = self.single != NULL
         if not self.has_rough_estimates:
             self.rough_loops = self.loops
-        self.has_row_blocks = True
+        self.has_row_blocks = self.prefers_order = True
         self.largest_gram = LARGEST_GRAM
         self.column_cost = self.n_samples / 2
         self.copies.resize(0 if matrix.is_in_place else self.n_features)
@@ -238,12 +240,13 @@ cdef class PackedDesign(Design):
                 self.selection.back().center = 0
         return self.n_samples if self.matrix.is_by_rows else self.matrix.height
 
-    cdef bint needs_pass(self, const Index* features, Index count, double most) noexcept nogil:
-        """Whether the matrix is stored by rows, and `most` copies would not cover the features."""
+    cdef bint needs_pass(self, const Index* features, Index count) noexcept nogil:
+        """Whether the matrix is stored by rows, and too many of the features lack a copy."""
         cdef Index c, n_lacking = 0
         for c in range(count if self.matrix.is_by_rows else 0):
             n_lacking += features[c] < self.n_features and self.copies[features[c]].empty()
-        return n_lacking > most
+        cdef double share = NEW_COPIES_SHARE if count < COPIES_SHARE * self.n_features else 0
+        return n_lacking > share * self.n_features
 
     cdef int stored_products(
         self, const Format* loops, const Index* features, Index count, const double* v, double* out
@@ -251,7 +254,8 @@ cdef class PackedDesign(Design):
         """out = X[:, features]'v, with zero for the intercept; without `loops`, roughly."""
         cdef Index c, i, step, height, first = 0
         cdef double scale = 1
-        if self.needs_pass(features, count, MOST_COPIED * self.n_features if loops else 0):
+        cdef float* rounded = NULL
+        if self.needs_pass(features, count):
             return self.products_by_rows(loops, features, count, v, out)
         height = self.list_columns(features, count)
         if not self.matrix.is_by_rows and not self.matrix.is_in_place:
@@ -260,8 +264,8 @@ cdef class PackedDesign(Design):
                 self.scattered[self.matrix.row[i]] += v[i]
             v = self.scattered.data()
         if not loops:
-            self.rounded.resize(height)
-            scale = simd.to_single(height, v, self.rounded.data())
+            rounded = aligned_zeros(self.rounded, height)
+            scale = simd.to_single(height, v, rounded)
         self.sums.resize(count)
         while first < <Index>self.selection.size():
             step = min(AT_ONCE // height + 1, <Index>self.selection.size() - first)
@@ -271,8 +275,8 @@ cdef class PackedDesign(Design):
                 )
             else:
                 single_products(
-                    self.single, height, &self.selection[first], step, self.rounded.data(),
-                    &self.sums[first], self.pool,
+                    self.single, height, &self.selection[first], step, rounded, &self.sums[first],
+                    self.pool,
                 )
             first += step
             allow_interrupt(&self.unchecked, step * height / 2)

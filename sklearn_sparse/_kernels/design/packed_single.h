@@ -76,9 +76,8 @@ WITH_AVX2 inline void single_tile(Index n, const Packed* columns, const Packed* 
         __m256 sums[4] = {};
         const Index end = std::min(first + 8 * SINGLE_TERMS, n_wide);
         for (Index i = first; i < end; i += 16 * STRETCHES) {
-            // The columns are too short for the processor to see that the next will be read.
-            const int ahead = i / 16 % C;
-            prefetch(next[ahead].data + (std::is_same<Reader, Calls>::value ? i >> 2 : i));
+            // Bytes come from memory, in columns too short for the processor to look ahead.
+            if (!std::is_same<Reader, Calls>::value) prefetch(next[i / 16 % C].data + i);
             for (int k = 0; k < 4; ++k)
                 for (int h = 0; h < 2; ++h) {
                     const Index at = i + 16 * (k / C);
@@ -122,7 +121,7 @@ WITH_AVX2 void single_sum(Index first, Index end, const Packed* columns, Index c
             }
             for (Index i = 0; i < n_wide; i += 16) {
                 const Index at = first + i;
-                prefetch(next[i / 16 % 4] + (std::is_same<Reader, Calls>::value ? at >> 2 : at));
+                if (!std::is_same<Reader, Calls>::value) prefetch(next[i / 16 % 4] + at);
                 for (int h = 0; h < 2; ++h) {
                     __m256 sum = _mm256_load_ps(sums + i + 8 * h);
                     for (int k = 0; k < 4; ++k) sum = _mm256_fmadd_ps(x[k].half(at, h), a[k], sum);
@@ -137,7 +136,7 @@ WITH_AVX2 void single_sum(Index first, Index end, const Packed* columns, Index c
             out[i] += factors[c] * Reader(columns[c]).one(i);
 }
 
-// out += a weight (x - center)
+// out += a weight (x - center), where a null weight is one.
 template <class Reader>
 WITH_AVX2 void single_weighted_add(Index n, Packed column, float a, const float* weight,
                                    float* out) {
@@ -145,15 +144,18 @@ WITH_AVX2 void single_weighted_add(Index n, Packed column, float a, const float*
     x.read(column);
     const __m256 factor = _mm256_set1_ps(a);
     Index i = 0;
+#pragma GCC unroll 2
     for (; i + 16 <= n; i += 16) {
         const __m256 halves[] = {x.half(i, 0), x.half(i, 1)};
         for (int h = 0; h < 2; ++h) {
             float* at = out + i + 8 * h;
-            const __m256 scaled = _mm256_mul_ps(factor, _mm256_loadu_ps(weight + i + 8 * h));
+            const __m256 scaled =
+                weight ? _mm256_mul_ps(factor, _mm256_loadu_ps(weight + i + 8 * h)) : factor;
             _mm256_storeu_ps(at, _mm256_fmadd_ps(halves[h], scaled, _mm256_loadu_ps(at)));
         }
     }
-    for (; i < n; ++i) out[i] += a * weight[i] * float(Reader(column).one(i) - column.center);
+    for (; i < n; ++i)
+        out[i] += (weight ? a * weight[i] : a) * float(Reader(column).one(i) - column.center);
 }
 
 template <class Reader>

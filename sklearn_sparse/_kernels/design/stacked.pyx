@@ -43,6 +43,7 @@ cdef class StackedDesign(Design):
             self.largest_gram = min(self.largest_gram, part.largest_gram)
             self.largest_coupled_gram = min(self.largest_coupled_gram, part.largest_coupled_gram)
             self.has_rough_estimates |= part.has_rough_estimates
+            self.prefers_order |= part.prefers_order
             self.has_row_blocks &= part.has_row_blocks
             self.column_cost += part.column_cost * part.n_features / self.n_features
         self.place.push_back(Place(<PyObject*>part, part.n_features))

@@ -12,6 +12,9 @@ import numpy as np
 # share of alpha, and only if its violation is so many times theirs: so the order is not by chance.
 cdef double NEARLY_SETTLED = 1e-3
 cdef double CLEAR_LEAD = 10
+# Only so many steps at one alpha may be rough. Where more are needed the model is nearly flat, and
+# its long steps magnify the rough copy's error.
+cdef Index ROUGH_STEPS = 8
 
 
 cdef class ActiveSetEngine(Engine):
@@ -124,7 +127,7 @@ cdef class ActiveSetEngine(Engine):
                 has_changed = True
             if convex or self.selection.rule == ALL_VIOLATORS:
                 first_entrant = self.active.items.size()
-            is_last = not self.point.step(worst, first_entrant)
+            is_last = not self.point.step(worst, first_entrant, self.n_iter < ROUGH_STEPS)
             self.note_move()
             before, worst = worst, self.criterion.assess_active(self.active)
             self.point.record_progress(before, worst)

@@ -18,7 +18,7 @@ cdef class CoordinateSet:
     cdef int products(self, const double* v, double* out, bint is_rough) except -1 nogil
     cdef int add_columns(self, const double* steps, double* eta, bint is_rough) except -1 nogil
     cdef int update_gradients(self, const double* score) except -1 nogil
-    cdef int estimate_gradients(self, const double* score, double level) except -1 nogil
+    cdef Index estimate_gradients(self, const double* score, double level) except -1 nogil
     cdef int shift_gradients(self, const double* change) except -1 nogil
     cdef int add_steps(self, double* eta, bint is_rough) except -1 nogil
     cdef double slope(self) noexcept nogil

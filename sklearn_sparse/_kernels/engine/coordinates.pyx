@@ -7,6 +7,8 @@ from ..objective.penalty cimport penalty_at
 
 import numpy as np
 
+cdef object from_buffer = np.frombuffer, INDEX = np.dtype(np.intp)
+
 
 cdef class CoordinateSet:
     """Whole terms of the penalty, in any order; a position in `items` is called a slot."""
@@ -92,9 +94,9 @@ cdef class CoordinateSet:
             self.items[slot].gradient = self.by_slot[slot]
         return 0
 
-    cdef int estimate_gradients(self, const double* score, double level) except -1 nogil:
-        """Set the gradients of single features: exactly where they may reach level times weight."""
-        cdef Index output, c, j, n_near, count = 0, n = self.design.n_samples
+    cdef Index estimate_gradients(self, const double* score, double level) except -1 nogil:
+        """Set single features' gradients; exactly, and counted, if they may reach level weight."""
+        cdef Index output, c, j, n_near, n_exact = 0, count = 0, n = self.design.n_samples
         cdef const double* v
         cdef double amplitude
         self.near_slots.resize(self.items.size())
@@ -112,15 +114,38 @@ cdef class CoordinateSet:
             self.design.products(self.moved.data(), n_near, v, self.values.data())
             for c in range(n_near):
                 self.items[self.near_slots[c]].gradient = self.values[c]
-        return 0
+            n_exact += n_near
+        return n_exact
 
     cdef int shift_gradients(self, const double* change) except -1 nogil:
-        """Add to the gradients, roughly, what this change of the score does to them."""
-        cdef size_t slot
-        self.by_slot.resize(self.items.size())
-        self.products(change, self.by_slot.data(), True)
-        for slot in range(self.items.size()):
-            self.items[slot].gradient += self.by_slot[slot]
+        """Add to the gradients what this change of the score does to them, roughly where it may be.
+
+        The error must stay below the penalty's slope. Otherwise it could pass for a way downhill
+        without end, along a direction that is flat: collinear columns, or the classes' intercepts.
+        """
+        cdef Index output, c, n_picked, count = 0, n = self.design.n_samples
+        cdef const double* v
+        cdef Coordinate* item
+        cdef double amplitude
+        cdef int is_rough
+        self.near_slots.resize(self.items.size())
+        for output in range(self.n_outputs):
+            count, v = self.select_next(output, count), change + output * n
+            amplitude = simd.largest_deviation(n, <double*>v, 0)
+            for is_rough in range(2):
+                n_picked = 0
+                for c in range(count):
+                    item = &self.items[self.slots[c]]
+                    self.moved[n_picked], self.near_slots[n_picked] = item.feature, self.slots[c]
+                    n_picked += is_rough == (
+                        self.design.estimate_error[item.feature] * amplitude < item.level + item.l1
+                    )
+                if is_rough:
+                    self.design.estimate_products(&self.moved[0], n_picked, v, &self.values[0])
+                else:
+                    self.design.products(&self.moved[0], n_picked, v, &self.values[0])
+                for c in range(n_picked):
+                    self.items[self.near_slots[c]].gradient += self.values[c]
         return 0
 
     cdef int add_steps(self, double* eta, bint is_rough) except -1 nogil:
@@ -166,15 +191,16 @@ cdef class CoordinateSet:
 
     cdef tuple export(self):
         cdef Index slot, size = self.items.size()
-        keys, values = np.empty(size, np.intp), np.empty(size)
-        cdef Index[::1] key = keys
-        cdef double[::1] value = values
+        # A memoryview of an array takes longer to make than the rest of this call.
+        keys, values = bytearray(size * sizeof(Index)), bytearray(size * sizeof(double))
+        cdef Index* key = <Index*><char*>keys
+        cdef double* value = <double*><char*>values
         for slot in range(size):
             key[slot] = (
                 self.items[slot].output * (self.design.n_features + 1) + self.items[slot].feature
             )
             value[slot] = self.items[slot].coef
-        return keys, values
+        return from_buffer(keys, INDEX), from_buffer(values)
 
     cdef int copy_values(self, CoordinateSet other) except -1 nogil:
         """Copy from a set that has the same coordinates in another order."""

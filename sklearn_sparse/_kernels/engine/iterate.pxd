@@ -40,7 +40,7 @@ cdef class Iterate:
     cdef int choose_hessian(self) except -1 nogil
     cdef void keep_in_order(self) noexcept nogil
     cdef int prepare_hessian(self) except -1 nogil
-    cdef int step(self, double worst, Index first_entrant) except -1 nogil
+    cdef int step(self, double worst, Index first_entrant, bint may_be_rough) except -1 nogil
     cdef int jump(self, double least_gain, bint is_far) except -1 nogil
     cdef double search_line(self, Index n_trials, double least_gain, bint is_rough) except -1 nogil
     cdef void record_progress(self, double before, double after) noexcept nogil

@@ -25,6 +25,7 @@ cdef double MOST_WASTED_STEPS = 8  # before a stall renews the Hessian, whatever
 cdef Index UNSORTED = 2000  # so many short columns stay in the cache wherever they lie
 cdef double ROW_COST = 20  # of the loss or its curvature on one row, in multiply-adds
 cdef double CACHED_CELLS = 1e5  # so many stay in the cache, where a rough pass is no faster
+cdef double ROUGH_COST = 0.3  # of a rough pass, over an exact one
 cdef double DRIFT_SHARE = 0.01  # of a rough step's gain, far more than its error in the loss
 
 
@@ -197,7 +198,7 @@ cdef class Iterate:
             self.wasted = 0
         return self.hessian.extend()
 
-    cdef int step(self, double worst, Index first_entrant) except -1 nogil:
+    cdef int step(self, double worst, Index first_entrant, bint may_be_rough) except -1 nogil:
         """Solve the quadratic model and move towards its solution; return 0 if that is hopeless.
 
         `worst` is the largest violation now, in tolerances.
@@ -205,7 +206,8 @@ cdef class Iterate:
         cdef double length = 0, target = max(0.5, self.descent.forcing * worst)
         cdef bint was_fresh
         cdef bint is_rough = (
-            worst * self.contraction > 1 and self.gains_by_rough(self.active.items.size())
+            may_be_rough and worst * self.contraction > 1
+            and self.gains_by_rough(self.active.items.size())
         )
         while length == 0:
             if self.damping > MOST_DAMPING:
@@ -290,9 +292,9 @@ cdef class Iterate:
             return
         cdef double size = self.active.items.size(), rows_cost = ROW_COST * self.eta.size()
         # A step passes twice over the active columns: for eta, and for the gradient.
-        cdef double step_cost = (
-            2 * (size * self.design.column_cost + rows_cost) + self.descent.step_cost()
-        )
+        cdef double share = ROUGH_COST if self.gains_by_rough(<Index>size) else 1
+        cdef double pass_cost = share * size * self.design.column_cost
+        cdef double step_cost = 2 * (pass_cost + rows_cost) + self.descent.step_cost()
         cdef double renewal_cost = (
             self.hessian.measure_cost() + rows_cost + self.descent.renewal_cost(self.hessian)
         )

@@ -20,7 +20,7 @@ cdef class Selection:
     cdef Rule rule
     cdef CoordinateSet candidates, reserve
     cdef bint is_current
-    cdef double cleared_level, exact_from
+    cdef double cleared_level, exact_from, unresolved_level
 
     cdef void point_moved(self) noexcept nogil
     cdef int copy_state(self, Selection other) except -1 nogil

@@ -19,6 +19,8 @@ cdef double ENTRY_MARGIN = 0.005
 cdef double EXIT_MARGIN = 0.02
 cdef Index SPARE_FROM = 200  # a smaller model gets a row of H, or another step, for next to nothing
 cdef Index LEAST_NEW_ROWS = 24  # fewer rows of H take as long: the time of reading Z
+# Where rough gradients leave most candidates in doubt, none is tried until alpha has this share.
+cdef double RETRY_SHARE = 0.5
 cdef double IDLE_SHARE = 0.3  # of the spare slots, which zeros may fill before they are retired
 
 
@@ -99,11 +101,15 @@ cdef class Selection:
 
     cdef int update_gradients(self, const double* score, double level) except -1 nogil:
         """Set the candidates' gradients; they may be rough for those that enter below `level`."""
-        self.exact_from = 0
-        if self.penalty.is_separable and self.point.gains_by_rough(self.candidates.items.size()):
-            self.exact_from = level
-            return self.candidates.estimate_gradients(score, level)
-        return self.candidates.update_gradients(score)
+        cdef Index count = self.candidates.items.size()
+        cdef bint is_rough = self.penalty.is_separable and self.point.gains_by_rough(count)
+        if not is_rough or RETRY_SHARE * self.unresolved_level < level <= self.unresolved_level:
+            self.exact_from = 0
+            return self.candidates.update_gradients(score)
+        self.exact_from = level
+        if 2 * self.candidates.estimate_gradients(score, level) > count:
+            self.unresolved_level = level
+        return 0
 
     cdef Index count_violators(self, double threshold) except -1 nogil:
         """Give a priority to the candidates whose violation exceeds `threshold` tolerances."""
@@ -279,6 +285,7 @@ cdef class Selection:
                 break
             first = end
         items.clear()
+        items.shrink_to_fit()  # it held every term
         self.point_moved()
         return highest
 

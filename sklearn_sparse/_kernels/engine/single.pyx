@@ -4,6 +4,7 @@ from libc.math cimport fabs
 from libcpp.vector cimport vector
 
 from .. cimport simd
+from ..design.base cimport aligned_zeros
 from ..simd cimport Index
 from .implicit cimport ImplicitHessian
 
@@ -15,15 +16,18 @@ cdef class SingleHessian(ImplicitHessian):
     `heaviest` times `weights`, and the unit is the largest gradient, so that nothing overflows.
     """
 
-    cdef vector[float] weights, rows
+    cdef vector[float] weight_buffer, row_buffer
+    cdef float* weights  # null if they are all equal
+    cdef float* rows
     cdef double heaviest, unit
 
     cdef int measure(self, const double* eta, double damping) except -1 nogil:
         ImplicitHessian.measure(self, eta, damping)
-        self.weights.resize(self.n_samples)
-        self.heaviest = simd.to_single(
-            self.n_samples, self.curvature.diagonal.data(), self.weights.data()
-        )
+        cdef double* diagonal = self.curvature.diagonal.data()
+        self.weights = aligned_zeros(self.weight_buffer, self.n_samples)
+        self.heaviest = simd.to_single(self.n_samples, diagonal, self.weights)
+        if simd.largest_deviation(self.n_samples, diagonal, self.heaviest) == 0:
+            self.weights = NULL
         return 0
 
     cdef int restart(self) except -1 nogil:
@@ -31,7 +35,7 @@ cdef class SingleHessian(ImplicitHessian):
         cdef double norm, size
         if self.n_outputs > 1:
             return ImplicitHessian.restart(self)
-        self.rows.assign(self.n_samples, 0)
+        self.rows = aligned_zeros(self.row_buffer, self.n_samples)
         self.unit = 1e-300
         for slot in range(self.active.items.size()):
             norm = self.design.norm[self.active.items[slot].feature]
@@ -42,7 +46,7 @@ cdef class SingleHessian(ImplicitHessian):
     cdef double gradient(self, Index slot) noexcept nogil:
         if self.n_outputs > 1:
             return ImplicitHessian.gradient(self, slot)
-        cdef double change = self.design.single_dot(self.active.items[slot].feature, &self.rows[0])
+        cdef double change = self.design.single_dot(self.active.items[slot].feature, self.rows)
         return self.active.items[slot].gradient + self.unit * change
 
     cdef void move(self, Index slot, double step) noexcept nogil:
@@ -51,7 +55,7 @@ cdef class SingleHessian(ImplicitHessian):
         else:
             self.design.single_add(
                 self.active.items[slot].feature, step * self.heaviest / self.unit,
-                self.weights.data(), self.rows.data(),
+                self.weights, self.rows,
             )
 
     cdef int multiply(self, const double* steps, double* out) except -1 nogil:

@@ -10,7 +10,10 @@ from .. cimport simd
 
 
 cdef class Cholesky:
-    """M = LL', with L[i, j] at data[j * capacity + i]."""
+    """M = LL', with L[i, j] at data[j * capacity + i].
+
+    If `carried` holds L^-1 b, it still does after a removal, for what is left of b.
+    """
 
     def __dealloc__(self):
         free(self.data)
@@ -21,6 +24,7 @@ cdef class Cholesky:
         # An odd number of cache lines a column keeps a row's entries in different cache sets.
         cdef Index j, capacity = (size + size // 4 + 16) // 16 * 16 + 8
         self.spare.resize(capacity)
+        self.carried.resize(capacity)
         cdef double* data = <double*>malloc(capacity * capacity * sizeof(double))
         if data == NULL:
             with gil:
@@ -43,6 +47,12 @@ cdef class Cholesky:
         """x = L'^-1 x"""
         simd.solve_upper(self.size, self.data, self.capacity, x)
 
+    cdef void carry_column(self, Index position, double factor) noexcept nogil:
+        """Add a multiple of a column of M to the b that is carried."""
+        cdef Index j
+        for j in range(position + 1):
+            self.carried[j] += factor * self.data[j * self.capacity + position]
+
     cdef int append(self, const double* row, double pivot) except -1 nogil:
         """Border M with (m, mu), given row = L^-1 m and pivot = mu - row'row > 0."""
         cdef Index j
@@ -61,8 +71,9 @@ cdef class Cholesky:
         cdef Index j, r, kept, first, end, n_lost = 0, size = self.size - count
         cdef double* column
         cdef double* lost
-        cdef double length
+        cdef double length, cosine, sine, own
         self.lost.resize(count * size + 1)
+        self.lost_carried.resize(count)
         for j in range(self.size):
             kept = j - n_lost  # the first row of the new L that this column reaches
             column, first = self.data + kept * self.capacity, j
@@ -76,14 +87,22 @@ cdef class Cholesky:
                         (end - first) * sizeof(double),
                     )
                 first = end + 1
+            own = self.carried[j]
             if n_lost < count and positions[n_lost] == j:
+                self.lost_carried[n_lost] = own
                 n_lost += 1
                 continue
             column += kept
             for r in range(n_lost):
                 lost = self.lost.data() + r * size + kept
                 length = hypot(column[0], lost[0])
-                simd.rotate(size - kept, column[0] / length, lost[0] / length, column, lost)
+                cosine, sine = column[0] / length, lost[0] / length
+                simd.rotate(size - kept, cosine, sine, column, lost)
+                own, self.lost_carried[r] = (
+                    cosine * own + sine * self.lost_carried[r],
+                    cosine * self.lost_carried[r] - sine * own,
+                )
+            self.carried[kept] = own
         self.size = size
         return 0
 

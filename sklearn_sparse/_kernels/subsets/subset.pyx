@@ -97,7 +97,7 @@ cdef class SubsetFit:
         cdef double before, worst = self.assess()
         cdef Index n_steps = 0
         while worst > 1 and n_steps < max_steps:
-            if not self.point.step(worst, self.point.active.items.size()):
+            if not self.point.step(worst, self.point.active.items.size(), False):
                 break
             self.knows_successor = False
             before, worst = worst, self.assess()

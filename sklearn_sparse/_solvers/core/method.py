@@ -3,7 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
 
 from .compression import compress_if_tall
 from .problem import Array, Data, Model
@@ -74,6 +76,16 @@ class Method:
         """Solve on the grid. A fold's path is only scored, and must not end early."""
         raise NotImplementedError
 
+    def single_fits(self, data: Data, grid: Array, watch: Watch) -> list["Fit"]:
+        """Return for each value of the grid the model that a fit at that value alone would give."""
+        method = self.resolve(data, watch)
+        solutions = method.path(data, grid, watch, is_fold=True)
+        return [Fit(method, solutions, i) for i in range(len(grid))]
+
+    def fit_at(self, data: Data, value: float, watch: Watch) -> "Fit":
+        method = self.resolve_at(data, value, watch)
+        return Fit(method, method.path(data, np.array([value]), watch))
+
     @property
     def walk_setting(self) -> tuple[Any, ...]:
         """Return the values of `setting` in which methods must agree to share one walk."""
@@ -115,3 +127,11 @@ class Method:
         `coef` is in the units that the penalty measures, and `value` is on the grid.
         """
         raise NotImplementedError
+
+
+class Fit(NamedTuple):
+    """One target's model: number `position` of `solutions`."""
+
+    method: Method
+    solutions: Solutions
+    position: int = 0

@@ -1,5 +1,6 @@
 """A problem in the kernels' coordinates, and the way back to the units of X and y."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -88,13 +89,13 @@ class ScaledProblem:
         is_used = np.append((model.lower > 0) | (model.upper < 0), True)
         is_used[features] = True
         support = np.flatnonzero(is_used)
-        table = np.zeros((model.n_outputs, len(support), len(points)))
+        shape = model.n_outputs, len(support), len(points)
         columns = np.repeat(np.arange(len(points)), [len(point.keys) for point in points])
-        places = np.ravel_multi_index(
-            (outputs, np.cumsum(is_used)[features] - 1, columns), table.shape
-        )
+        places = (outputs * shape[1] + np.cumsum(is_used)[features] - 1) * shape[2] + columns
         values = np.concatenate([np.empty(0), *(point.values for point in points)])
-        np.add.at(table.reshape(-1), places, values)  # the groups of a feature add up
+        # The groups of a feature add up.
+        table = np.bincount(places, values, math.prod(shape)).astype(float, copy=False)
+        table = table.reshape(shape)
         support, values = support[:-1], table[:, :-1]
         self._center_classes(values, support)
         self._unscale(values, support)
@@ -130,6 +131,9 @@ class ScaledProblem:
     def _unscale(self, values: Array, support: Array) -> None:
         """Return to the units of X, in place; a coefficient on a bound stays exactly on it."""
         lower, upper = self.model.lower[support, None], self.model.upper[support, None]
+        if np.isinf(lower).all() and np.isinf(upper).all():
+            values *= self.design.multipliers[support, None]
+            return
         varies = self.design.norms[support, None] > 0
         at_lower = (values == self.lower[support, None]) & varies
         at_upper = (values == self.upper[support, None]) & varies

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..core.method import Method, Watch, unwatched
+from ..core.method import Fit, Method, Watch, unwatched
 from ..core.penalties import flat_from, make_shape, overpowers, scaled_gamma
 from ..core.problem import Array, Data
 from ..core.scaled_problem import Point
@@ -62,6 +62,11 @@ class Picasso(Method):
 
     def path(self, data: Data, grid: Array, watch: Watch, *, is_fold: bool = False) -> Solutions:
         return next(self.stretches(data, grid, len(grid), [self], watch, is_fold))[0]
+
+    def single_fits(self, data: Data, grid: Array, watch: Watch) -> list[Fit]:
+        if self.model.loss.needs_dispersion:  # which is found anew at each alpha
+            return [self.fit_at(data, value, watch) for value in grid.tolist()]
+        return super().single_fits(data, grid, watch)
 
     @property
     def walk_setting(self) -> tuple[Any, ...]:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..core.method import Method, Watch, unwatched
+from ..core.method import Fit, Method, Watch, unwatched
 from ..core.problem import Array, Data, SupportProjection
 from ..core.scaled_problem import Point, ScaledProblem
 from ..core.solutions import Solutions
@@ -92,16 +92,28 @@ class HardThresholding(Method):
         return np.array(list(size_schedule(last)))
 
     def path(self, data: Data, grid: Array, watch: Watch, *, is_fold: bool = False) -> Solutions:
+        # Nobody sees the bounds of a fold.
+        return self._path(data, grid, watch, may_end=not is_fold, has_bounds=not is_fold)
+
+    def single_fits(self, data: Data, grid: Array, watch: Watch) -> list[Fit]:
+        if self.seeks_proof and self.time_limit < np.inf:  # which each fit has for itself
+            return [self.fit_at(data, size, watch) for size in grid.tolist()]
+        solutions = self._path(data, grid, watch, may_end=False, has_bounds=True)
+        return [Fit(self, solutions, i) for i in range(len(grid))]
+
+    def _path(
+        self, data: Data, grid: Array, watch: Watch, *, may_end: bool, has_bounds: bool
+    ) -> Solutions:
         deadline = monotonic() + (self.time_limit if self.seeks_proof else np.inf)
         space, points, stop_reason = self._space(data, watch), [], None
         for point in self._walk(space, grid.tolist(), deadline):
             points.append(point)
-            if point.is_diverging and not is_fold and len(points) < len(grid):
+            if point.is_diverging and may_end and len(points) < len(grid):
                 stop_reason = "separation"
                 break
         if self.seeks_proof:
             points = BranchAndBound(space, deadline).prove(points)
-        elif self.solver == "auto" and not is_fold:  # nobody sees the bounds of a fold
+        elif self.solver == "auto" and has_bounds:
             points = list(map(BranchAndBound(space).prove_if_cheap, points))
         return _collect(space, points, stop_reason)
 

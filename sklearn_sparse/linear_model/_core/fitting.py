@@ -1,43 +1,37 @@
 """The fit of one model for each target, whatever the method."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._input.parameters import check_flag
 from ..._model_selection.grids import ALPHA, GridParameter
+from ..._model_selection.path_fit import PathFit
 from ..._parallel.tasks import run_tasks
-from ..._solvers.core.method import Method, Watch
+from ..._solvers.core.method import Fit, Method, Watch
 from ..._solvers.core.problem import Data
-from ..._solvers.core.solutions import Solutions
-from ..._utils.estimator import Estimator, fitting
+from ..._utils.estimator import fitting
 from ..._warnings import warn
 from .._path import total_gap
 from .diagnostics import (
     warn_if_no_minimum,
     warn_if_supports_differ,
     warn_if_tail_is_thin,
+    warn_if_unconverged,
     warn_if_unproved,
     warn_if_unreliable,
 )
+from .paths import SHORT_GRID, check_path_memory
 from .reading import read_sample
 from .sample.base import Sample, per_target
 from .settings.model import LOSS_PARAMETERS
 
 
-class Fit(NamedTuple):
-    """One target's model: number `position` of `solutions`."""
-
-    method: Method
-    solutions: Solutions
-    position: int = 0
-
-
-class SingleFit(Estimator):
+class SingleFit(PathFit):
     """Gives `fit` to a `LinearModel` that is one point on a path."""
 
     _grid_parameter: ClassVar[GridParameter] = ALPHA
@@ -100,6 +94,31 @@ class SingleFit(Estimator):
             warn_if_tail_is_thin(method.model, sample.targets()[0])
         return self
 
+    @property
+    def _path_parameters(self) -> tuple[str, ...]:  # type: ignore[override]
+        return (self._grid_parameter.name,)
+
+    def _fit_path(
+        self, name: str, values: list[Any], watch: Watch, X: Any, y: Any, **by_row: Any
+    ) -> Iterator[tuple[Any, Self]]:
+        for value in values:
+            self._grid_parameter.check_value(value)
+        grid, params = self._grid_parameter.check_values(values, name), vars(self)
+        weight = by_row.pop("sample_weight", None)
+        sample = read_sample(self, X, y, weight, params, self._loss_name(), **by_row)
+        with sample.in_use():
+            [method], sample, _ = sample.adapt([self._make_method(params, sample)])
+            check_path_memory(method, sample, grid, float)
+            targets = method.prepare(sample.data(), whole_path=len(grid) > SHORT_GRID).targets()
+            paths = [method.single_fits(data, grid, watch) for data in targets]
+        shortfalls = (each.shortfalls[i] for path in paths for _, each, i in path)
+        warn_if_unconverged(max(shortfalls), method.model)
+        for value, *fits in zip(grid.tolist(), *paths, strict=True):
+            model = self._copy_with(name, value)
+            store_fits(model, type(self), fits, sample)
+            model._note_rows(sample)
+            yield value, model
+
 
 def warm_started(estimator: Any, method: Method, sample: Sample) -> list[Method]:
     """Return the method for each target, which under `warm_start` starts from the last fit."""
@@ -130,8 +149,7 @@ def fit_targets(
 def _fit_target(method: Method, data: Data, value: float | None, watch: Watch) -> Fit:
     if value is None:
         return Fit(*method.resolve(data, watch).choose_method(data, watch))
-    method = method.resolve_at(data, value, watch)
-    return Fit(method, method.path(data, np.array([value]), watch))
+    return method.fit_at(data, value, watch)
 
 
 def store_fits(

@@ -13,6 +13,7 @@ cdef class CoordinateDescent(Descent):
     cdef double spent, relaxation
     cdef bint is_l1
     cdef vector[Index] unsettled
+    cdef Index forgotten_size  # of the factor that the last new Hessian has ended
 
     cdef int restart(self, Hessian hessian) except -1 nogil
     cdef void sweep_unsettled(self, Hessian hessian, double target) noexcept nogil

@@ -65,9 +65,12 @@ cdef class CoordinateDescent(Descent):
         cdef double worst, rate, previous = INFINITY
         cdef bint is_local, may_relax = self.is_l1 and not hessian.is_written_out
         # With the last factor at hand, a sweep would only wake zeros that the Newton step quiets.
+        # A factor that was worth making for the last Hessian is so for a new one too.
         cdef bint has_factor = hessian.is_written_out and self.penalty.is_convex and (
-            2 * self.newton.factor.size > max(size, SMALL)
+            2 * max(self.newton.factor.size, self.forgotten_size) > max(size, SMALL)
         )
+        self.n_factors += has_factor and self.newton.factor.size == 0
+        self.forgotten_size = 0
         if self.has_guess and not has_factor:
             self.conjugate.restart_at_guess(hessian)
         else:
@@ -135,6 +138,7 @@ cdef class CoordinateDescent(Descent):
         return not is_nearly_done and cost <= 2 * (self.spent + 2 * hessian.sweep_cost())
 
     cdef void forget(self) noexcept nogil:
+        self.forgotten_size = max(self.forgotten_size, self.newton.factor.size)
         self.newton.forget()
         self.spent = 0
 

@@ -7,7 +7,7 @@ that reveals a direction without positive curvature, which is followed downhill 
 This is the inertia-controlling method of Gill, Murray, Saunders and Wright (SIAM Review, 1991).
 """
 
-from libc.math cimport INFINITY, NAN, fabs
+from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libcpp.algorithm cimport sort
 
 from ... cimport simd
@@ -33,7 +33,8 @@ cdef class ActiveSetNewton:
     """`members` are the factor's rows; `waiting` are the free coordinates that it lacks.
 
     The members' slopes follow from the steps alone, so the Hessian learns of the moves only at the
-    end; until then they add up in `unapplied`.
+    end; until then they add up in `unapplied`. The factor carries minus those slopes, which spares
+    each direction one of its two triangular solves.
     """
 
     def __init__(self, CoordinateSet active, Penalty penalty):
@@ -111,8 +112,7 @@ cdef class ActiveSetNewton:
     cdef void find_direction(self) noexcept nogil:
         cdef Index position
         for position in range(self.factor.size):
-            self.direction[position] = -self.members[position].slope
-        self.factor.solve_lower(self.direction.data())
+            self.direction[position] = self.factor.carried[position]
         self.factor.solve_upper(self.direction.data())
         self.n_solves += 1
 
@@ -149,6 +149,7 @@ cdef class ActiveSetNewton:
                 change += step * (member.slope + curvature * step / 2)
                 for slot in range(self.factor.size):
                     self.members[slot].slope += step * column[self.members[slot].slot]
+                self.factor.carry_column(position, -step)
                 self.leavers.push_back(position)
             sort(self.leavers.begin(), self.leavers.end())
             self.release_leavers()
@@ -202,6 +203,7 @@ cdef class ActiveSetNewton:
                 return 1
             for position in range(self.factor.size):
                 self.members[position].slope *= 1 - length
+                self.factor.carried[position] = (1 - length) * self.factor.carried[position]
             member = self.members[blocked]
             self.release(blocked)
             self.pass_boundary(member, self.direction[blocked])
@@ -241,6 +243,8 @@ cdef class ActiveSetNewton:
             self.admit_block(hessian)
         for position in range(self.factor.size):
             self.members[position].slope = self.slope(hessian, self.members[position])
+            self.factor.carried[position] = -self.members[position].slope
+        self.factor.solve_lower(self.factor.carried.data())
         return 0
 
     cdef int admit_block(self, Hessian hessian) except -1 nogil:
@@ -286,7 +290,11 @@ cdef class ActiveSetNewton:
         )
         self.members.push_back(entrant)
         if pivot > noise:
-            return self.factor.append(direction, pivot)
+            self.factor.append(direction, pivot)
+            self.factor.carried[size] = (
+                -entrant.slope - simd.dot(size, direction, self.factor.carried.data())
+            ) / sqrt(pivot)
+            return 0
 
         # Along (M^-1 m, -1) the curvature is `pivot`, and the other members' slopes do not change.
         self.factor.solve_upper(direction)

@@ -6,8 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from ...._model_selection.cross_validation import Candidate
 from ...._model_selection.grids import GridParameter
-from ...._model_selection.walks import Candidate, Outcome, Split
+from ...._model_selection.walks import Outcome, Split
 from ...._solvers.core.method import Method, Watch
 from ...._solvers.core.problem import Array, Data
 from ...._solvers.core.solutions import Solutions, join

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ...._model_selection.cross_validation import call_scorer
-from ...._solvers.core.method import Method
+from ...._solvers.core.method import Fit, Method
 from ...._solvers.core.problem import Array, Model
 from ...._solvers.core.solutions import Solutions
 from ...._solvers.core.statistics import robust_scale
 from ...._warnings import warn
-from ..fitting import Fit, SingleFit, store_fits
+from ..fitting import SingleFit, store_fits
 from ..sample.base import Sample
 
 OUTLYING = 20  # in robust standard deviations; even noise with heavy tails seldom goes so far

@@ -15,12 +15,12 @@ from ...._model_selection.grids import ALPHA, Grid
 from ...._model_selection.routing import Router
 from ...._model_selection.walks import Split
 from ...._parallel.tasks import run_tasks
-from ...._solvers.core.method import Method
+from ...._solvers.core.method import Fit, Method
 from ...._solvers.core.problem import Data
 from ...._solvers.penalized.loss_parameters import with_automatic_loss
 from ...._utils.estimator import fitting
 from ..._path import make_path
-from ..fitting import Fit, SingleFit, store_fits, warn_of_fits
+from ..fitting import SingleFit, store_fits, warn_of_fits
 from ..paths import SHORT_GRID, check_path_memory
 from ..reading import read_sample
 from ..sample.base import Sample, per_target
