@@ -33,7 +33,7 @@ def _estimators() -> Iterator[Any]:
         for kind in map(vars(module).get, module.__all__):
             is_new = module is sk or kind.__name__ not in sk.__all__  # type: ignore[union-attr]
             if isinstance(kind, type) and issubclass(kind, BaseEstimator) and is_new:
-                yield kind()
+                yield from [] if kind is sk.PathSearchCV else [kind()]
 
 
 def _target(model: Any, y: np.ndarray) -> Any:

@@ -2,6 +2,7 @@
 
 import multiprocessing
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -11,12 +12,13 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import cholesky
 
-from sklearn_sparse import PicassoRegressorCV, SparseLogisticRegressionCV, picasso_path
+from sklearn_sparse import picasso_path
 
 from . import problems
 from .methods import timed
 from .report import table
 from .solvers import ours
+from .typed_calls import our_search, standardized
 
 # The generator, its penalty and its base shape.
 GROWING = {
@@ -25,7 +27,14 @@ GROWING = {
     "sparse": (problems.sparse_gaussian, "l1", 20000, 100000),
     "logistic": (problems.logistic, "l1", 5000, 2000),
 }
-LARGE_PATHS = ["logistic", "counts", "many rows", "genotypes", "square", "text"]
+LARGE_PATHS = ["logistic", "counts", "many rows", "genotypes", "square", "sparse", "text"]
+LONG_SEARCHES = [
+    *((name, "l1") for name in LARGE_PATHS if name != "square"),
+    ("topics", "l1"),
+    ("genotypes", "mcp"),
+    ("counts", "mcp"),
+]
+N_PASSES = 40
 
 
 def kilobytes(field: str) -> int:
@@ -89,18 +98,33 @@ def _on_one_and_two(call: Callable[..., Any], repeats: int) -> list[str]:
     return [f"{one:.3g}", f"{two:.3g}", f"{one / two:.2f}"]
 
 
-def _search(problem: problems.Problem, penalty: str, n_jobs: int) -> None:
-    search = PicassoRegressorCV if problem.loss == "squared" else SparseLogisticRegressionCV
-    search(alphas=problem.alphas, penalty=penalty, n_jobs=n_jobs).fit(problem.X, problem.y)
+def _bare_passes(parts: list[Any], n_jobs: int) -> None:
+    """Compute X'v many times, each thread on its own columns, without ever waiting for another."""
+    v = np.ones(parts[0].shape[0])
+
+    def passes(halves: list[Any]) -> None:
+        for _ in range(N_PASSES):
+            for half in halves:
+                half.T @ v
+
+    with ThreadPoolExecutor(n_jobs) as pool:
+        list(pool.map(passes, [parts[i::n_jobs] for i in range(n_jobs)]))
 
 
-def parallel(seed: int, repeats: int) -> str:
+def parallel_paths(seed: int, repeats: int) -> str:
     rows = []
-    for name, (generate, penalty, *_) in GROWING.items():
-        search = partial(_search, generate(seed), penalty)
-        rows.append([name, penalty, "five folds", *_on_one_and_two(search, repeats)])
     for name in LARGE_PATHS:
-        problem = problems.PROBLEMS[name](seed)
-        path = partial(picasso_path, problem.X, problem.y, loss=problem.loss, penalty="l1")
-        rows.append([name, "l1", "one path", *_on_one_and_two(path, repeats)])
-    return table(["Problem", "Penalty", "Call", "n_jobs=1, s", "n_jobs=2, s", "Ratio"], rows)
+        X = (problem := standardized(name, seed)).X
+        middle = np.searchsorted(X.indptr, X.nnz / 2) if sparse.issparse(X) else X.shape[1] // 2
+        ceiling = _on_one_and_two(partial(_bare_passes, [X[:, :middle], X[:, middle:]]), repeats)
+        path = partial(picasso_path, X, problem.y, loss=problem.loss, penalty="l1")
+        rows.append([name, *_on_one_and_two(path, repeats), ceiling[-1]])
+    return table(["Problem", "n_jobs=1, s", "n_jobs=2, s", "Ratio", "Bare passes"], rows)
+
+
+def parallel_searches(seed: int, repeats: int) -> str:
+    rows = []
+    for name, penalty in LONG_SEARCHES:
+        search = partial(our_search, standardized(name, seed), penalty, standardize=True)
+        rows.append([name, penalty, *_on_one_and_two(search, repeats)])
+    return table(["Problem", "Penalty", "n_jobs=1, s", "n_jobs=2, s", "Ratio"], rows)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
+from threading import Condition
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -69,44 +70,40 @@ class _Relay:
 
 
 @dataclass
-class _Walk:
-    """One fold of a family, or all rows. Unless it `is_kept`, each task starts it afresh."""
+class _KeptWalk:
+    """A walk that waits in memory between its stretches; those not yet recorded are `ahead`."""
 
-    family: Sequence[Walker]
-    split: Split | None
-    is_kept: bool
-    rest: Iterator[list[Outcome]] | None = None
-    relay: _Relay = field(default_factory=_Relay)
+    relay: _Relay
+    stretches: Iterator[list[Outcome]]
+    ahead: list[list[list[Outcome]]] = field(default_factory=list)
+    is_busy: bool = False
 
-    def advance(self, first: int, last: int, watch: Watch) -> list[list[Outcome]]:
-        """Return the members' outcomes on each of the stretches from `first` up to `last`."""
-        self.relay.watch = watch
-        if self.rest is not None:
-            return list(islice(self.rest, last - first))
-        stretches = self.family[0].walk(self.family, self.split, self.relay)
-        self.rest = stretches if self.is_kept else None
-        return list(islice(stretches, first, last))
+
+def _walk_afresh(
+    family: Sequence[Walker], split: Split | None, first: int, last: int, watch: Watch
+) -> list[list[Outcome]]:
+    """Return the members' outcomes on each of the stretches from `first` up to `last`."""
+    return list(islice(family[0].walk(family, split, watch), first, last))
 
 
 class _FamilySearch:
     """The walks of one family. `found[member][fold]` lists the outcomes of the stretches so far."""
 
-    def __init__(self, family: Sequence[Walker], folds: Sequence[Split | None], can_keep: bool):
-        self.family, self.n_stretches = family, family[0].n_stretches
-        self.is_kept = can_keep and self.n_stretches > 1
-        self.walks = [_Walk(family, fold, self.is_kept) for fold in folds]
+    def __init__(self, family: Sequence[Walker], folds: Sequence[Split | None]) -> None:
+        self.family, self.folds, self.n_stretches = family, folds, family[0].n_stretches
         self.found: list[list[list[Outcome]]] = [[[] for _ in folds] for _ in family]
-        self.n_done = 0
+        self.n_done, self.is_over = 0, False
         self.stop_reasons: list[str | None] = [None] * len(family)
 
     def tasks(self) -> list[Callable[[Watch], list[list[Outcome]]]]:
+        """Return a task for each fold, which walks from the start to the end of the next round."""
         ends = (int(share * self.n_stretches) for share in ROUND_END_SHARES)
-        last = self.n_done + 1 if self.is_kept else next(end for end in ends if end > self.n_done)
-        return [partial(walk.advance, self.n_done, last) for walk in self.walks]
+        last = next(end for end in ends if end > self.n_done)
+        return [partial(_walk_afresh, self.family, fold, self.n_done, last) for fold in self.folds]
 
     def record(self, results: Iterator[list[list[Outcome]]]) -> None:
-        """Take the results of the tasks, as far as the search goes. It ends with its walks."""
-        for by_fold in zip(*[next(results) for _ in self.walks], strict=False):
+        """Take the results of the tasks, as far as the search goes."""
+        for by_fold in zip(*[next(results) for _ in self.folds], strict=False):
             for fold, by_member in enumerate(by_fold):
                 for found, outcome in zip(self.found, by_member, strict=True):
                     found[fold].append(outcome)
@@ -116,7 +113,7 @@ class _FamilySearch:
                 for each, found in zip(self.family, self.found, strict=True)
             ]
             if all(reasons) or self.n_done == self.n_stretches:
-                self.walks, self.stop_reasons = [], reasons
+                self.is_over, self.stop_reasons = True, reasons
                 return
 
     def outcomes(self, member: int) -> list[Outcome]:
@@ -125,6 +122,64 @@ class _FamilySearch:
         results = self.family[member].join(paths, self.stop_reasons[member]), *scores
         shortfalls = (float(np.max([shortfall for _, shortfall in own])) for own in found)
         return list(zip(results, shortfalls, strict=True))
+
+
+class _Crew:
+    """Threads that share the kept walks of one search, and each take the one that lags most.
+
+    A walk may run a stretch ahead of the others, so that no thread waits for the end of a round.
+    """
+
+    def __init__(self, search: _FamilySearch, advance: Callable[[], Any]) -> None:
+        self.search, self.advance, self.turn = search, advance, Condition()
+        family, relays = search.family, [_Relay() for _ in search.folds]
+        self.walks = [
+            _KeptWalk(relay, family[0].walk(family, fold, relay))
+            for fold, relay in zip(search.folds, relays, strict=True)
+        ]
+
+    def work(self, watch: Watch) -> None:
+        def watch_search() -> None:
+            watch()
+            if not self.walks:
+                raise _NeedlessError
+
+        try:
+            while (walk := self._claim()) is not None:
+                walk.relay.watch = watch_search
+                self._hand_in(walk, list(islice(walk.stretches, 1)))
+        except _NeedlessError:
+            pass
+        finally:  # the search is over or has failed, which frees the solvers and the other threads
+            with self.turn:
+                self.walks = []
+                self.turn.notify_all()
+
+    def _claim(self) -> _KeptWalk | None:
+        """Wait for a walk that has a stretch to take; return None once the search is over."""
+        with self.turn:
+            while self.walks:
+                most = min(2, self.search.n_stretches - self.search.n_done)
+                if free := [w for w in self.walks if not w.is_busy and len(w.ahead) < most]:
+                    walk = min(free, key=lambda each: len(each.ahead))
+                    walk.is_busy = True
+                    return walk
+                self.turn.wait()
+        return None
+
+    def _hand_in(self, walk: _KeptWalk, outcomes: list[list[Outcome]]) -> None:
+        with self.turn:
+            walk.ahead.append(outcomes)
+            walk.is_busy = False
+            while self.walks and all(each.ahead for each in self.walks):
+                self.search.record(each.ahead.pop(0) for each in self.walks)
+                self.advance()
+                self.walks = [] if self.search.is_over else self.walks
+            self.turn.notify_all()
+
+
+class _NeedlessError(BaseException):
+    """Ends a stretch that was begun ahead of a search which has since stopped."""
 
 
 def _stretches(found: list[list[Outcome]]) -> tuple[list[Any], Array]:
@@ -147,19 +202,22 @@ def run_walks(
         places.append((each.family, len(family := families.setdefault(each.family, []))))
         family.append(each)
     folds = None, *splits
-    # Of the searches that keep solvers between rounds, only enough run to occupy the workers.
+    # Of the searches that keep solvers between rounds, only those with a worker hold any.
     at_once = min(-(-count_workers(n_jobs) // len(folds)), len(families))
     n_bytes = max(each.walk_bytes for each in candidates) * len(folds) * at_once
     can_keep = n_bytes > 0 and shares_memory(n_jobs) and len(folds) <= MOST_KEPT_WALKS
     can_keep = can_keep and n_bytes < available_memory()
-    searches = {key: _FamilySearch(family, folds, can_keep) for key, family in families.items()}
-    has_rounds = any(search.n_stretches > 1 for search in searches.values())
-    with progress(None, "round", verbose if has_rounds else 0) as advance:
-        while waiting := [search for search in searches.values() if search.walks]:
-            running = [search for search in waiting if search.n_stretches == 1] or waiting[:at_once]
+    searches = {key: _FamilySearch(family, folds) for key, family in families.items()}
+    in_rounds = [search for search in searches.values() if search.n_stretches > 1]
+    with progress(None, "round", verbose if in_rounds else 0) as advance:
+        if can_keep:
+            crews = [_Crew(search, advance) for search in in_rounds]
+            n_threads = min(count_workers(n_jobs), len(folds))
+            run_tasks([crew.work for crew in crews for _ in range(n_threads)], n_jobs, 0)
+        while running := [search for search in searches.values() if not search.is_over]:
             tasks = [task for search in running for task in search.tasks()]
             results = iter(
-                run_tasks(tasks, n_jobs, 0 if has_rounds else verbose, pre_dispatch=pre_dispatch)
+                run_tasks(tasks, n_jobs, 0 if in_rounds else verbose, pre_dispatch=pre_dispatch)
             )
             for search in running:
                 search.record(results)

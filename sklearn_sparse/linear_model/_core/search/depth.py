@@ -20,7 +20,7 @@ COSTLY_WORK = 5e8  # multiply-adds for the largest model's Gram matrix; a path b
 # Overfitting k coefficients costs about k / n of the loss, whose standard error is about
 # 1 / sqrt(n). Unless k can be so many times sqrt(n), no drop will be clear before the end.
 ROOM_TO_OVERFIT = 5
-N_STRETCHES = 33  # in a grid; each costs a call of the workers, and the last may be needless
+N_STRETCHES = 33  # in a grid; each costs a scoring of the folds, and the last may be needless
 PATIENCE_FACTOR = 1.25  # by which alpha must fall while every score is clearly worse
 FEWEST_WORSE_SCORES = 4  # the number of such scores, which decides on a coarse grid
 # Features that help only together enter after some that do harm. So the last model must have this
