@@ -122,18 +122,18 @@ def against_adelie(seed: int, repeats: int) -> str:
 
 
 def _passes(folder: Path) -> list[float]:
-    """Return the seconds of `read_bed`, and of one exact X'v."""
+    """Return the seconds of `read_bed`, and of the first alpha, which takes two passes."""
     seconds, X = timed(partial(read_bed, folder / "calls.bed"))
     y = np.load(folder / "y.npy")
-    return [seconds, timed(lambda: X._storage.transposed_times(y), 3)[0]]
+    return [seconds, timed(partial(picasso_path, X, y, alphas=1), 3)[0]]
 
 
 def large_file(seed: int, repeats: int) -> str:
     """The peak is that of the whole process, with the pages of the file that it has mapped."""
     with TemporaryDirectory() as name:
         write_study(folder := Path(name), seed, *LARGE_SHAPE)
-        reading, one_pass = _in_new_process(_passes, folder)
+        reading, passes = _in_new_process(_passes, folder)
         seconds, _, peak, size, r2 = _in_new_process(_search, folder, "PLINK file", 2)
-    cells = [f"{reading:.1f}", f"{one_pass:.2f}", f"{seconds:.0f}", f"{peak / 1e9:.2f}"]
-    header = ["read_bed, s", "One pass, s", "Search, s", "Peak, GB", "Features", "Held-out R²"]
+    cells = [f"{reading:.1f}", f"{passes:.2f}", f"{seconds:.0f}", f"{peak / 1e9:.2f}"]
+    header = ["read_bed, s", "Two passes, s", "Search, s", "Peak, GB", "Features", "Held-out R²"]
     return table(header, [[*cells, str(size), f"{r2:.3f}"]])

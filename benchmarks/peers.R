@@ -1,7 +1,8 @@
 # Usage: Rscript peers.R FOLDER PACKAGE FAMILY CALL [THRESHOLD]. Reads a problem from FOLDER and
 # prints the seconds that one call of glmnet or ncvreg takes. CALL is "path" or "cv", with default
 # arguments, or "matched": glmnet on the given alphas at THRESHOLD. A path's alphas and coefficients
-# (intercept first, one output after the other) are written to FOLDER.
+# (intercept first, one output after the other) are written to FOLDER; after a search, its
+# held-out deviances take the place of the alphas.
 arguments <- commandArgs(trailingOnly = TRUE)
 package <- arguments[2]
 family <- arguments[3]
@@ -47,7 +48,9 @@ while (length(times) < 5 && sum(times) < 1) {
 }
 cat(median(times))
 
-if (arguments[4] != "cv") {
+if (arguments[4] == "cv") {
+  writeBin(as.double(if (package == "glmnet") fit$cvm else fit$cve), path("alphas"))
+} else {
   blocks <- if (is.list(coef(fit))) coef(fit) else list(coef(fit))
   if (family == "cox") blocks <- list(rbind(0, blocks[[1]]))
   writeBin(unlist(lapply(blocks, function(block) as.vector(t(as.matrix(block))))), path("coefs"))

@@ -98,7 +98,7 @@ def fold_labels(problem: Problem) -> np.ndarray:
 
 
 def call_r(problem: Problem, package: str, *call: str) -> tuple[Result, np.ndarray]:
-    """Run `peers.R`. Returns the alphas too; cross-validation gives only its time."""
+    """Run `peers.R`. Returns the alphas too, or a search's held-out deviances."""
     X = problem.X
     arrays = {"y": problem.y, "alphas": problem.alphas, "folds": fold_labels(problem) + 1}
     if problem.loss == "cox":

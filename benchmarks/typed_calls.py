@@ -43,6 +43,7 @@ class Comparison:
     default_cv: float
     n_features: int
     errors: tuple[float, float]
+    held_out: float  # our default search's least deviance, over the peer's
 
     @property
     def ratios(self) -> tuple[float, float, float]:
@@ -86,13 +87,16 @@ def compare(name: str, package: str, penalty: str, seed: int) -> Comparison:
     )
     ours = shaped(seconds, path.coefs, path.intercepts, problem)
     search = partial(our_search, problem, penalty, standardize=True)  # each fold, as the peers do
+    (their_search, deviances), (own, fitted) = call_r(problem, package, "cv"), clocked(search)
+    deviance = -fitted.best_score_ * (2 if problem.loss == "logistic" else 1)
     return Comparison(
         name,
         (seconds, theirs.seconds),
-        (clocked(partial(search, alphas=alphas))[0], call_r(problem, package, "cv")[0].seconds),
-        clocked(search)[0],
+        (clocked(partial(search, alphas=alphas))[0], their_search.seconds),
+        own,
         int(np.count_nonzero(ours.coefs[..., -1])),
         (stationarity(problem, penalty, ours), stationarity(problem, penalty, theirs)),
+        deviance / np.nanmin(deviances),
     )
 
 
@@ -107,17 +111,16 @@ def comparison_table(results: list[Comparison]) -> str:
         path, cv, default = (f"{ratio:.1f}" for ratio in each.ratios)
         errors = [f"{error:.0e}" for error in each.errors]
         times = [f"{seconds:.3g}" for seconds in (each.path[1], each.cv[1])]
-        rows.append(
-            [each.problem, str(each.n_features), times[0], path, *errors, times[1], cv, default]
-        )
+        searches = [times[1], cv, default, f"{each.held_out:.3f}"]
+        rows.append([each.problem, str(each.n_features), times[0], path, *errors, *searches])
     if not results:
         return ""
     means = [
         f"{geometric_mean(each):.1f}" for each in zip(*(r.ratios for r in results), strict=True)
     ]
-    rows.append(["Geometric mean", "", "", means[0], "", "", "", *means[1:]])
+    rows.append(["Geometric mean", "", "", means[0], "", "", "", *means[1:], ""])
     header = ["Problem", "Nonzeros", "Its path, s", "Ratio", "Our error", "Its error"]
-    return table([*header, "Its CV, s", "Ratio", "Our grid"], rows)
+    return table([*header, "Its CV, s", "Its grid", "Our grid", "Held out"], rows)
 
 
 def comparison_bars(results: list[Comparison]) -> list[Bar]:
