@@ -33,7 +33,7 @@ LOADERS: dict[str, Callable[[Path], Any]] = {
 
 
 def linked_blocks(rng: np.random.Generator, n: int, p: int) -> Iterator[np.ndarray]:
-    """Yield blocks of allele counts. A haplotype copies one founder, and from some place another."""
+    """Yield blocks of allele counts, in which a haplotype switches once between two founders."""
     for _ in range(p // BLOCK):
         founders = rng.random((N_FOUNDERS, BLOCK)) < rng.beta(1, 2.5, BLOCK)
         first, second, cut = np.indices((N_FOUNDERS, N_FOUNDERS, BLOCK)).reshape(3, -1)

@@ -13,7 +13,7 @@ SPLITS = [(np.array([fold]), np.array([fold])) for fold in range(4)]
 
 @dataclass(frozen=True)
 class Counter(Walker):
-    """Its score on a fold is ten times the stretch plus the fold, after a pause of random length."""
+    """It pauses at random, and then scores a fold at ten times the stretch plus the fold."""
 
     stops_after: int
     fails_at: int | None = None
