@@ -60,13 +60,20 @@ sphinx_gallery_conf = {
 }
 
 
-def _mend_docstring(app, what, name, documented, options, lines: list[str]) -> None:
+def _escape_shapes(app, what, name, documented, options, lines: list[str]) -> None:
+    """Keep a name such as rank_ in a shape from being read as a link."""
     for i, line in enumerate(lines):
-        # Inherited docstrings link into scikit-learn's own manual.
-        line = re.sub(r":(?:ref|term):`([^<`]*?)(?: <\w+>)?`", r"\1", line)
         names, colon, kind = line.partition(" : ")
-        lines[i] = names + colon + re.sub(r"_\b", r"\\_", kind)  # or rank_ in a shape is a link
+        lines[i] = names + colon + re.sub(r"_\b", r"\\_", kind)
+
+
+def _unlink(app, what, name, documented, options, lines: list[str]) -> None:
+    """Remove the links of inherited docstrings into scikit-learn's own manual."""
+    for i, line in enumerate(lines):
+        line = re.sub(r":ref:`([^<`]*?)(?: <\w+>)?`", r"\1", line)
+        lines[i] = re.sub(r":term:`([^<`]*?)(?: <\w+>)?`", r"``\1``", line)
 
 
 def setup(app) -> None:
-    app.connect("autodoc-process-docstring", _mend_docstring, priority=400)  # before numpydoc
+    app.connect("autodoc-process-docstring", _escape_shapes, priority=400)  # before numpydoc
+    app.connect("autodoc-process-docstring", _unlink, priority=600)  # after it
