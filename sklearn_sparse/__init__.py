@@ -11,6 +11,7 @@ from .decomposition import RobustPCA, SparsePCA
 from .exceptions import OutlierWarning, UnitsWarning, WeightsWarning
 from .linear_model import (
     AutoSparseClassifier,
+    AutoSparseCox,
     AutoSparseRegressor,
     ClashRegressor,
     ClashRegressorCV,
@@ -51,6 +52,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "AutoSparseClassifier",
+    "AutoSparseCox",
     "AutoSparseRegressor",
     "BayesianMatrixCompletion",
     "ClashRegressor",

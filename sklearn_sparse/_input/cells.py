@@ -34,6 +34,8 @@ def column_names(table: Any) -> Sequence[Any] | None:
     if not is_frame(table):
         name = getattr(table, "name", None)
         return [name] if getattr(table, "ndim", 1) == 1 and isinstance(name, str) and name else None
+    if hasattr(type(table), "collect"):
+        raise TypeError(f"Got a {type(table).__name__} that is not computed yet; call collect().")
     names = table.column_names if hasattr(type(table), "column_names") else table.columns
     return names.tolist() if hasattr(names, "tolist") else list(names)
 
@@ -100,7 +102,7 @@ def _frame_as_numbers(
     frame: Any, names: Any, place: Callable[[int], str], is_training: bool, used: Array | None
 ) -> Any:
     is_pandas = hasattr(frame, "iloc")
-    frame = without_filled_columns(frame)
+    frame = without_wide_integers(without_filled_columns(frame))
     dtypes = frame_dtypes(frame)
     others = {dtype for dtype in set(dtypes) if not is_of(dtype, NUMBER_TYPES)}
     if is_pandas and others:
@@ -127,6 +129,14 @@ def without_filled_columns(frame: Any) -> Any:
         if dtype in kinds:
             frame.isetitem(j, np.asarray(frame.iloc[:, j]))
     return frame
+
+
+def without_wide_integers(frame: Any) -> Any:
+    """Return the frame with floats for polars' integers of 128 bits, which NumPy lacks."""
+    if not hasattr(frame, "with_columns"):
+        return frame
+    wide = [name for name, dtype in frame.schema.items() if str(dtype).endswith("Int128")]
+    return frame.cast(dict.fromkeys(wide, float)) if wide else frame
 
 
 def is_of(dtype: Any, kinds: tuple[str, ...]) -> bool:

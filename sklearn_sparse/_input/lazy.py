@@ -282,7 +282,8 @@ def lazily(method: RowWise) -> RowWise:
             for name, values in by_row.items()
             if _has_rows(values)
         }
-        example = apply(example_row(X), **by_row | zeros)
+        row = self._example_row(X) if hasattr(self, "_example_row") else example_row(X)
+        example = apply(row, **by_row | zeros)
         if hasattr(example, "columns"):
             raise TypeError(
                 "A data frame as output would load all of the Dask collection X. "

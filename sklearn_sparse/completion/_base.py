@@ -3,6 +3,7 @@
 from copy import copy
 from typing import Any, Self
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
@@ -278,7 +279,9 @@ class BaseCompletion(OneToOneFeatureMixin, TransformerMixin, Estimator):
         values = read_values(table, name := self.long_format[2])
         values = np.where(np.isnan(values), self._pairs(table), values)
         if not hasattr(table, "iloc"):
-            return table.with_columns(type(table[name])(name, values))
+            frame = nw.from_native(table, eager_only=True)
+            filled = nw.new_series(name, values, backend=frame.implementation)
+            return frame.with_columns(filled).to_native()
         table = table.copy()
         table[name] = values
         return table

@@ -1,5 +1,6 @@
 """Sparse linear models."""
 
+from ._auto.cox import AutoSparseCox
 from ._auto.estimators import AutoSparseClassifier, AutoSparseRegressor
 from ._auto.summary import Summary
 from ._clash import ClashRegressor, ClashRegressorCV, clash_path
@@ -34,6 +35,7 @@ from ._trimmed_rows import TrimmedRegressor
 
 __all__ = [
     "AutoSparseClassifier",
+    "AutoSparseCox",
     "AutoSparseRegressor",
     "ClashRegressor",
     "ClashRegressorCV",

@@ -380,9 +380,9 @@ def test_numbers_as_text_are_named(pattern):
         AutoSparseRegressor().fit(FRAME.assign(price=text), Y)
 
 
-def test_labels_in_another_spelling_are_named():
+def test_a_column_without_a_known_label_is_named():
     with pytest.warns(DataConversionWarning, match="No label in column 'city'"):
-        MODEL.predict(FRAME.assign(city=FRAME["city"].str.upper()))
+        MODEL.predict(FRAME.assign(city=FRAME["city"] + " North"))
 
 
 @pytest.mark.parametrize(

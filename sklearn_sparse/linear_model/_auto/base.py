@@ -1,51 +1,67 @@
 """The fit on a raw table: encode it, tune a group model, and describe it by the user's columns."""
 
 from collections.abc import Sequence
+from functools import partial
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import is_classifier
-from sklearn.model_selection import GroupKFold, KFold, StratifiedGroupKFold, StratifiedKFold
+from scipy import sparse
+from sklearn.base import is_regressor
+from sklearn.model_selection import (
+    GroupKFold,
+    KFold,
+    StratifiedGroupKFold,
+    StratifiedKFold,
+    check_cv,
+)
 from sklearn.utils import Tags, check_consistent_length
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..._input.by_name import check_features
 from ..._input.cells import column_names, naming_columns
-from ..._input.lazy import lazily, refuse_lazy
-from ..._input.parameters import check_count, check_real, check_weights, draw_seed
+from ..._input.lazy import example_row, lazily, refuse_lazy
+from ..._input.parameters import check_count, check_flag, check_real, check_weights, draw_seed
 from ..._model_selection.routing import Router
 from ..._solvers.core.problem import Array
 from ..._solvers.inference.columns import column_p_values, contribution_spreads
 from ..._utils.estimator import fitting
 from .._core.base import LinearModel
-from .._core.reading import read_sample, resolve_weight_type
+from .._core.reading import resolve_weight_type
 from .._core.sample.base import per_target
 from .._core.sample.offsets import with_offset
-from .._core.settings.model import make_loss
-from .columns import as_table, read_columns, take_columns
+from .columns import Columns, as_table, read_columns, read_known_columns, take_columns
+from .effects import Profile, as_frame, contributions, profiles, used_effects
 from .encoding import Encoding
 from .learning import learn_encoding
-from .summary import Summary, summarize
+from .pairs import check_interactions
+from .settings import check_signs, find_columns, find_offset, offset_in
+from .stages import Stage, Tuner, best_stage
+from .summary import MOST_COLUMNS, Summary, output_names, summarize
 
-N_FOLDS, N_ALPHAS = 5, 40  # a finer grid gains nothing that five folds can see
-MCP_FROM = 200  # observations; with fewer, the folds pick the wrong penalty too often
-# Group MCP is slow among overfitted models, so a search with it gains by stopping from this cost.
-COSTLY_WITH_MCP = 1e7
+N_FOLDS = 5
+FROM_SEARCH = "alpha", "penalty", "best_score", "weight_type", "objective", "optimality", "n_iter"
 
 
 class AutoSparse(Router, LinearModel):
     """A subclass supplies the search, a `CV` class for groups."""
 
+    curves: bool
     cv: Any
     extrapolation: float
+    interactions: Any
     keep: Any
+    monotonic_cst: Any
+    offset: Any
     random_state: Any
+    rule: str
     scoring: Any
     weight_type: str
+    _offset_column: int | None = None
+    _profiles: Sequence[dict[str, Any]] = ()  # of the effects that can be shown without X
 
-    def _make_search(self, may_use_mcp: bool, **params: Any) -> Any:
+    def _make_search(self, may_use_mcp: bool, is_smooth: bool = False, **params: Any) -> Any:
         raise NotImplementedError
 
     def _count_outputs(self, y: Any) -> int:
@@ -62,7 +78,7 @@ class AutoSparse(Router, LinearModel):
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         *,
-        offset: ArrayLike | None = None,
+        offset: ArrayLike | str | None = None,
         **params: Any,
     ) -> Self:
         """Encode the columns, choose a model by cross-validation, and fit it on all rows.
@@ -77,8 +93,9 @@ class AutoSparse(Router, LinearModel):
             Used in fitting and in scoring; see ``weight_type``.
         groups : array-like of shape (n_samples,), default=None
             Rows with the same label, such as one customer's, stay in the same fold.
-        offset : array-like of shape (n_samples,), default=None
-            Added to the linear predictor, such as the logarithm of an exposure.
+        offset : array-like of shape (n_samples,) or str, default=None
+            Added to the linear predictor, such as the logarithm of an exposure; or the name of the
+            column of X that holds it.
         **params : dict
             With metadata routing, whatever else ``cv`` and ``scoring`` request.
 
@@ -87,9 +104,16 @@ class AutoSparse(Router, LinearModel):
         self
             The fitted estimator.
         """
+        return self._fit(X, y, sample_weight, groups, params, offset=offset)
+
+    def _fit(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any, params: Any, **by_row: Any
+    ) -> Self:
         with fitting(self, X):
             extrapolation = check_real(self.extrapolation, "extrapolation", ends="[]")
-            table, names = self._read_table(X, reset=True)
+            has_curves = check_flag(self.curves, "curves")
+            refuse_lazy(X, "X", type(self).__name__)
+            table = as_table(X, is_training=True)
             validate_data(self, table, y, skip_check_array=True)
             check_consistent_length(np.empty((table.shape[0], 0)), y)
             given = 1 if sample_weight is None else sample_weight
@@ -98,124 +122,205 @@ class AutoSparse(Router, LinearModel):
                 raise ValueError("Every sample has weight zero: check sample_weight.")
             is_relative = resolve_weight_type(self.weight_type, weight) == "relative"
             counts = 1.0 * (weight > 0) if is_relative else weight
-            kept = check_features(
-                [] if self.keep is None else self.keep, "keep", table.shape[1], names
+            columns, n_outputs = read_columns(table), self._count_outputs(y)
+            n_columns, names = table.shape[1], columns.names
+            self._names = list(names or (f"x{j}" for j in range(n_columns)))
+            self._kept = kept = check_features(
+                [] if self.keep is None else self.keep, "keep", n_columns, names
             )
-            columns = read_columns(table)
-            self._encoding = encoding = learn_encoding(columns, weight, counts, kept, extrapolation)
-            n_outputs = self._count_outputs(y)
-            terms, labels = encoding.matrix(columns, n_outputs), encoding.groups()
-            group_weights = np.sqrt(np.bincount(labels))
-            group_weights[labels[np.isin(encoding.owners, kept)]] = 0
-            self.search_ = search = self._make_search(
-                may_use_mcp=n_outputs == 1 and counts.sum() >= MCP_FROM,
-                alphas=N_ALPHAS,
-                groups=labels,
-                group_weights=group_weights,
-                standardize=True,
-                cv=self._splitter(groups),
-                **{
-                    name: getattr(self, name)
-                    for name in ("scoring", "rule", "weight_type", "n_jobs", "verbose")
-                },
+            signs = check_signs(self.monotonic_cst, columns, n_outputs)
+            pairs = check_interactions(self.interactions, n_columns, names, signs)
+            if (has_curves or pairs) and sparse.issparse(table):
+                raise TypeError("curves and interactions need a dense X, and got a sparse one.")
+            by_row["offset"] = self._read_offset(columns, by_row["offset"])
+            encoding = learn_encoding(
+                columns, weight, counts, kept, extrapolation, self._offset_column
             )
-            work = COSTLY_WITH_MCP if "mcp" in search.penalty else None
-            self._name_columns(encoding, names, kept)
-            search._fit(
-                terms,
-                y,
-                sample_weight,
-                groups,
-                params,
-                costly_work=work,
-                offset=offset,
-                names=list(self.term_names_),
+            shared = {
+                name: getattr(self, name)
+                for name in ("scoring", "rule", "weight_type", "n_jobs", "verbose")
+            }
+            tuner = Tuner(
+                partial(self._make_search, standardize=True, cv=self._splitter(groups), **shared),
+                columns,
+                self._names,
+                weight,
+                counts.sum(),
+                n_outputs,
+                kept,
+                signs,
+                (y, sample_weight, groups, params),
+                by_row,
             )
-            self._store(terms, y, sample_weight, offset, weight)
+            stage = best_stage(tuner.stages(encoding, has_curves, pairs), self.rule)
+            self._target_names = column_names(y)
+            self._store(stage, columns, weight)
         return self
 
-    def _read_table(self, X: Any, *, reset: bool) -> tuple[Any, Sequence[Any] | None]:
-        refuse_lazy(X, "X", type(self).__name__)
-        table = as_table(X, is_training=reset)
-        if not reset:
-            check_is_fitted(self)
-            validate_data(self, table, reset=False, skip_check_array=True)
-        return table, column_names(table)
+    def _read_offset(self, columns: Columns, given: Any) -> Any:
+        """Return the offset of the fit, and note its column if it has one."""
+        if given is not None and self.offset is not None:
+            raise ValueError(
+                f"fit got an offset, and the model has offset={self.offset!r} already."
+            )
+        self._offset_column = j = find_offset(
+            given if isinstance(given, str) else self.offset, columns
+        )
+        return given if j is None else offset_in(columns, j)
 
     def _splitter(self, groups: Any) -> Any:
         is_count = self.cv is None or isinstance(self.cv, Integral)
         seed = draw_seed(self.random_state, is_needed=is_count)
         if not is_count:
-            return self.cv
-        kinds = (
-            (StratifiedKFold, StratifiedGroupKFold) if is_classifier(self) else (KFold, GroupKFold)
-        )
+            # Every search needs the splits, which an iterator would give once.
+            return self.cv if hasattr(self.cv, "split") else check_cv(self.cv)
+        is_plain = is_regressor(self)
+        kinds = (KFold, GroupKFold) if is_plain else (StratifiedKFold, StratifiedGroupKFold)
         n_folds = N_FOLDS if self.cv is None else check_count(self.cv, "cv", least=2)
         return kinds[groups is not None](n_folds, shuffle=True, random_state=seed)
 
-    def _name_columns(self, encoding: Encoding, names: Sequence[Any] | None, kept: Array) -> None:
-        self._names = list(names or (f"x{j}" for j in range(len(encoding.kinds))))
-        self._kept = kept
-        self.ignored_ = {self._names[j]: reason for j, reason in encoding.ignored.items()}
-        self.term_names_ = np.array(
-            [name for term in encoding.terms for name in term.names(self._names)], object
-        )
-
-    def _store(self, terms: Any, y: Any, sample_weight: Any, offset: Any, weight: Array) -> None:
-        search, encoding, owners = self.search_, self._encoding, self._encoding.owners
-        for name in (
-            "alpha",
-            "penalty",
-            "best_score",
-            "weight_type",
-            "objective",
-            "optimality",
-            "n_iter",
-        ):
+    def _store(self, stage: Stage, columns: Columns, weight: Array) -> None:
+        self.search_, self._encoding = search, encoding = stage.search, stage.encoding
+        for name in FROM_SEARCH:
             setattr(self, f"{name}_", getattr(search, f"{name}_"))
-        params = vars(search) | {"weight_type": search.weight_type_}
-        sample = read_sample(
-            None, terms, y, sample_weight, params, self._loss_name(), offset=offset
-        )
-        if sample.classes is not None:
+        self.ignored_ = {self._names[j]: reason for j, reason in encoding.ignored.items()}
+        self.term_names_, self._n_rows = np.array(encoding.names(self._names), object), len(weight)
+        if (sample := stage.sample).classes is not None:
             self.classes_ = sample.classes
-        self._note_rows(sample)
-        self._n_rows, self._target_names = len(weight), column_names(y)
-        coef, intercept = np.atleast_2d(search.coef_), np.atleast_1d(search.intercept_)
-        coef, intercept = encoding.centered(weight @ terms / weight.sum(), coef, intercept)
-        self._set_coefficients(coef, intercept, is_flat=sample.y.ndim == 1)
-
-        # A column that the search has found must stand out among all those that it has tried.
-        n_tried = np.full(len(self._names), len(self._names) - len(self.ignored_) - len(self._kept))
-        n_tried[self._kept] = 1
-        p_values, spreads = [], []
-        models = zip(
-            np.split(coef, sample.n_targets), np.split(intercept, sample.n_targets), strict=True
+        coef, intercept = encoding.centered(
+            weight @ stage.matrix / weight.sum(),
+            np.atleast_2d(search.coef_),
+            np.atleast_1d(getattr(search, "intercept_", 0.0)),
         )
-        for i, (target, (own, constant)) in enumerate(zip(sample.targets(), models, strict=True)):
-            fitted = {
-                name: np.ravel(value)[i]
-                for name in ("huber_delta", "dispersion")
-                if (value := getattr(search, f"{name}_", None)) is not None
-            }
-            data, loss = target.data(), make_loss(params | fitted, target)
-            found = column_p_values(data, loss, own, constant, owners, len(n_tried))
-            p_values.append(np.minimum(found * n_tried, 1))
-            spreads.append(contribution_spreads(data, own, owners, len(n_tried)))
-        self.p_values_ = per_target(p_values, sample)
-        self.feature_importances_ = np.sqrt(np.mean(np.square(spreads), axis=0))
+        self._set_coefficients(coef, intercept, is_flat=sample.y.ndim == 1)
+        self._note_rows(sample)
+        self._weigh_effects(stage, coef, intercept)
+        effects, smooth = self._effects(), encoding.effects[encoding.is_smooth]
+        shown = [e for i, e in enumerate(effects) if i < MOST_COLUMNS or e in smooth]
+        found = profiles(encoding, coef, shown, columns, weight, self._names)
+        self._profiles = [profile._asdict() for profile in found]
 
-    def _linear_predictor(self, X: Any, offset: Any) -> Array:
-        with naming_columns(column_names(X)):
-            table, _ = self._read_table(X, reset=False)
-        eta = self._encoding.product(table, np.atleast_2d(self.coef_))
-        eta = (eta[:, 0] if self.coef_.ndim == 1 else eta) + self.intercept_
+    def _weigh_effects(self, stage: Stage, coef: Array, intercept: Array) -> None:
+        """Set the p-values and importances of the effects, and from those the columns'."""
+        encoding, n_columns, sample = self._encoding, len(self._names), stage.sample
+        # An effect that the search has found must stand out among all those that it has tried.
+        n_free = n_columns - len(self.ignored_)
+        n_tried = np.full(n_columns, n_free - len(self._kept))
+        n_tried[self._kept] = 1
+        n_pairs = (
+            len(self.interactions) if np.ndim(self.interactions) else n_free * (n_free - 1) // 2
+        )
+        others = [max(n_pairs, 1) if len(term.axes) > 1 else n_free for term in encoding.apart]
+        n_tried, p_values, spreads = np.append(n_tried, others), [], []
+        models = np.split(coef, sample.n_targets), np.split(intercept, sample.n_targets)
+        for (target, method, _), own, constant in zip(stage.targets(), *models, strict=True):
+            data, loss = target.data(), method.model.loss
+            found = column_p_values(data, loss, own, constant, encoding.effects, len(n_tried))
+            p_values.append(np.minimum(found * n_tried, 1))
+            spreads.append(contribution_spreads(data, own, encoding.effects, len(n_tried)))
+        self._p_values = np.array(p_values)
+        self._importances = np.sqrt(np.mean(np.square(spreads), axis=0))
+        least, importances = (
+            self._p_values[:, :n_columns].copy(),
+            self._importances[:n_columns].copy(),
+        )
+        for effect in range(n_columns, len(n_tried)):
+            own = encoding.sources(effect)
+            least[:, own] = np.fmin(least[:, own], self._p_values[:, [effect]])
+            importances[own] = np.hypot(importances[own], self._importances[effect])
+        self.p_values_, self.feature_importances_ = per_target(list(least), sample), importances
+
+    def _effects(self) -> list[int]:
+        return used_effects(self._encoding, np.atleast_2d(self.coef_), self._importances)
+
+    def _find_columns(self, X: Any, used: Array) -> tuple[Any, Array]:
+        """Return X as a table, and the places in it of these columns of the fit."""
+        refuse_lazy(X, "X", type(self).__name__)
+        with naming_columns(names := column_names(X)):
+            table = as_table(X, is_training=False)
+        if hasattr(self, "feature_names_in_") and any(
+            isinstance(each, str) for each in names or ()
+        ):
+            return table, find_columns(used, self._names, names or ())
+        validate_data(self, table, reset=False, skip_check_array=True)
+        return table, used
+
+    def _read_rows(self, X: Any, used: Array | None = None) -> Columns:
+        """Read these columns of new rows, or else those that a prediction needs."""
+        check_is_fitted(self)
+        encoding = self._encoding
+        if used is None:
+            used = encoding.used_columns(np.atleast_2d(self.coef_))
+            used = used if self._offset_column is None else np.union1d(used, [self._offset_column])
+        table, places = self._find_columns(X, used)
+        names = self._names if hasattr(self, "feature_names_in_") else column_names(table)
+        return read_known_columns(table, places, used, names, encoding.kinds, encoding.notations)
+
+    def _add_offset(self, eta: Array, columns: Columns, offset: Any) -> Array:
+        if offset is None and self._offset_column is not None:
+            offset = offset_in(columns, self._offset_column)
         return with_offset(eta, offset, self._loss_name(), is_needed=self._has_offset)
 
+    def _linear_predictor(self, X: Any, offset: Any) -> Array:
+        columns = self._read_rows(X)
+        eta = self._encoding.product(columns, np.atleast_2d(self.coef_))
+        eta = (eta[:, 0] if self.coef_.ndim == 1 else eta) + getattr(self, "intercept_", 0)
+        return self._add_offset(eta, columns, offset)
+
+    def _example_row(self, X: Any) -> Any:
+        """Return a row for Dask to learn the result's type from: gaps, which suit every column."""
+        row, j = example_row(X), self._offset_column
+        if j is None or not hasattr(row, "iloc"):
+            return row * np.nan if hasattr(row, "iloc") else row
+        return row * np.where(row.columns == self._names[j], 1, np.nan)
+
     def _get_support_mask(self) -> Array:
-        is_used = super()._get_support_mask()
-        selected = np.append(self._encoding.owners[is_used], self._kept)
-        return np.isin(np.arange(len(self._names)), selected)
+        check_is_fitted(self)
+        used = self._encoding.used_columns(np.atleast_2d(self.coef_))
+        return np.isin(np.arange(len(self._names)), np.append(used, self._kept))
+
+    def explain(self, X: Any, *, offset: Any = None) -> Any:
+        """Split each row's linear predictor among the model's effects.
+
+        Parameters
+        ----------
+        X : data frame, array-like or sparse matrix of shape (n_samples, n_features)
+            The rows.
+        offset : array-like of shape (n_samples,), default=None
+            As in ``predict``.
+
+        Returns
+        -------
+        data frame of shape (n_samples, n_effects + 1)
+            Each row adds up to the linear predictor. The column "intercept" is that of the average
+            row. Then comes each effect against that row, the most important first, and "offset" if
+            there is one. With several classes or targets the columns repeat for each, as in
+            "age on Gentoo". It is a pandas frame unless X is another library's.
+        """
+        columns, coef, effects = self._read_rows(X), np.atleast_2d(self.coef_), self._effects()
+        average, parts = contributions(self._encoding, coef, effects, columns)
+        names, zeros = (
+            self._encoding.effect_names(self._names),
+            np.zeros((columns.numbers.shape[0], len(coef))),
+        )
+        found = [("intercept", zeros + average + getattr(self, "intercept_", 0))]
+        found += [(names[effect], part) for effect, part in zip(effects, parts, strict=True)]
+        if self._has_offset or offset is not None:
+            found.append(("offset", self._add_offset(zeros, columns, offset)))
+        suffixes = [f" on {name}" for name in output_names(self)] if len(coef) > 1 else [""]
+        cells = [
+            (f"{name}{end}", own[:, k]) for k, end in enumerate(suffixes) for name, own in found
+        ]
+        return as_frame(cells, X)
+
+    def _profiles_of(self, X: Any) -> list[Profile]:
+        """Return the profiles of the effects with the shares of these rows, or of the fit's."""
+        check_is_fitted(self)
+        if X is None:
+            return [Profile(**fields) for fields in self._profiles]
+        columns, coef = self._read_rows(X), np.atleast_2d(self.coef_)
+        weight = np.ones(columns.numbers.shape[0])
+        return list(profiles(self._encoding, coef, self._effects(), columns, weight, self._names))
 
     @lazily
     def transform(self, X: Any) -> Any:
@@ -224,16 +329,14 @@ class AutoSparse(Router, LinearModel):
         Parameters
         ----------
         X : data frame, array-like or sparse matrix of shape (n_samples, n_features)
-            Rows with all the columns.
+            Rows with all the columns; a frame needs only the selected ones, in any order.
 
         Returns
         -------
         data frame, ndarray or sparse matrix of shape (n_samples, n_selected)
-            The selected columns, in their order in X and in its kind of container.
+            The selected columns, in their order in the fit and in X's kind of container.
         """
-        with naming_columns(column_names(X)):
-            table, _ = self._read_table(X, reset=False)
-        return take_columns(table, self.get_support(indices=True))
+        return take_columns(*self._find_columns(X, self.get_support(indices=True)))
 
     def summary(self) -> Summary:
         """Describe the model by the columns of the table.
@@ -259,10 +362,15 @@ class AutoSparse(Router, LinearModel):
             self._encoding = Encoding.from_format_2(
                 state["_encoding"], self.__dict__.pop("_limits")
             )
+            self._p_values, self._importances = (
+                np.atleast_2d(self.p_values_),
+                self.feature_importances_,
+            )
         elif "_encoding" in state:
             self._encoding = Encoding.from_dict(state["_encoding"])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
+        tags.input_tags.sparse = self.curves is False and str(self.interactions) in ("0", "[]")
         return tags

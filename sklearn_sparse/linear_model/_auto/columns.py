@@ -1,6 +1,6 @@
 """Reads the columns of a raw table as numbers or as labels."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ from ..._input.cells import (
     is_of,
     naming_columns,
     with_mask,
+    without_wide_integers,
 )
 from ..._solvers.core.column_errors import check_finite, list_columns
 from ..._solvers.core.problem import Array
@@ -35,18 +36,26 @@ from .cells import (
     kind_of,
     parse_dates,
 )
+from .labels import CodedLabels
+from .notation import (
+    ISO,
+    Notation,
+    are_placeholders,
+    find_notation,
+    read_texts,
+    without_placeholders,
+)
 
 REAL_TYPES = tuple(name for name in NUMBER_TYPES if name != "complex")
 TYPED_TIMES = nw.Datetime, nw.Date, nw.Duration
 TYPED_LABELS = nw.String, nw.Categorical, nw.Enum
 
 
-class CodedLabels(NamedTuple):
-    """A category's cells: row i has the label `distinct[codes[i]]`, which is None in a gap."""
-
-    codes: Array
-    distinct: list[str | None]
-    is_declared: bool  # whether the column has a categorical type
+class _Column(NamedTuple):
+    kind: str
+    cells: Any  # numbers, days, or `CodedLabels`
+    notation: Notation | None = None
+    clock: Array | None = None  # for dates with a time zone, the days by their own clock
 
 
 @dataclass(frozen=True)
@@ -54,7 +63,9 @@ class Columns:
     """The columns that were read from a table, whose `positions` in it are in rising order.
 
     `numbers` has a column for each: times in days, NaN in the gaps, and zeros for a category.
-    `labels` has the categories, and `names` the names of all columns, by position in the table.
+    The rest is by position in the table: the `labels` of the categories, the `names` of all
+    columns, the `notations` of text that was read as numbers or times, and the `clocks` of dates,
+    which are their days in local time.
     """
 
     positions: Array
@@ -62,17 +73,27 @@ class Columns:
     numbers: Any
     labels: dict[int, CodedLabels]
     names: Sequence[Any] | None
+    notations: dict[int, Notation]
+    clocks: dict[int, Array]
 
     def numbers_of(self, positions: Array) -> Any:
         if np.array_equal(positions, self.positions):
             return self.numbers
         return self.numbers[:, np.searchsorted(self.positions, positions)]
 
+    def vector(self, j: int) -> Array:
+        """Return the numbers of the table's column j, in double precision."""
+        i = int(np.searchsorted(self.positions, j))
+        column = (
+            self.numbers[:, [i]].toarray() if sparse.issparse(self.numbers) else self.numbers[:, i]
+        )
+        return np.ravel(column).astype(float, copy=False)
+
 
 def as_table(X: Any, *, is_training: bool) -> Any:
     """Return X as a data frame, a canonical CSC array, or else an array with two axes."""
     if is_frame(X) and 0 not in X.shape:
-        return X
+        return without_wide_integers(X)
     if not sparse.issparse(X):
         array = with_mask(X)
         is_mixed = isinstance(X, list | tuple) and array.dtype.kind in "US"
@@ -96,34 +117,59 @@ def take_columns(table: Any, positions: Array) -> Any:
     return table[:, positions]
 
 
-def read_columns(table: Any, kinds: Array | None = None, used: Array | None = None) -> Columns:
-    """Read all columns of a result of `as_table`; or the `used` ones, as the fit's `kinds`."""
-    names = column_names(table)
+def read_columns(table: Any) -> Columns:
+    """Read all columns of a result of `as_table`, and find their kinds."""
+    positions = np.arange(table.shape[1])
+    return read_known_columns(table, positions, positions, column_names(table), None, {})
+
+
+def read_known_columns(
+    table: Any,
+    places: Array,
+    positions: Array,
+    names: Sequence[Any] | None,
+    kinds: Array | None,
+    notations: Mapping[int, Notation],
+) -> Columns:
+    """Read the columns at these `places` of a new table, which had these `positions` in the fit.
+
+    The other arguments are the fit's. Without `kinds`, this is the fit.
+    """
     dtypes = frame_dtypes(table) if is_frame(table) else [table.dtype] * table.shape[1]
     numeric = {dtype for dtype in set(dtypes) if is_of(dtype, REAL_TYPES)}
     is_plain = np.array([dtype in numeric for dtype in dtypes])
     if kinds is not None:
-        is_plain &= kinds == NUMBER
-    positions = np.arange(len(dtypes)) if used is None else used
-    numbers = _plain_numbers(table, positions, is_plain)
-    found, labels = np.full(len(positions), NUMBER, object), {}
-    for i in np.flatnonzero(~is_plain[positions]).tolist():
-        j = int(positions[i])
-        place, kind = f"{list_columns(j, names)} of X", None if kinds is None else kinds[j]
-        found[i], cells = _read_column(table, j, kind, is_of(dtypes[j], CATEGORY_TYPES), place)
-        if found[i] == CATEGORY:
-            labels[j] = cells
+        is_plain[places] &= kinds[positions] == NUMBER
+    numbers = _plain_numbers(table, places, is_plain)
+    columns = Columns(positions, np.full(len(places), NUMBER, object), numbers, {}, names, {}, {})
+    for i in np.flatnonzero(~is_plain[places]).tolist():
+        j, at = int(positions[i]), int(places[i])
+        place, kind = list_columns(j, names), None if kinds is None else kinds[j]
+        is_declared = is_of(dtypes[at], CATEGORY_TYPES)
+        own = _read_column(_column(table, at), kind, notations.get(j), is_declared, place)
+        columns.kinds[i], notation = own.kind, own.notation
+        if own.kind == DATE and kind is None and are_placeholders(own.cells).any():
+            notation = notation or Notation(DATE, ISO)
+        if own.kind == CATEGORY:
+            columns.labels[j] = own.cells
         else:
-            numbers[:, i] = cells
+            is_checked = own.kind == DATE and notation
+            numbers[:, i] = without_placeholders(own.cells, place) if is_checked else own.cells
+        if own.kind == DATE:
+            clock = own.cells if own.clock is None else own.clock
+            columns.clocks[j] = np.where(np.isnan(numbers[:, i]), np.nan, clock)
+        if notation:
+            columns.notations[j] = notation
     with naming_columns([j if names is None else names[j] for j in positions.tolist()]):
         check_finite(numbers, allow_nan=True)
-    return Columns(positions, found, numbers, labels, names)
+    return columns
 
 
 def _plain_numbers(table: Any, positions: Array, is_plain: Array) -> Any:
     """Return the columns at `positions` as floats, with zeros for those that are not plain."""
     if not is_frame(table) and is_plain.all() and table.dtype in FLOATS:
-        return table if len(positions) == len(is_plain) else table[:, positions]
+        is_whole = np.array_equal(positions, np.arange(len(is_plain)))
+        return table if is_whole else table[:, positions]
     if sparse.issparse(table):
         raise TypeError("The model was fitted on text, categories or dates; X cannot be sparse.")
     is_single = is_plain.all() and np.asarray(table[:1]).dtype == np.float32
@@ -140,30 +186,50 @@ def _plain_numbers(table: Any, positions: Array, is_plain: Array) -> Any:
 
 
 def _read_column(
-    table: Any, j: int, kind: str | None, is_declared: bool, place: str
-) -> tuple[str, Any]:
-    """Return the kind of column j, and its labels or numbers. `kind` is the fit's, if any."""
-    column = _column(table, j)
-    if is_frame(table) and kind != CATEGORY and isinstance(column.dtype, TYPED_TIMES):
+    column: Any, kind: str | None, notation: Notation | None, is_declared: bool, name: str
+) -> _Column:
+    """Read a result of `_column`. `kind` and `notation` are the fit's, if there was one."""
+    place, local = f"{name} of X", None
+    if kind != CATEGORY and isinstance(column.dtype, TYPED_TIMES):
+        if getattr(column.dtype, "time_zone", None):
+            local = _typed_days(column.dt.replace_time_zone(None).to_numpy())
         column = column.to_numpy()
     if isinstance(column, np.ndarray) and column.dtype.kind in "mM":
         column = column.astype(f"{column.dtype.kind}8[us]")  # or it would list integers
         typed = DATE if column.dtype.kind == "M" else DURATION
-        if kind in (typed, None) and not (is_gap := np.ma.filled(np.isnat(column), True)).all():
-            return typed, np.where(is_gap, np.nan, column.view(np.int64) / 1e6 / 86400)
+        if kind in (typed, None) and not np.isnan(values := _typed_days(column)).all():
+            return _Column(typed, values, notation, local)
     codes, cells = _coded(column, place)
-    if kind == DATE or (kind is None and not is_declared):
+    may_be_text = kind is None and not is_declared
+    if kind == DATE or may_be_text:
         cells = parse_dates(cells)
     own = kind_of(cells, place)
+    if own == CATEGORY and may_be_text:
+        notation = find_notation(as_labels(cells), np.bincount(codes), name)
+    if own == CATEGORY and notation:
+        return _Column(notation.kind, read_texts(notation, as_labels(cells), name)[codes], notation)
     kind = kind or (CATEGORY if is_declared else own or NUMBER)
     if kind == CATEGORY:
         merged, labels = factorize(as_labels(cells))
-        return kind, CodedLabels(merged[codes], labels, is_declared)
+        is_ordered = is_declared and nw.is_ordered_categorical(column)
+        order = as_labels(column.cat.get_categories().to_list()) if is_ordered else []
+        return _Column(kind, CodedLabels(merged[codes], labels, is_declared, order))
     if kind == NUMBER and own in (NUMBER, CATEGORY):
-        return kind, as_numbers(np.array(cells, object), place, is_training=False)[codes]
-    if own in (kind, None):
-        return kind, np.array([np.nan if cell is None else days(cell) for cell in cells])[codes]
-    raise TypeError(f"The model was fitted on a {kind} in {place}, and got a {own}.")
+        return _Column(kind, as_numbers(np.array(cells, object), place, is_training=False)[codes])
+    if own not in (kind, None):
+        raise TypeError(f"The model was fitted on a {kind} in {place}, and got a {own}.")
+    if any(getattr(cell, "tzinfo", None) for cell in cells):
+        local = _days([c.replace(tzinfo=None) if hasattr(c, "tzinfo") else c for c in cells])[codes]
+    return _Column(kind, _days(cells)[codes], notation, local)
+
+
+def _typed_days(times: Array) -> Array:
+    times = times.astype(f"{times.dtype.kind}8[us]")
+    return np.where(np.ma.filled(np.isnat(times), True), np.nan, times.view(np.int64) / 1e6 / 86400)
+
+
+def _days(cells: list[Any]) -> Array:
+    return np.array([np.nan if cell is None else days(cell) for cell in cells])
 
 
 def _column(table: Any, j: int) -> Any:

@@ -1,30 +1,95 @@
 """An encoding: the list of terms that turns a table's columns into the matrix of a linear model."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import count
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
+from ..._solvers.core.memory import check_memory
 from ..._solvers.core.problem import Array
+from .axes import Axis, Categories, Cycle, Knots
 from .cells import NUMBER
-from .columns import Columns, read_columns
-from .terms import KINDS_OF_TERM, Gaps, Levels, Numbers, Term
+from .columns import Columns
+from .notation import Notation
+from .smooth import Curve, Pair, joint_name
+from .terms import Gaps, Levels, Numbers, Term
 
+RECORDS = {
+    kind.__name__: kind for kind in (Numbers, Gaps, Levels, Curve, Pair, Knots, Cycle, Categories)
+}
 # Dense terms are faster. They are used while the levels add no more to a row than DENSE_LEVELS and
 # its other terms; and on few cells, up to a width at which the Gram matrix of all outputs is cheap.
 DENSE_LEVELS, FEW_CELLS, NARROW = 64, 2e7, 600
+MATRIX_COPIES = 4  # that a search holds at least: its own, and the rows of folds
 FILLED_FROM = 0.2  # of its cells nonzero, a sparse column is faster with its zeros stored too
 
 
 @dataclass(frozen=True)
 class Encoding:
-    """The terms in the order of the matrix, each column's kind, and why some are ignored."""
+    """The terms in the order of the matrix, each column's kind, and why some are ignored.
+
+    `notations` says how to read the columns whose numbers or dates came as text.
+    """
 
     terms: list[Term]
     kinds: Array
     ignored: dict[int, str]
+    notations: dict[int, Notation] = field(default_factory=dict)
+
+    def extended(self, terms: Sequence[Term]) -> Self:
+        return replace(self, terms=[*self.terms, *terms])
+
+    def names(self, column_names: list[Any]) -> list[str]:
+        return [name for term in self.terms for name in term.names(column_names)]
+
+    def by_term(self, values: Mapping[type, Any], default: Any) -> Array:
+        """Return for each column of the matrix the value for its kind of term."""
+        own = [values.get(type(term), default) for term in self.terms]
+        return np.repeat(own, [len(term.owners) for term in self.terms])
+
+    @property
+    def is_smooth(self) -> Array:
+        return self.by_term({Curve: True, Pair: True}, False)
+
+    @property
+    def follows_values(self) -> Array:
+        """Return which columns of the matrix are the lines and curves of their owners."""
+        return self.by_term({Numbers: True, Curve: True}, False)
+
+    @cached_property
+    def apart(self) -> list[Term]:
+        """Return the terms that are effects of their own: the cycles and the pairs."""
+        return [term for term in self.terms if _is_apart(term)]
+
+    @cached_property
+    def effects(self) -> Array:
+        """Return for each column of the matrix its effect: its owner, or a number beyond those."""
+        numbers = count(len(self.kinds))
+        return np.concatenate(
+            [
+                np.full(len(t.owners), next(numbers)) if _is_apart(t) else t.owners
+                for t in self.terms
+            ]
+        )
+
+    def effect_names(self, column_names: list[Any]) -> list[Any]:
+        return [*column_names, *(joint_name(term.axes, column_names) for term in self.apart)]
+
+    def sources(self, effect: int) -> list[int]:
+        """Return the columns of the table that an effect reads."""
+        if effect < len(self.kinds):
+            return [effect]
+        return list({axis.column for axis in self.apart[effect - len(self.kinds)].axes})
+
+    def used_columns(self, coef: Array) -> Array:
+        """Return the columns of the table that a model reads, in rising order."""
+        effects = np.unique(self.effects[coef.any(axis=0)])
+        others = [j for effect in effects[effects >= len(self.kinds)] for j in self.sources(effect)]
+        return np.union1d(effects[effects < len(self.kinds)], np.array(others, np.intp))
 
     @cached_property
     def owners(self) -> Array:
@@ -41,28 +106,30 @@ class Encoding:
 
     def matrix(self, columns: Columns, n_outputs: int) -> Any:
         """Return all terms side by side: sparse if X was, or if there are many levels."""
-        blocks = [term.basis(columns) for term in self.terms]
-        if len(blocks) == 1 and not self.terms[0].is_one_group:
-            return blocks[0]
+        if len(self.terms) == 1 and not self.terms[0].is_one_group:
+            return self.terms[0].basis(columns)
         width, n_rows = len(self.owners), columns.numbers.shape[0]
-        n_levels = sum(block.shape[1] for block in blocks if sparse.issparse(block))
+        n_levels = self.by_term({Levels: 1}, 0).sum()
         is_small = width <= min(NARROW / n_outputs, FEW_CELLS / n_rows)
         has_few_levels = n_levels <= DENSE_LEVELS + width - n_levels
+        n_bytes = MATRIX_COPIES * 8.0 * n_rows * self.is_smooth.sum()
+        check_memory(n_bytes, "A search with curves or pairs", "Use fewer rows, columns or pairs.")
+        blocks = (term.basis(columns) for term in self.terms)
         if sparse.issparse(columns.numbers) or not (is_small or has_few_levels):
             return sparse.hstack([_as_sparse(block) for block in blocks], format="csc")
-        matrix = np.zeros((n_rows, width), np.result_type(*(each.dtype for each in blocks)), "F")
-        for block, part in zip(blocks, self._split(matrix), strict=True):
+        matrix = np.zeros((n_rows, width), columns.numbers.dtype, "F")
+        for block, part in zip(blocks, self.split(matrix), strict=True):
             if sparse.issparse(block):
                 block.toarray(out=part)
             else:
                 part[:] = block
         return matrix
 
-    def product(self, table: Any, coef: Array) -> Array:
-        """Return matrix @ coef.T for a new table, of which only the columns in use are read."""
-        columns = read_columns(table, self.kinds, np.unique(self.owners[coef.any(axis=0)]))
-        total = np.zeros((table.shape[0], len(coef)), np.result_type(columns.numbers.dtype, coef))
-        for term, own in zip(self.terms, self._split(coef), strict=True):
+    def product(self, columns: Columns, coef: Array) -> Array:
+        """Return matrix @ coef.T, from the `used_columns` alone."""
+        dtype = np.result_type(columns.numbers.dtype, coef)
+        total = np.zeros((columns.numbers.shape[0], len(coef)), dtype)
+        for term, own in zip(self.terms, self.split(coef), strict=True):
             if own.any():
                 total += term.effect(columns, own)
         return total
@@ -70,16 +137,14 @@ class Encoding:
     def centered(self, means: Array, coef: Array, intercept: Array) -> tuple[Array, Array]:
         """Return the same model with each category adding zero on average, as no level does."""
         coef, intercept = coef.copy(), intercept.copy()
-        for term, own, shares in zip(
-            self.terms, self._split(coef), self._split(means), strict=True
-        ):
+        for term, own, shares in zip(self.terms, self.split(coef), self.split(means), strict=True):
             if isinstance(term, Levels):
                 average = own @ shares
                 own -= average[:, None]
                 intercept += average
         return coef, intercept
 
-    def _split(self, array: Array) -> list[Array]:
+    def split(self, array: Array) -> list[Array]:
         """Return each term's view of an array whose last axis runs along the matrix's columns."""
         return np.split(
             array, np.cumsum([len(term.owners) for term in self.terms[:-1]], dtype=int), axis=-1
@@ -87,13 +152,15 @@ class Encoding:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the encoding in built-in types and arrays, as pickles hold it."""
-        terms = [(type(term).__name__, vars(term)) for term in self.terms]
-        return {"terms": terms, "kinds": self.kinds, "ignored": self.ignored}
+        notations = {j: tuple(each) for j, each in self.notations.items()}
+        stored = {"kinds": self.kinds, "ignored": self.ignored, "notations": notations}
+        return stored | {"terms": list(map(_to_record, self.terms))}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
-        terms = [KINDS_OF_TERM[kind](**fields) for kind, fields in stored["terms"]]
-        return cls(terms, stored["kinds"], stored["ignored"])
+        terms = list(map(_from_record, stored["terms"]))
+        notations = {j: Notation(*each) for j, each in stored["notations"].items()}
+        return cls(terms, stored["kinds"], stored["ignored"], notations)
 
     @classmethod
     def from_format_2(cls, stored: dict[str, Any], limits: Array) -> Self:
@@ -114,6 +181,21 @@ class Encoding:
             own = owners == j
             terms.append(Levels(owners[own], labels[own].tolist(), places, stored["unseen"][j]))
         return cls(terms, stored["kinds"], stored["ignored"])
+
+
+def _is_apart(term: Term) -> bool:
+    return len(term.axes) > 1 or any(isinstance(axis, Cycle) for axis in term.axes)
+
+
+def _to_record(part: Term | Axis) -> tuple[str, dict[str, Any], dict[str, Any]]:
+    """Return the name of the class, its plain fields, and the records of its other fields."""
+    inner = {name: _to_record(v) for name, v in vars(part).items() if isinstance(v, Term | Axis)}
+    return type(part).__name__, {k: v for k, v in vars(part).items() if k not in inner}, inner
+
+
+def _from_record(record: tuple[str, dict[str, Any], dict[str, Any]]) -> Any:
+    kind, plain, inner = record
+    return RECORDS[kind](**plain, **{name: _from_record(each) for name, each in inner.items()})
 
 
 def units(kinds: Array, is_binary: Array) -> list[str]:

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..._input.arrays import check_y
+from ..._input.cells import column_names
 from ..._solvers.core.losses import LOSSES
+from ..._warnings import warn
 from .._core.base import SparseClassifier, SparseRegressor
 from .._groups import GroupLassoCV, GroupLogisticRegressionCV
 from .base import AutoSparse
@@ -14,6 +16,7 @@ from .base import AutoSparse
 # MCP's gamma is about eight over the loss's curvature. The usual three predicts worse on tables.
 REGRESSION_GAMMA, CLASS_GAMMA = 8.0, 20.0
 CLASS_L1_RATIO = 0.5  # the ridge keeps a level of one class from an infinite effect
+SMOOTH_L1_RATIO = 0.95  # curves are shrunk by their roughness already
 
 
 class AutoSparseRegressor(AutoSparse, SparseRegressor):
@@ -32,10 +35,25 @@ class AutoSparseRegressor(AutoSparse, SparseRegressor):
     Parameters
     ----------
     loss : str, default="squared"
-        "squared", "huber", "poisson", "negative_binomial", "gamma", "tweedie" (of power 1.5) or
-        "quantile" (the median); see :class:`PicassoRegressor`.
+        "squared", "huber", "poisson", "negative_binomial", "gamma", "tweedie" or "quantile"; see
+        :class:`PicassoRegressor`.
+    quantile : float in (0, 1), default=0.5
+        The quantile of y that ``loss="quantile"`` predicts.
+    power : float, default=1.5
+        For ``loss="tweedie"``, the variance goes as the mean to this power.
     keep : list of names or positions, default=None
         Columns that stay in the model, unpenalised, such as known confounders.
+    curves : bool, default=False
+        Let each number be left out, a line or a smooth curve, and give dates seasons, weekdays and
+        times of day. A curve is flat beyond the range of the fit.
+    interactions : int, "auto" or list of pairs, default=0
+        The number of pairs of columns to try, which each fold picks on its own rows; "auto" is 15.
+        Or the pairs themselves, by name or position. Only those that help are kept.
+    monotonic_cst : dict or array-like of shape (n_features,), default=None
+        1 for a number or a time whose effect must never fall as it rises, and -1 for never rise.
+        Such a column has no pairs and no cycles.
+    offset : str or int, default=None
+        The column of X that is added to the linear predictor, in the fit and in every prediction.
     extrapolation : float, default=1.0
         How far a new value may lie outside its column's range in the fit, in widths of that range.
         One further out counts as that limit, with a warning. ``np.inf`` sets no limit.
@@ -64,8 +82,8 @@ class AutoSparseRegressor(AutoSparse, SparseRegressor):
     intercept_ : float
         The predictor of a row with zeros and average levels.
     term_names_ : ndarray of shape (n_terms,)
-        Such as "age", "age=(missing)" and "city=Oslo". Without categories or gaps the terms are the
-        columns.
+        Such as "age", "age=(missing)", "city=Oslo" and "age=(curve 1)". Without categories, gaps,
+        curves or pairs the terms are the columns.
     feature_importances_ : ndarray of shape (n_features,)
         The standard deviation, over the training rows, of what each column adds to the predictor.
     p_values_ : ndarray of shape (n_features,)
@@ -74,7 +92,8 @@ class AutoSparseRegressor(AutoSparse, SparseRegressor):
         for the other columns, for one that the selected others determine, and where there are too
         many terms to test.
     ignored_ : dict
-        The reason, for each column that was not tried: "identifier", "constant" or "empty".
+        The reason, for each column that was not tried: "identifier", "constant", "empty" or
+        "offset".
     search_ : GroupLassoCV
         The fitted search on the encoded terms, with its ``cv_results_`` and ``path_``.
     alpha_ : float
@@ -103,6 +122,8 @@ class AutoSparseRegressor(AutoSparse, SparseRegressor):
 
     References
     ----------
+    A. Chouldechova and T. Hastie (2015). Generalized additive model selection. arXiv:1506.03850.
+
     M. Yuan and Y. Lin (2006). Model selection and estimation in regression with grouped variables.
     Journal of the Royal Statistical Society B 68.
 
@@ -125,7 +146,13 @@ class AutoSparseRegressor(AutoSparse, SparseRegressor):
         self,
         *,
         loss: str = "squared",
+        quantile: float = 0.5,
+        power: float = 1.5,
         keep: Sequence[Any] | None = None,
+        curves: bool = False,
+        interactions: int | str | Sequence[Any] = 0,
+        monotonic_cst: Any = None,
+        offset: str | int | None = None,
         extrapolation: float = 1.0,
         cv: Any = None,
         scoring: Any = None,
@@ -136,7 +163,13 @@ class AutoSparseRegressor(AutoSparse, SparseRegressor):
         verbose: int = 0,
     ):
         self.loss = loss
+        self.quantile = quantile
+        self.power = power
         self.keep = keep
+        self.curves = curves
+        self.interactions = interactions
+        self.monotonic_cst = monotonic_cst
+        self.offset = offset
         self.extrapolation = extrapolation
         self.cv = cv
         self.scoring = scoring
@@ -146,11 +179,20 @@ class AutoSparseRegressor(AutoSparse, SparseRegressor):
         self.random_state = random_state
         self.verbose = verbose
 
-    def _make_search(self, may_use_mcp: bool, **params: Any) -> Any:
+    def _make_search(self, may_use_mcp: bool, is_smooth: bool = False, **params: Any) -> Any:
         loss = LOSSES[self._loss_name()]
         if may_use_mcp and loss.is_smooth and not loss.separable:
             params |= {"penalty": ["l1", "mcp"], "gamma": REGRESSION_GAMMA}
-        return GroupLassoCV(loss=self.loss, **params)
+        return GroupLassoCV(loss=self.loss, quantile=self.quantile, power=self.power, **params)
+
+    def _count_outputs(self, y: Any) -> int:
+        fields = getattr(getattr(y, "dtype", None), "names", None) or column_names(y) or ()
+        if {"event", "time"} <= {str(name).lower() for name in fields}:
+            warn(
+                "y has the columns event and time, which are fitted as two plain targets. That is "
+                "wrong for censored times; use AutoSparseCox."
+            )
+        return 1
 
 
 class AutoSparseClassifier(AutoSparse, SparseClassifier):
@@ -171,6 +213,17 @@ class AutoSparseClassifier(AutoSparse, SparseClassifier):
     ----------
     keep : list of names or positions, default=None
         Columns that stay in the model, unpenalised, such as known confounders.
+    curves : bool, default=False
+        Let each number be left out, a line or a smooth curve, and give dates seasons, weekdays and
+        times of day. A curve is flat beyond the range of the fit.
+    interactions : int, "auto" or list of pairs, default=0
+        The number of pairs of columns to try, which each fold picks on its own rows; "auto" is 15.
+        Or the pairs themselves, by name or position. Only those that help are kept.
+    monotonic_cst : dict or array-like of shape (n_features,), default=None
+        1 for a number or a time whose effect must never fall as it rises, and -1 for never rise.
+        Such a column has no pairs and no cycles.
+    offset : str or int, default=None
+        The column of X that is added to the linear predictor, in the fit and in every prediction.
     extrapolation : float, default=1.0
         How far a new value may lie outside its column's range in the fit, in widths of that range.
         One further out counts as that limit, with a warning. ``np.inf`` sets no limit.
@@ -200,8 +253,8 @@ class AutoSparseClassifier(AutoSparse, SparseClassifier):
     intercept_ : ndarray of shape (1,) or (n_classes,)
         The predictor of a row with zeros and average levels.
     term_names_ : ndarray of shape (n_terms,)
-        Such as "age", "age=(missing)" and "city=Oslo". Without categories or gaps the terms are the
-        columns.
+        Such as "age", "age=(missing)", "city=Oslo" and "age=(curve 1)". Without categories, gaps,
+        curves or pairs the terms are the columns.
     feature_importances_ : ndarray of shape (n_features,)
         The standard deviation, over the training rows, of what each column adds to the predictor.
     p_values_ : ndarray of shape (n_features,)
@@ -210,7 +263,8 @@ class AutoSparseClassifier(AutoSparse, SparseClassifier):
         for the other columns, for one that the selected others determine, and where there are too
         many terms to test.
     ignored_ : dict
-        The reason, for each column that was not tried: "identifier", "constant" or "empty".
+        The reason, for each column that was not tried: "identifier", "constant", "empty" or
+        "offset".
     search_ : GroupLogisticRegressionCV
         The fitted search on the encoded terms, with its ``cv_results_`` and ``path_``.
     alpha_ : float
@@ -239,6 +293,8 @@ class AutoSparseClassifier(AutoSparse, SparseClassifier):
 
     References
     ----------
+    A. Chouldechova and T. Hastie (2015). Generalized additive model selection. arXiv:1506.03850.
+
     M. Yuan and Y. Lin (2006). Model selection and estimation in regression with grouped variables.
     Journal of the Royal Statistical Society B 68.
 
@@ -256,6 +312,10 @@ class AutoSparseClassifier(AutoSparse, SparseClassifier):
         self,
         *,
         keep: Sequence[Any] | None = None,
+        curves: bool = False,
+        interactions: int | str | Sequence[Any] = 0,
+        monotonic_cst: Any = None,
+        offset: str | int | None = None,
         extrapolation: float = 1.0,
         cv: Any = None,
         scoring: Any = None,
@@ -266,6 +326,10 @@ class AutoSparseClassifier(AutoSparse, SparseClassifier):
         verbose: int = 0,
     ):
         self.keep = keep
+        self.curves = curves
+        self.interactions = interactions
+        self.monotonic_cst = monotonic_cst
+        self.offset = offset
         self.extrapolation = extrapolation
         self.cv = cv
         self.scoring = scoring
@@ -275,10 +339,11 @@ class AutoSparseClassifier(AutoSparse, SparseClassifier):
         self.random_state = random_state
         self.verbose = verbose
 
-    def _make_search(self, may_use_mcp: bool, **params: Any) -> Any:
+    def _make_search(self, may_use_mcp: bool, is_smooth: bool = False, **params: Any) -> Any:
         if may_use_mcp:
             params |= {"penalty": ["l1", "mcp"], "gamma": CLASS_GAMMA}
-        return GroupLogisticRegressionCV(l1_ratio=CLASS_L1_RATIO, shared_support=True, **params)
+        l1_ratio = SMOOTH_L1_RATIO if is_smooth else CLASS_L1_RATIO
+        return GroupLogisticRegressionCV(l1_ratio=l1_ratio, shared_support=True, **params)
 
     def _count_outputs(self, y: Any) -> int:
         labels = np.asarray(check_y(y, labels=True)).ravel().tolist()

@@ -4,44 +4,41 @@ scikit-learn's encoders count rows where weights must count, and their pickles n
 """
 
 import re
-from collections.abc import Sequence
-from itertools import filterfalse, islice
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.exceptions import DataConversionWarning
 
 from ..._solvers.core.column_errors import list_columns, overflow_error
 from ..._solvers.core.problem import Array
-from ..._warnings import warn
 from .cells import CATEGORY, NUMBER
-from .columns import CodedLabels, Columns
+from .columns import Columns
 from .encoding import Encoding, units
+from .labels import FEWEST, CodedLabels, merge_spellings, names_its_rows
 from .terms import MISSING, RARE, Gaps, Levels, Numbers, Term, gaps_and_rest
 
-FEWEST = 3  # observations, for a level or a column's gaps to have a term of their own
-LEAST_COVERED = 0.1  # if such levels hold a smaller share of the cells, the column names its rows
 FEWEST_IDENTIFIED = 20  # fewer distinct whole numbers may be so by chance
 IDENTIFIER = re.compile(r"(?i:(.*[\W_])?(id|index|rownames?)|id[\W_].*|unnamed: 0)|.*[a-z]I[dD]")
-QUANTITY = re.compile(r"[\s$€£+-]*\.?\d[\d.,:/\sTZe%€+-]*")
-MANY_QUANTITIES = 20  # distinct ones; fewer are as likely to be codes
 LARGEST = 1e150  # the square of a larger number may overflow
 
 
 def learn_encoding(
-    columns: Columns, weight: Array, counts: Array, kept: Array, extrapolation: float
+    columns: Columns,
+    weight: Array,
+    counts: Array,
+    kept: Array,
+    extrapolation: float,
+    offset: int | None,
 ) -> Encoding:
     """Return the terms for all columns: the numbers, then their gaps, then each category.
 
     A row stands for `counts` observations. The columns in `kept` are never identifiers. New values
-    may leave a column's range by `extrapolation` times its width.
+    may leave a column's range by `extrapolation` times its width. A column that is the `offset`
+    is ignored.
     """
     categories, ignored = {}, {}
     for j, cells in columns.labels.items():
-        if not cells.is_declared:
-            _warn_if_quantities(cells, j, columns.names)
-        found = _levels(j, cells, counts, is_kept=j in kept)
+        found = _levels(j, cells, counts, j in kept, list_columns(j, columns.names))
         if isinstance(found, str):
             ignored[j] = found
         else:
@@ -64,6 +61,8 @@ def learn_encoding(
         is_suspect = columns.kinds[j] == NUMBER and IDENTIFIER.fullmatch(str(name))
         if is_suspect and j not in kept and _are_distinct(columns.numbers[counts > 0, j]):
             ignored[j] = "identifier"
+    if offset is not None:
+        ignored[offset] = "offset"
 
     limits = np.array([lowest, highest], float)
     margin = extrapolation * (limits[1] - limits[0]) if extrapolation < np.inf else np.inf
@@ -79,12 +78,14 @@ def learn_encoding(
         *categories.values(),
     ]
     terms = [term for term in terms if len(term.owners)]
-    return Encoding(terms, columns.kinds, dict(sorted(ignored.items())))
+    return Encoding(terms, columns.kinds, dict(sorted(ignored.items())), columns.notations)
 
 
-def _levels(j: int, cells: CodedLabels, counts: Array, is_kept: bool) -> Levels | str:
+def _levels(j: int, cells: CodedLabels, counts: Array, is_kept: bool, place: str) -> Levels | str:
     """Return the term of a category, in which rare labels share a level; or why it is ignored."""
-    distinct, totals = np.array(cells.distinct, object), np.bincount(cells.codes, counts)
+    typed_totals = np.bincount(cells.codes, counts)
+    merged, spellings = merge_spellings(cells, typed_totals, place)
+    distinct, totals = np.array(spellings, object), np.bincount(merged, typed_totals)
     is_seen = totals > 0
     is_pooled = is_seen & (totals < FEWEST)
     is_pooled &= is_pooled.sum() > 1
@@ -93,37 +94,23 @@ def _levels(j: int, cells: CodedLabels, counts: Array, is_kept: bool) -> Levels 
     level_totals = totals[own]
     if is_pooled.any():
         labels, level_totals = [*labels, RARE], np.append(level_totals, totals @ is_pooled)
-    is_known = np.array(labels, object) != MISSING
-    is_frequent = is_known & (np.array(labels, object) != RARE) & (level_totals >= FEWEST)
-    is_covered = level_totals @ is_frequent >= LEAST_COVERED * (level_totals @ is_known)
-    if is_seen.sum() > 2 and not is_covered and not is_kept:
+    if is_seen.sum() > 2 and names_its_rows(totals[distinct.astype(bool)]) and not is_kept:
         return "identifier"
     if len(labels) == 1:
-        return "identifier" if is_pooled.any() else "constant" if is_known[0] else "empty"
-    places = {label: place for place, label in enumerate(distinct[own])}
-    places |= dict.fromkeys(distinct[is_pooled], len(own))
+        return "identifier" if is_pooled.any() else "empty" if labels == [MISSING] else "constant"
+    columns = np.full(len(distinct), len(own))
+    columns[own] = np.arange(len(own))
+    pairs = zip(cells.distinct, columns[merged].tolist(), typed_totals, strict=True)
+    places = {label: place for label, place, total in pairs if total}
     unseen = len(labels) - 1 if labels[-1] == RARE and level_totals[-1] >= FEWEST else -1
-    return Levels(np.full(len(labels), j), labels, places, unseen)
+    order = [places[label] for label in cells.order if label in places]
+    return Levels(np.full(len(labels), j), labels, places, unseen, tuple(order))
 
 
 def _natural_order(label: str | None) -> tuple[Any, ...]:
     """Return a key for sorting, by which "9" comes before "10", and the gaps come last."""
     parts = re.split(r"([0-9]{1,18})", label or "")
     return label is None, [int(part) if i % 2 else part for i, part in enumerate(parts)], label
-
-
-def _warn_if_quantities(cells: CodedLabels, j: int, names: Sequence[Any] | None) -> None:
-    labels = list(filter(None, cells.distinct))
-    if len(labels) >= MANY_QUANTITIES:
-        others = list(islice(filterfalse(QUANTITY.fullmatch, labels), len(labels) // 10 + 1))
-        if len(others) <= len(labels) / 10:
-            cause = f", perhaps for cells such as {min(others)!r}" if others else ""
-            warn(
-                f"X has numbers or dates as text in {list_columns(j, names)}{cause}, so they are "
-                "read as labels, without order or size. Convert the column to numbers or dates; "
-                "or, if they are codes, to a categorical type.",
-                DataConversionWarning,
-            )
 
 
 def _are_distinct(values: Array) -> bool:

@@ -12,36 +12,43 @@ import numpy as np
 
 from ..._solvers.core.losses import LOSSES
 from ..._solvers.core.problem import Array
-from .cells import CATEGORY
+from .effects import Profile
+from .terms import MISSING, Gaps, Levels
 
 MOST_COLUMNS, MOST_LEVELS, MOST_NAMES, LONGEST_NAME = 25, 8, 8, 30  # shown; the frame has all
 WIDTH, WIDEST_TABLE = 88, 120  # in characters
 EVIDENCE = {0.01: "strong", 0.1: "some", np.inf: "weak"}  # below these p-values
+CURVE_QUANTILES = 0.025, 0.25, 0.5, 0.75, 0.975  # of a number, at which its curve is listed
+HAZARD_RATIO = "hazard_ratio"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Summary:
     """What the ``summary`` of an automatic model returns. Each parameter is also an attribute.
 
-    It has a row for each term of the selected columns, the most important column first. Text and
-    HTML show the largest; ``to_frame`` and ``to_dict`` have all.
+    It has a row for each line and level, and a few for each curve and pair, the most important
+    effect first. Text and HTML show the largest; ``to_frame`` and ``to_dict`` have all.
 
     Parameters
     ----------
     heading : list of str
         Sentences on the model as a whole.
     columns : list
-        Each row's column of X.
+        Each row's column of X; or a name such as "day (weekday)" or "age & city".
     terms : list of str
-        Each row's level, or what its effect is measured by, such as "per unit".
+        Each row's level, or what its effect is measured by, such as "per unit" or "curve at 40".
     effects : dict of str to ndarray of shape (n_rows,)
         The change in the linear predictor; under "effect", or else for each class or target.
+        A Cox model adds its exponential, under "hazard_ratio".
     importances : ndarray of shape (n_rows,)
         The standard deviation, over the training rows, of what the column adds to the predictor.
     p_values : ndarray of shape (n_rows,)
         The column's entry in the model's ``p_values_``.
     notes : list of str
         Sentences on how to read the rows, and on the other columns.
+    kinds : list of str, default=None
+        Each row's "line", "curve", "pair", "levels" or "gap"; None for a model without the
+        options for curves and pairs.
 
     See Also
     --------
@@ -64,6 +71,7 @@ class Summary:
     importances: Array
     p_values: Array
     notes: list[str]
+    kinds: list[str] | None = None
 
     def to_dict(self) -> dict[str, list[Any]]:
         """Convert the rows to a dict of lists, which any data frame library takes.
@@ -71,11 +79,13 @@ class Summary:
         Returns
         -------
         dict
-            With the keys "column", "term", those of ``effects``, "importance" and "p_value".
+            With the keys "column", "term", those of ``effects``, "importance" and "p_value";
+            and "kind", if there are ``kinds``.
         """
         numbers = self.effects | {"importance": self.importances, "p_value": self.p_values}
         lists = {name: values.tolist() for name, values in numbers.items()}
-        return {"column": list(self.columns), "term": list(self.terms)} | lists
+        kinds = {} if self.kinds is None else {"kind": list(self.kinds)}
+        return {"column": list(self.columns), "term": list(self.terms)} | lists | kinds
 
     def to_frame(self) -> Any:
         """Convert the rows to a pandas data frame. For polars, pass it ``to_dict()``.
@@ -95,16 +105,18 @@ class Summary:
     def _blocks(self) -> Iterator[list[list[str]]]:
         """Yield the cells that are shown, column by column."""
         effects = np.column_stack(list(self.effects.values()))
+        is_ratio = np.array([name == HAZARD_RATIO for name in self.effects])
         blocks = groupby(range(len(self.columns)), self.columns.__getitem__)
         for name, members in islice(blocks, MOST_COLUMNS):
             rows = np.array(list(members))
-            shown = np.sort(rows[np.argsort(-abs(effects[rows]).max(axis=1))[:MOST_LEVELS]])
+            sizes = abs(effects[rows][:, ~is_ratio]).max(axis=1)
             cells = [
-                ["", _shown(self.terms[i]), *map(_number, effects[i]), "", "", ""] for i in shown
+                ["", _shown(self.terms[i]), *map(_number, effects[i], ~is_ratio), "", "", ""]
+                for i in np.sort(rows[np.argsort(-sizes)[:MOST_LEVELS]])
             ]
-            if n_more := len(rows) - len(shown):
+            if n_more := len(rows) - len(cells):
                 cells.append(["", f"and {n_more:,} smaller", *[""] * (effects.shape[1] + 3)])
-            importance = _number(self.importances[rows[0]]).lstrip("+")
+            importance = _number(self.importances[rows[0]], is_signed=False)
             cells[0][0], cells[0][-3:] = (
                 _shown(name),
                 [importance, *_sureness(self.p_values[rows[0]])],
@@ -177,8 +189,9 @@ def _shown(name: Any) -> str:
     return text if len(text) <= LONGEST_NAME else f"{text[: LONGEST_NAME - 9]}…{text[-8:]}"
 
 
-def _number(value: float) -> str:
-    return f"{value:+,.0f}" if 999.5 <= abs(value) < 1e9 else f"{value:+.3g}" if value else "0"
+def _number(value: float, is_signed: bool) -> str:
+    text = f"{value:+,.0f}" if 999.5 <= abs(value) < 1e9 else f"{value:+.3g}" if value else "0"
+    return text if is_signed else text.lstrip("+")
 
 
 def _sureness(p_value: float) -> tuple[str, str]:
@@ -188,26 +201,74 @@ def _sureness(p_value: float) -> tuple[str, str]:
     return "<0.001" if p_value < 0.001 else f"{p_value:.2g}", word
 
 
+def output_names(model: Any) -> Sequence[Any]:
+    """Return the classes or the targets of a model that has several linear predictors."""
+    names = getattr(model, "classes_", model._target_names)
+    return range(len(model.coef_)) if names is None else names
+
+
 def summarize(model: Any) -> Summary:
-    encoding, names, coef = model._encoding, model._names, np.atleast_2d(model.coef_)
-    owners, importances = encoding.owners, model.feature_importances_
-    used = np.flatnonzero(coef.any(axis=0))
-    used = used[np.lexsort((owners[used], -importances[owners[used]]))]
-    p_values = np.atleast_2d(model.p_values_)
-    labels = [label for term in encoding.terms for label in term.labels]
-    keys = ["effect"]
-    if len(coef) > 1:
-        outputs = getattr(model, "classes_", model._target_names)
-        keys = [f"effect on {name}" for name in (range(len(coef)) if outputs is None else outputs)]
+    names, coef = model._encoding.effect_names(model._names), np.atleast_2d(model.coef_)
+    rows = list(_rows(model))
+    effects, kinds, terms = ([row[i] for row in rows] for i in range(3))
+    values = np.array([row[3] for row in rows], float).reshape(len(rows), len(coef)).T
+    keys = [f"effect on {name}" for name in output_names(model)] if len(coef) > 1 else ["effect"]
+    numbers = dict(zip(keys, values, strict=True))
+    if LOSSES[model._loss_name()].is_for_survival:
+        numbers[HAZARD_RATIO] = np.exp(values[0])
     return Summary(
         heading=list(_heading(model)),
-        columns=[names[j] for j in owners[used]],
-        terms=[labels[i] for i in used],
-        effects=dict(zip(keys, coef[:, used].astype(float), strict=True)),
-        importances=importances[owners[used]],
-        p_values=np.minimum(len(p_values) * np.fmin.reduce(p_values), 1)[owners[used]],
-        notes=list(_notes(model, has_levels=CATEGORY in encoding.kinds[owners[used]])),
+        columns=[names[effect] for effect in effects],
+        terms=terms,
+        effects=numbers,
+        importances=model._importances[effects],
+        p_values=np.minimum(len(model._p_values) * np.fmin.reduce(model._p_values), 1)[effects],
+        notes=list(_notes(model, kinds)),
+        kinds=kinds if model.curves or np.ndim(model.interactions) or model.interactions else None,
     )
+
+
+def _rows(model: Any) -> Iterator[tuple[int, str, str, Array]]:
+    """Yield each row's effect, kind and term, and its value for each output."""
+    encoding, coef = model._encoding, np.atleast_2d(model.coef_)
+    names, is_used = encoding.effect_names(model._names), coef.any(axis=0)
+    labels = [label for term in encoding.terms for label in term.labels]
+    kinds = encoding.by_term({Levels: "levels", Gaps: "gap"}, "line").tolist()
+    levels = {int(term.owners[0]): term for term in encoding.terms if isinstance(term, Levels)}
+    smooth = encoding.effects[encoding.is_smooth & is_used]
+    profiles = {profile.name: profile for profile in model._profiles_of(None)}
+    for effect in model._effects():
+        if effect in smooth:
+            yield from ((effect, *row) for row in _smooth_rows(profiles[names[effect]]))
+            continue
+        own = np.flatnonzero(encoding.effects == effect)
+        own = own[levels[effect].sorted_places()] if effect in levels else own
+        yield from ((effect, kinds[i], labels[i], coef[:, i]) for i in own[is_used[own]])
+
+
+def _smooth_rows(profile: Profile) -> Iterator[tuple[str, str, Array]]:
+    """Yield a curve at some quantiles, or a cycle or a pair where it is lowest and highest."""
+    values, shares = profile.values.reshape(profile.shares.size, -1), profile.shares.ravel()
+    if profile.knots is not None:
+        cells = np.searchsorted(shares.cumsum() / shares.sum(), CURVE_QUANTILES)
+        turns = [each for each in _extremes(values, shares) if 0 < each < len(shares) - 1]
+        cells = np.union1d(cells, np.array(turns, int))
+        cells = np.arange(len(shares)) if len(shares) <= len(CURVE_QUANTILES) else cells
+    else:
+        cells = np.arange(len(shares)) if len(shares) < MOST_LEVELS else _extremes(values, shares)
+    for cell in cells:
+        places = np.unravel_index(cell, profile.shares.shape)
+        where = ", ".join(ticks[i] for ticks, i in zip(profile.ticks, places, strict=True))
+        yield profile.kind, f"{profile.kind} at {where}", values[cell]
+    if profile.in_gaps is not None:
+        yield "gap", MISSING, profile.in_gaps
+
+
+def _extremes(values: Array, shares: Array) -> Array:
+    """Return the cells with rows in which the output that varies most is lowest and highest."""
+    cells = np.flatnonzero(shares)
+    own = values[cells, (shares @ values**2).argmax()]
+    return cells[[own.argmin(), own.argmax()]]
 
 
 def _heading(model: Any) -> Iterator[str]:
@@ -227,7 +288,7 @@ def _heading(model: Any) -> Iterator[str]:
         yield f"The cross-validated loss is {share} below that of {rival}."
 
 
-def _notes(model: Any, has_levels: bool) -> Iterator[str]:
+def _notes(model: Any, kinds: list[str]) -> Iterator[str]:
     is_selected, classes = model.get_support(), getattr(model, "classes_", None)
     if is_selected.any():
         target = "the prediction"
@@ -239,8 +300,15 @@ def _notes(model: Any, has_levels: bool) -> Iterator[str]:
             )
         elif LOSSES[model._loss_name()].needs_positive_target:
             target = "the logarithm of the mean"
-        levels = "; a level's is against the average row" if has_levels else ""
+        elif LOSSES[model._loss_name()].is_for_survival:
+            target = "the logarithm of the hazard"
+        levels = "; a level's is against the average row" if "levels" in kinds else ""
         yield f"Effects add to {target}{levels}. The p-values allow for the number of columns."
+    if "curve" in kinds or "pair" in kinds:
+        yield (
+            "An effect per unit or day is a line. A curve is given against the average row, and a "
+            "pair beyond its two columns' own effects."
+        )
     if np.isnan(np.atleast_2d(model.p_values_)[:, is_selected]).all(axis=0).any():
         yield "A column is untested if the others determine it, or if there are too many terms."
     rest = [name for name, used in zip(model._names, is_selected, strict=True) if not used]

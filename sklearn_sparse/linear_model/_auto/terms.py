@@ -15,6 +15,7 @@ from ..._solvers.core.problem import Array
 from ..._warnings import warn
 from .columns import Columns
 from .extrapolation import clipped_product
+from .labels import by_loose_key, loose_key, tidy
 
 MISSING, RARE = "(missing)", "(rare)"
 UNSEEN_ROWS = 10  # So many rows without one known level suggest another spelling.
@@ -27,6 +28,11 @@ class Term:
     owners: Array  # for each column of the block, the position of its column in the table
     labels: list[str]  # for each, its level, or else what its effect is measured by
     is_one_group: ClassVar[bool] = False  # whether its columns are selected together
+
+    @property
+    def axes(self) -> tuple[Any, ...]:
+        """Return the axes along which the term is smooth, if it is."""
+        return ()
 
     def basis(self, columns: Columns) -> Any:
         """Return the block, dense or sparse."""
@@ -82,34 +88,47 @@ class Levels(Term):
 
     places: dict[str | None, int]  # each label's column in the block; rare labels share the last
     unseen: int  # the column for any other label, or -1 for none
+    order: tuple[int, ...] = ()  # the columns of an ordered category's levels, from the lowest
     is_one_group: ClassVar[bool] = True
 
     def basis(self, columns: Columns) -> Any:
-        places = self._places(columns)
+        places = self.places_in(columns)
         rows = np.flatnonzero(places >= 0)
         shape = len(places), len(self.labels)
         return sparse.coo_array((np.ones(len(rows)), (rows, places[rows])), shape)
 
     def effect(self, columns: Columns, coef: Array) -> Array:
-        return np.vstack([coef.T, np.zeros(len(coef))])[self._places(columns)]
+        return np.vstack([coef.T, np.zeros(len(coef))])[self.places_in(columns)]
 
-    def _places(self, columns: Columns) -> Array:
+    def sorted_places(self) -> list[int]:
+        """Return the block's columns in the order in which to show them."""
+        return list(dict.fromkeys([*self.order, *range(len(self.labels))]))
+
+    def places_in(self, columns: Columns) -> Array:
         """Return each row's column in the block, or -1."""
-        codes, distinct, _ = columns.labels[j := int(self.owners[0])]
-        places = np.array([self.places.get(label, -1) for label in distinct])
-        if self.unseen < 0 and places.max() < 0:  # With a rare level, new labels are expected.
-            is_label = np.array([label is not None for label in distinct])
-            if is_label[codes].sum() >= UNSEEN_ROWS:
+        cells, place = columns.labels[j := int(self.owners[0])], list_columns(j, columns.names)
+        places = np.array([self.places.get(label, -1) for label in cells.distinct])
+        new = {i: label for i in np.flatnonzero(places < 0) if (label := cells.distinct[i])}
+        known = by_loose_key(self.places if new else ())
+        for i, label in new.items():
+            matches = known.get(loose_key(label), [])
+            matches = [each for each in matches if tidy(each) == tidy(label)] or matches
+            if len({self.places[each] for each in matches}) == 1:
+                places[i] = self.places[matches[0]]
+            elif matches:
                 warn(
-                    f"No label in {list_columns(j, columns.names)} of X was seen in the fit, so "
-                    f"the column has no effect. It has {next(filter(None, distinct))!r}, and had "
-                    f"{next(iter(self.places))!r}.",
+                    f"X has {label!r} in {place}, which could be {matches[0]!r} or {matches[1]!r}, "
+                    "so it counts as a new level. Spell it as in the fit, and read codes as text.",
                     DataConversionWarning,
                 )
-        return np.where(places < 0, self.unseen, places)[codes]
-
-
-KINDS_OF_TERM: dict[str, type[Term]] = {kind.__name__: kind for kind in (Numbers, Gaps, Levels)}
+        is_label = np.array(cells.distinct, object).astype(bool)
+        if (places[is_label] < 0).all() and is_label[cells.codes].sum() >= UNSEEN_ROWS:
+            warn(
+                f"No label in {place} of X was seen in the fit, so all count as one new level. It "
+                f"has {next(iter(new.values()))!r}, and had {self.labels[0]!r}.",
+                DataConversionWarning,
+            )
+        return np.where(places < 0, self.unseen, places)[cells.codes]
 
 
 def gaps_and_rest(numbers: Any) -> tuple[Any, Any]:

@@ -21,19 +21,28 @@ from .sample.survival_input import read_strata, read_survival
 
 
 @dataclass(frozen=True, eq=False)
-class SurvivalCurve:
-    """One row's probability of surviving: a function of time that falls to `y` at the times `x`."""
+class HazardCurve:
+    """One row's cumulative hazard: a function of time that steps to `y` at the times `x`."""
 
     x: Array
     log_baseline: Array
-    log_risk: float
+    log_risk: Any  # an array gives a row of values for each
 
     @property
     def y(self) -> Array:
         return self(self.x)
 
     def __call__(self, times: ArrayLike) -> Array:
-        return _survival(self.x, self.log_baseline, self.log_risk, check_numbers(times, "times"))
+        steps = np.searchsorted(self.x, check_numbers(times, "times"), "right")
+        with np.errstate(over="ignore"):
+            return np.exp(np.add.outer(self.log_risk, np.append(-np.inf, self.log_baseline)[steps]))
+
+
+class SurvivalCurve(HazardCurve):
+    """One row's probability of surviving: a function of time that falls to `y` at the times `x`."""
+
+    def __call__(self, times: ArrayLike) -> Array:
+        return np.exp(-super().__call__(times))
 
 
 class SurvivalModel(LinearModel):
@@ -106,6 +115,36 @@ class SurvivalModel(LinearModel):
         ndarray of shape (n_samples, n_times) or (n_samples,)
             The probabilities; or the functions, whose attributes ``x`` and ``y`` hold their steps.
         """
+        return self._curves(SurvivalCurve, X, times, offset, strata)
+
+    def predict_cumulative_hazard_function(
+        self, X: Any, times: ArrayLike | None = None, *, offset: Any = None, strata: Any = None
+    ) -> Array:
+        """Predict each row's hazard, summed up to and at each time.
+
+        It is ``H(t) exp(log risk)``, which is minus the logarithm of the survival function.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The rows.
+        times : array-like of shape (n_times,), default=None
+            The times. None returns a function of time for each row, as scikit-survival does.
+        offset : array-like of shape (n_samples,), default=None
+            Added to the log risk. A model that was fitted with one needs one.
+        strata : array-like of shape (n_samples,), default=None
+            Each row's stratum. A model that was fitted with strata needs them.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_times) or (n_samples,)
+            The hazards; or the functions, whose attributes ``x`` and ``y`` hold their steps.
+        """
+        return self._curves(HazardCurve, X, times, offset, strata)
+
+    def _curves(
+        self, kind: type[HazardCurve], X: Any, times: ArrayLike | None, offset: Any, strata: Any
+    ) -> Array:
         risks = self._linear_predictor(X, offset).astype(float)
         places = self._places(
             self._held_out.get("strata") if strata is None else strata, len(risks)
@@ -115,14 +154,14 @@ class SurvivalModel(LinearModel):
             baselines = list(zip(*baselines[0], strict=True))
         if times is None:
             rows = zip((baselines[place] for place in places), risks.tolist(), strict=True)
-            return np.array([SurvivalCurve(x, logs, risk) for (x, logs), risk in rows])
+            return np.array([kind(x, logs, risk) for (x, logs), risk in rows])
         times = check_numbers(times, "times")
         if times.ndim > 1:
             raise ValueError(f"times must be a number or a vector; got shape {times.shape}.")
         curves = np.empty((len(risks), *times.shape))
         for place in np.unique(places):
             event_times, logs = baselines[place]
-            curves[places == place] = _survival(event_times, logs, risks[places == place], times)
+            curves[places == place] = kind(event_times, logs, risks[places == place])(times)
         return curves
 
     def _places(self, strata: Any, n_rows: int) -> Array:
@@ -184,9 +223,3 @@ class SurvivalModel(LinearModel):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         return tags
-
-
-def _survival(event_times: Array, log_baseline: Array, risks: Any, times: Array) -> Array:
-    logs = np.append(-np.inf, log_baseline)[np.searchsorted(event_times, times, "right")]
-    with np.errstate(over="ignore"):
-        return np.exp(-np.exp(np.add.outer(risks, logs)))

@@ -18,6 +18,10 @@ from ..sample.base import Sample
 from .depth import Depth
 from .scoring import find_outliers, scorer_values
 
+# Where the columns themselves are chosen by y, this gives the sample and the method for a fold,
+# from those for all rows and from the fold's training rows.
+FoldDesign = Callable[[Sample, Method, Array, Watch], tuple[Sample, Method]]
+
 
 @dataclass(frozen=True)
 class PathCandidate(Candidate):
@@ -31,6 +35,7 @@ class PathCandidate(Candidate):
     scorer: Callable[..., float] | None
     make_estimator: Callable[[], SingleFit]  # for the scorer to call
     rival: "PathCandidate | None" = None  # the same for the method's rival, if it has one
+    fold_design: FoldDesign | None = None
 
     @property
     def family(self) -> Hashable:
@@ -51,6 +56,11 @@ class PathCandidate(Candidate):
     def walk(
         self, family: Sequence[Self], split: Split | None, watch: Watch
     ) -> Iterator[list[Outcome]]:
+        if split is not None and self.fold_design:
+            sample, method = self.fold_design(self.sample, self.method, split[0], watch)
+            own = replace(self, sample=sample, method=method, fold_design=None)
+            yield from own.walk(family, split, watch)
+            return
         data, is_fold = self._data(None if split is None else split[0]), split is not None
         method = replace(self.method, has_extras=not is_fold or self.scorer is not None)
         methods, score = [each.method for each in family], self._scoring(split)

@@ -25,7 +25,7 @@ from ..paths import SHORT_GRID, check_path_memory
 from ..reading import read_sample
 from ..sample.base import Sample, per_target
 from ..sample.moments import summarize_if_tall
-from .candidates import PathCandidate
+from .candidates import FoldDesign, PathCandidate
 from .depth import Depth
 from .sorted_rows import warn_if_sorted
 
@@ -91,8 +91,11 @@ class CrossValidatedFit(Router):
         params: Any,
         **by_row: Any,
     ) -> Self:
-        """Fit; a keyword `costly_work` replaces the size from which a search may stop early."""
-        costly_work = by_row.pop("costly_work", None)
+        """Fit; a keyword `costly_work` replaces the size from which a search may stop early.
+
+        A keyword `fold_design` gives each fold columns of its own.
+        """
+        costly_work, fold_design = by_row.pop("costly_work", None), by_row.pop("fold_design", None)
         with fitting(self, X):
             check_option(self.rule, "rule", RULES)
             routed = self._route(params, sample_weight=sample_weight, groups=groups, **by_row)
@@ -108,16 +111,15 @@ class CrossValidatedFit(Router):
                 given = sample.split(self.cv, groups, routed["splitter"])
                 methods, sample, splits = given[0].adapt(methods, given[1])
                 is_long = isinstance(grid, int) or len(grid) > SHORT_GRID
-                if not any(method.seeks_proof for method in methods):
+                if not fold_design and not any(method.seeks_proof for method in methods):
                     sample, splits = summarize_if_tall(
                         sample, splits, methods[0].model, whole_path=is_long
                     )
-                searches = make_searches(self, methods, sample, grid, eps, costly_work)
+                reach = grid, eps, costly_work, fold_design
+                searches = make_searches(self, methods, sample, *reach)
                 choices = relative_choices = choose_models(self, searches, splits)
                 if relative := sample.relative_alternative():
-                    relative_searches = make_searches(
-                        self, methods, relative, grid, eps, costly_work
-                    )
+                    relative_searches = make_searches(self, methods, relative, *reach)
                     if _models_tried(relative_searches) != _models_tried(searches):
                         relative_choices = choose_models(self, relative_searches, splits)
             store_choices(self, choices, sample)
@@ -148,6 +150,7 @@ def make_searches(
     grid: Grid,
     eps: float | None,
     costly_work: float | None,
+    fold_design: FoldDesign | None,
 ) -> Searches:
     """Return for each target every setting to try, with its grid."""
     single_fit, params = estimator._single_fit, vars(estimator)
@@ -169,7 +172,8 @@ def make_searches(
 
         def with_stopping(own: Method, work: float | None) -> PathCandidate:
             reach = depth.stopping_if_costly(own, data, work) if may_stop else depth
-            return PathCandidate(target, own, parameter, reach, least_loss, scorer, make_estimator)
+            scoring = least_loss, scorer, make_estimator
+            return PathCandidate(target, own, parameter, reach, *scoring, fold_design=fold_design)
 
         if len(depth.grid) == 1 or (rival := method.rival(data)) is None:
             return with_stopping(method, costly_work)
