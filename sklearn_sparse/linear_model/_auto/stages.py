@@ -1,8 +1,13 @@
-"""The searches of an automatic model: with lines, then with curves too, then with pairs too."""
+"""The searches of an automatic model, each of which builds on the one before.
+
+The first has lines and levels, the second adds curves, and the third adds pairs. The last weighs
+each group by its size so far, which drops the small ones (Zou, 2006). Whatever depends on y is
+planned anew in each fold, so the scores of all stages are fair and can be compared.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,43 +20,65 @@ from ..._warnings import muted
 from ...exceptions import OutlierWarning
 from .._core.reading import read_sample
 from .._core.sample.base import Sample
+from .._core.search.depth import Depth, FirstPeak
 from .bases import learn_axes, make_curves, n_functions
 from .columns import Columns
 from .encoding import Encoding
 from .pairs import PairMaker
-from .smooth import Curve, Pair
 
 N_ALPHAS = 40  # a finer grid gains nothing that five folds can see
 MCP_FROM = 200  # observations; with fewer, the folds pick the wrong penalty too often
 # Group MCP is slow among overfitted models, so a search with it gains by stopping from this cost.
 COSTLY_WITH_MCP = 1e7
-# Curves make a model's score change slowly with alpha, and each step costly.
-SMOOTH_SEARCH = {"alphas": 24, "tol": 1e-3}
-CURVE_WEIGHT, PAIR_WEIGHT = 1.0, 1.0
+# With curves the score changes slowly with alpha, and each step is costly.
+SMOOTH_SEARCH = {"alphas": 32, "eps": 1e-5, "tol": 1e-3}
+ADAPTIVE_POWER = 1.0
+LEAST_SIZE = 1e-3  # of the largest; a smaller group would never enter again
 
 
-class FittedTarget(NamedTuple):
-    """One target's model; the method has its penalty and loss, and starts at its coefficients."""
+class Plan(NamedTuple):
+    """What a search is to fit: the terms, and a factor on the penalty of each of their columns."""
 
-    sample: Sample
-    method: Method
-    alpha: float
+    encoding: Encoding
+    factors: Array | float = 1.0
+
+
+# It gives the plan for the training rows of a fold; or, for None, for all rows.
+Planner = Callable[[Array | None, Watch], Plan]
+
+
+class Pilot(NamedTuple):
+    """A model on some `rows` of the table, for the next stage to build on.
+
+    `residuals` has a row for each output, and `sizes` the norm of each column's group.
+    """
+
+    encoding: Encoding
+    rows: Array
+    residuals: Array
+    importances: Array
+    sizes: Array
 
 
 @dataclass(frozen=True)
 class Stage:
-    """A fitted search, on the `matrix` of an encoding."""
+    """A fitted search, on the `matrix` of an encoding. Its folds had a `planner`, or all alike."""
 
+    tuner: "Tuner"
     encoding: Encoding
     matrix: Any
     search: Any
-    read: Callable[..., Sample]
+    planner: Planner | None
 
     @cached_property
     def sample(self) -> Sample:
-        return self.read(self.matrix, self.search)
+        (y, weights, *_), search = self.tuner.fit_arguments, self.search
+        params = vars(search) | {"weight_type": search.weight_type_}
+        by_row = self.tuner.by_row
+        return read_sample(None, self.matrix, y, weights, params, search._loss_name(), **by_row)
 
-    def targets(self) -> Iterator[FittedTarget]:
+    def targets(self) -> Iterator[tuple[Sample, Method, float]]:
+        """Yield each target's sample, its method starting at its model, and its alpha."""
         search, sample = self.search, self.sample
         coefs = np.split(np.atleast_2d(search.coef_).astype(float), sample.n_targets)
         intercepts = np.split(np.atleast_1d(getattr(search, "intercept_", 0.0)), sample.n_targets)
@@ -62,12 +89,33 @@ class Stage:
                 if (value := getattr(search, f"{name}_", None)) is not None
             }
             method = replace(search._make_method(params, target), start=(coefs[i], intercepts[i]))
-            yield FittedTarget(target, method, float(np.ravel(search.alpha_)[i]))
+            yield target, method, float(np.ravel(search.alpha_)[i])
 
     def results(self, name: str) -> list[Array]:
         """Return a column of each target's `cv_results_`."""
         results = self.search.cv_results_
         return [each[name] for each in (results if isinstance(results, list) else [results])]
+
+    def pilot(self, train: Array | None, watch: Watch) -> Pilot:
+        """Return the model at the chosen alpha on the training rows of a fold, or on all."""
+        rows = np.flatnonzero(self.sample.weight) if train is None else train
+        plan = self.planner(train, watch) if self.planner and train is not None else None
+        encoding = plan.encoding if plan else self.encoding
+        groups, residuals, importances, sizes = encoding.groups(), [], [], []
+        for target, method, alpha in self.targets():
+            if plan and method.start:
+                start = encoding.carried_over(self.encoding, method.start[0]), method.start[1]
+                target, method = self.tuner.following(plan, target, replace(method, start=start))
+            data = (target if len(rows) == target.n_rows else target.take(rows)).data()
+            found = method.path(data, np.array([alpha]), watch, is_fold=True)
+            eta, coef = found.linear_predictors(data.X, data.offset)[..., 0], found.coef(0)
+            residuals.append(scores_at(data, method.model.loss, eta, 0).derivative)
+            importances.append(contribution_spreads(data, coef, encoding.owners, len(encoding.kinds)))
+            squares = np.bincount(groups, np.sum((coef * found.spreads) ** 2, axis=0))
+            norms = np.sqrt(squares * np.bincount(groups))
+            sizes.append(norms[groups] / (norms.max() or 1))
+        rows = rows if self.sample.origin is None else self.sample.origin[rows]
+        return Pilot(encoding, rows, np.vstack(residuals), sum(importances), np.max(sizes, axis=0))
 
 
 @dataclass(frozen=True)
@@ -85,102 +133,96 @@ class Tuner:
     fit_arguments: tuple[Any, Any, Any, Mapping[str, Any]]
     by_row: Mapping[str, Any]
 
-    def stages(
-        self, encoding: Encoding, has_curves: bool, pairs: int | list[Any]
-    ) -> Iterator[Stage]:
-        """Yield ever richer models. Each search has the same folds, so their scores compare."""
+    def stages(self, encoding: Encoding, has_curves: bool, pairs: int | list[Any]) -> Iterator[Stage]:
         may_use_mcp = self.n_outputs == 1 and self.n_observations >= MCP_FROM
-        yield (stage := self._search(encoding, may_use_mcp=may_use_mcp, alphas=N_ALPHAS))
+        search = self.make_search(may_use_mcp, alphas=N_ALPHAS, **self._penalty(Plan(encoding)))
+        work = COSTLY_WITH_MCP if "mcp" in search.penalty else None
+        yield (stage := self._fit(search, encoding, None, partial(Depth.stopping_if_costly, work=work)))
         if not has_curves and not pairs:
             return
         width = n_functions(self.n_observations)
         axes = learn_axes(encoding, self.columns, self.weight, width, has_cycles=has_curves)
         if has_curves and (curves := make_curves(axes, self.columns, self.weight, self.signs)):
-            yield (stage := self._smooth_search(encoding.extended(curves)))
-        if not pairs:
-            return
-        free = [axis for axis in axes if not self.signs[axis.column]]
-        maker = PairMaker(free, self.columns, self.weight, width)
-        screen = _Screen(self, stage, maker, pairs) if isinstance(pairs, int) else None
-        if found := (screen.pairs(None, unwatched) if screen else maker.listed(pairs)):
-            yield self._smooth_search(stage.encoding.extended(found), screen)
+            yield (stage := self._smooth_stage(Plan(encoding.extended(curves))))
+        if pairs:
+            free = [axis for axis in axes if not self.signs[axis.column]]
+            maker = PairMaker(free, self.columns, self.weight, width)
+            if isinstance(pairs, int):
+                planner = _Remembered(partial(_with_pairs, stage, maker, pairs))
+                richer = self._smooth_stage(planner(None, unwatched), planner)
+            else:
+                richer = self._smooth_stage(Plan(stage.encoding.extended(maker.listed(pairs))))
+            yield richer
+            stage = best_stage(iter([stage, richer]), "best")
+        if stage.search.get_support().any() and ADAPTIVE_POWER:
+            planner = _Remembered(partial(_reweighted, stage))
+            yield self._smooth_stage(planner(None, unwatched), planner)
 
-    def _smooth_search(self, encoding: Encoding, screen: "_Screen | None" = None) -> Stage:
+    def _smooth_search(self, plan: Plan) -> Any:
+        return self.make_search(False, is_smooth=True, **SMOOTH_SEARCH, **self._penalty(plan))
+
+    def _smooth_stage(self, plan: Plan, planner: Planner | None = None) -> Stage:
         with muted(OutlierWarning):  # The first search has judged the user's own values.
-            return self._search(
-                encoding, screen, may_use_mcp=False, is_smooth=True, **SMOOTH_SEARCH
-            )
+            return self._fit(self._smooth_search(plan), plan.encoding, planner, FirstPeak.of)
 
-    def _search(self, encoding: Encoding, screen: "_Screen | None" = None, **options: Any) -> Stage:
+    def _fit(self, search: Any, encoding: Encoding, planner: Planner | None, stopping: Any) -> Stage:
+        def fold_design(sample: Sample, method: Method, train: Array, watch: Watch) -> Any:
+            return self.following(planner(train, watch), sample, method) if planner else None
+
         matrix = encoding.matrix(self.columns, self.n_outputs)
-        search = self.make_search(**self.penalty_of(encoding), **options)
-        is_costly = "mcp" in search.penalty or options.get("is_smooth")
         search._fit(
             matrix,
             *self.fit_arguments,
-            costly_work=COSTLY_WITH_MCP if is_costly else None,
-            fold_design=screen,
+            stopping=stopping,
+            fold_design=planner and fold_design,
             names=encoding.names(self.names),
             **self.by_row,
         )
-        return Stage(encoding, matrix, search, self._read)
+        return Stage(self, encoding, matrix, search, planner)
 
-    def _read(self, matrix: Any, search: Any) -> Sample:
-        y, weights = self.fit_arguments[:2]
-        params = vars(search) | {"weight_type": search.weight_type_}
-        return read_sample(None, matrix, y, weights, params, search._loss_name(), **self.by_row)
+    def following(self, plan: Plan, sample: Sample, method: Method) -> tuple[Sample, Method]:
+        """Return the sample and the method with the columns and the penalty of this plan."""
+        matrix, search = plan.encoding.matrix(self.columns, self.n_outputs), self._smooth_search(plan)
+        sample = replace(sample, X=matrix if sample.origin is None else matrix[sample.origin], names=None)
+        model = search._make_method(vars(search), sample).model
+        return sample, replace(method, model=replace(model, loss=method.model.loss))
 
-    def penalty_of(self, encoding: Encoding) -> dict[str, Any]:
+    def _penalty(self, plan: Plan) -> dict[str, Any]:
         """Return the search's parameters that have an entry for each group or column."""
-        groups, owners = encoding.groups(), encoding.owners
-        factors = encoding.by_term({Curve: CURVE_WEIGHT, Pair: PAIR_WEIGHT}, 1.0)
-        factors[np.isin(owners, self.kept) & ~encoding.is_smooth] = 0
-        group_weights = np.bincount(groups, factors) / np.sqrt(np.bincount(groups))
-        signs = self.signs[owners] * encoding.follows_values
+        encoding, groups = plan.encoding, plan.encoding.groups()
+        is_kept = np.isin(encoding.owners, self.kept) & ~encoding.is_smooth
+        weights = np.empty(groups[-1] + 1)
+        weights[groups] = np.where(is_kept, 0, plan.factors * np.sqrt(np.bincount(groups))[groups])
+        signs = self.signs[encoding.owners] * encoding.follows_values
         bounds = np.where(signs > 0, 0, -np.inf), np.where(signs < 0, 0, np.inf)
-        return {
-            "groups": groups,
-            "group_weights": group_weights,
-            "bounds": bounds if signs.any() else None,
-        }
+        return {"groups": groups, "group_weights": weights, "bounds": bounds if signs.any() else None}
 
 
 @dataclass(frozen=True)
-class _Screen:
-    """Gives each fold the pairs that its own training rows point to, so that its score is fair."""
+class _Remembered:
+    """A planner that plans for each fold once."""
 
-    tuner: Tuner
-    base: Stage
-    maker: PairMaker
-    count: int
+    planner: Planner
+    plans: dict[bytes | None, Plan] = field(default_factory=dict)
 
-    def pairs(self, train: Array | None, watch: Watch) -> list[Pair]:
-        """Fit the model without pairs to these rows, or to all, and screen on its residuals."""
-        sample, owners = self.base.sample, self.base.encoding.owners
-        rows = np.flatnonzero(sample.weight) if train is None else train
-        residuals, importances = [], np.zeros(len(self.tuner.names))
-        for target, method, alpha in self.base.targets():
-            data = (target if len(rows) == sample.n_rows else target.take(rows)).data()
-            found = method.path(data, np.array([alpha]), watch, is_fold=True)
-            eta = found.linear_predictors(data.X, data.offset)[..., 0]
-            residuals.append(scores_at(data, method.model.loss, eta, 0).derivative)
-            importances += contribution_spreads(data, found.coef(0), owners, len(importances))
-        in_table = rows if sample.origin is None else sample.origin[rows]
-        return self.maker.screened(self.count, in_table, np.vstack(residuals), importances)
+    def __call__(self, train: Array | None, watch: Watch) -> Plan:
+        if (key := None if train is None else train.tobytes()) not in self.plans:
+            self.plans[key] = self.planner(train, watch)
+        return self.plans[key]
 
-    def __call__(
-        self, sample: Sample, method: Method, train: Array, watch: Watch
-    ) -> tuple[Sample, Method]:
-        tuner = self.tuner
-        encoding = self.base.encoding.extended(self.pairs(train, watch))
-        matrix = encoding.matrix(tuner.columns, tuner.n_outputs)
-        sample = replace(
-            sample, X=matrix if sample.origin is None else matrix[sample.origin], names=None
-        )
-        options = {"may_use_mcp": False, "is_smooth": True, **SMOOTH_SEARCH}
-        search = tuner.make_search(**tuner.penalty_of(encoding), **options)
-        model = search._make_method(vars(search), sample).model
-        return sample, replace(method, model=replace(model, loss=method.model.loss))
+
+def _with_pairs(base: Stage, maker: PairMaker, count: int, train: Array | None, watch: Watch) -> Plan:
+    pilot = base.pilot(train, watch)
+    pairs = maker.screened(count, pilot.rows, pilot.residuals, pilot.importances)
+    return Plan(pilot.encoding.extended(pairs))
+
+
+def _reweighted(base: Stage, train: Array | None, watch: Watch) -> Plan:
+    encoding, *_, sizes = base.pilot(train, watch)
+    parts = zip(encoding.terms, encoding.split(sizes), strict=True)
+    terms, left = zip(*((t, own) for t, own in parts if not t.axes or own[0] > LEAST_SIZE), strict=True)
+    factors = np.maximum(np.concatenate(left), LEAST_SIZE**2) ** -ADAPTIVE_POWER
+    return Plan(replace(encoding, terms=list(terms)), factors)
 
 
 def best_stage(stages: Iterator[Stage], rule: str) -> Stage:
@@ -190,9 +232,7 @@ def best_stage(stages: Iterator[Stage], rule: str) -> Stage:
     for stage in stages:
         lead = np.ravel(stage.search.best_score_ - best.search.best_score_)
         if rule == "1se":
-            errors = zip(
-                stage.results("sem_test_score"), np.ravel(stage.search.best_index_), strict=True
-            )
+            errors = zip(stage.results("sem_test_score"), np.ravel(stage.search.best_index_), strict=True)
             lead = lead - [own[index] for own, index in errors]
         best = stage if np.sum(lead / units) > 0 else best
     return best

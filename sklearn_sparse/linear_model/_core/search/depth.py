@@ -1,5 +1,6 @@
 """How far down its grid a search goes: where the grid ends, when to stop, and when to go deeper."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -29,6 +30,12 @@ MORE_FEATURES, ROWS_PER_FEATURE = 100, 8
 CLEAR_DEVIANCE = 4  # a gain of this size is more than a feature or two would bring by chance
 CROWDED_SHARE = 0.3  # features for each row; on wide data the criterion prefers no larger model
 BELOW_CRITERION = 10  # cross-validation tends to prefer an alpha up to so many times smaller
+# For `FirstPeak`: the first entrants may be noise, so it looks at so many scores at least. It stops
+# once so many steps together have gained less than this share of the score.
+FEWEST_SCORES, STEPS_PAST_PEAK, LEAST_GAIN = 6, 2, 2e-4
+
+
+Stopping = Callable[["Depth", Method, Data], "Depth"]  # gives a depth its freedom to stop early
 
 
 @dataclass(frozen=True)
@@ -121,6 +128,24 @@ class Depth:
                 depth = pilot.alphas[0] / BELOW_CRITERION / path.alphas[0]
                 power = max(power, np.log(depth) / np.log(path.alphas[-1] / path.alphas[0]))
         return power
+
+
+class FirstPeak(Depth):
+    """Stops as soon as the mean score has ceased to rise, which suits a score with one peak."""
+
+    @classmethod
+    def of(cls, depth: Depth, method: Method, data: Data) -> Self:
+        return cls(depth.grid, stops_below=np.inf)
+
+    def has_seen_enough(
+        self, model: Model, paths: list[Solutions], scores: Array, n_rows: int
+    ) -> bool:
+        scores = scores[np.isfinite(scores).any(axis=1)]
+        if scores.shape[1] < FEWEST_SCORES or not len(scores):
+            return False
+        means = scores.mean(axis=0)
+        best = means[:-STEPS_PAST_PEAK].max()
+        return bool(np.all(means[-STEPS_PAST_PEAK:] - best <= LEAST_GAIN * abs(best)))
 
 
 def _extended(grid: Array, power: float) -> Array:

@@ -26,7 +26,7 @@ from ..reading import read_sample
 from ..sample.base import Sample, per_target
 from ..sample.moments import summarize_if_tall
 from .candidates import FoldDesign, PathCandidate
-from .depth import Depth
+from .depth import Depth, Stopping
 from .sorted_rows import warn_if_sorted
 
 
@@ -91,11 +91,12 @@ class CrossValidatedFit(Router):
         params: Any,
         **by_row: Any,
     ) -> Self:
-        """Fit; a keyword `costly_work` replaces the size from which a search may stop early.
+        """Fit; a keyword `stopping` replaces the rule by which a search may stop early.
 
         A keyword `fold_design` gives each fold columns of its own.
         """
-        costly_work, fold_design = by_row.pop("costly_work", None), by_row.pop("fold_design", None)
+        stopping = by_row.pop("stopping", Depth.stopping_if_costly)
+        fold_design = by_row.pop("fold_design", None)
         with fitting(self, X):
             check_option(self.rule, "rule", RULES)
             routed = self._route(params, sample_weight=sample_weight, groups=groups, **by_row)
@@ -115,7 +116,7 @@ class CrossValidatedFit(Router):
                     sample, splits = summarize_if_tall(
                         sample, splits, methods[0].model, whole_path=is_long
                     )
-                reach = grid, eps, costly_work, fold_design
+                reach = grid, eps, stopping, fold_design
                 searches = make_searches(self, methods, sample, *reach)
                 choices = relative_choices = choose_models(self, searches, splits)
                 if relative := sample.relative_alternative():
@@ -149,7 +150,7 @@ def make_searches(
     sample: Sample,
     grid: Grid,
     eps: float | None,
-    costly_work: float | None,
+    stopping: Stopping,
     fold_design: FoldDesign | None,
 ) -> Searches:
     """Return for each target every setting to try, with its grid."""
@@ -170,15 +171,16 @@ def make_searches(
         has_floor = isinstance(grid, int) and sample.classes is not None
         least_loss = 1 / max(data.size, data.shape[0]) if has_floor else 0.0
 
-        def with_stopping(own: Method, work: float | None) -> PathCandidate:
-            reach = depth.stopping_if_costly(own, data, work) if may_stop else depth
+        def with_stopping(own: Method, rule: Stopping) -> PathCandidate:
+            reach = rule(depth, own, data) if may_stop else depth
             scoring = least_loss, scorer, make_estimator
             return PathCandidate(target, own, parameter, reach, *scoring, fold_design=fold_design)
 
         if len(depth.grid) == 1 or (rival := method.rival(data)) is None:
-            return with_stopping(method, costly_work)
+            return with_stopping(method, stopping)
         # A search that was not asked for stops past its best score, however little it costs.
-        return replace(with_stopping(method, costly_work), rival=with_stopping(rival, 1.0))
+        always = partial(Depth.stopping_if_costly, work=1.0)
+        return replace(with_stopping(method, stopping), rival=with_stopping(rival, always))
 
     searches = []
     for target in sample.targets():
