@@ -24,17 +24,19 @@ from .terms import Levels
 N_KNOTS = 32  # which places a step to within 4% of the rows
 VALUE_SHARE = 0.25  # of u; it gives a long tail some knots, where ranks alone would give it one
 # The detail that n rows can support grows as the cube root of n.
-FUNCTIONS_PER_ROOT, FEWEST_FUNCTIONS, MOST_FUNCTIONS = 1.25, 4, 20
-PAIR_FUNCTIONS = 6  # of a number or a cycle in a pair, whose other axis multiplies them
+FUNCTIONS_PER_ROOT, FEWEST_FUNCTIONS, MOST_FUNCTIONS = 2.2, 8, N_KNOTS - 1
+MOST_WORK = 4e10  # multiply-adds in the Gram matrix of all curves, which take about a second
+PAIR_FUNCTIONS = 9  # of a number or a cycle in a pair, whose other axis multiplies them
 MOST_PAIRED_LEVELS = 12  # the rarer levels have too few rows for effects of their own
 FEWEST_PERIODS = 1.5  # that the dates must span, or the trend could not be told from the cycle
 NEGLIGIBLE = 1e-8  # a function with this share of the variance is rounding error
 
 
-def n_functions(n_observations: float) -> int:
-    return int(
-        np.clip(FUNCTIONS_PER_ROOT * np.cbrt(n_observations), FEWEST_FUNCTIONS, MOST_FUNCTIONS)
-    )
+def n_functions(n_observations: float, n_rows: int, n_curves: int) -> int:
+    """Return how many functions a curve or a pair gets; `n_curves` counts those of all outputs."""
+    supported = FUNCTIONS_PER_ROOT * np.cbrt(n_observations)
+    affordable = np.sqrt(MOST_WORK / n_rows) / max(n_curves, 1)
+    return int(np.clip(min(supported, affordable), FEWEST_FUNCTIONS, MOST_FUNCTIONS))
 
 
 def place_knots(columns: Columns, j: int, weight: Array) -> tuple[Knots, Array]:

@@ -31,7 +31,7 @@ class AutoSparseCox(AutoSparse, SurvivalModel):
         Let each number be left out, a line or a smooth curve, and give dates seasons, weekdays and
         times of day. A curve is flat beyond the range of the fit.
     interactions : int, "auto" or list of pairs, default=0
-        The number of pairs of columns to try, which each fold picks on its own rows; "auto" is 15.
+        The number of pairs of columns to try, which each fold picks on its own rows; "auto" is 20.
         Or the pairs themselves, by name or position. Only those that help are kept.
     monotonic_cst : dict or array-like of shape (n_features,), default=None
         1 for a number or a time whose effect must never fall as it rises, and -1 for never rise.

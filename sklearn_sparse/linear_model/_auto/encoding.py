@@ -147,7 +147,9 @@ class Encoding:
     def carried_over(self, other: Self, coef: Array) -> Array:
         """Return the other encoding's coefficients for the terms that both have, and else zeros."""
         known = dict(zip(map(id, other.terms), other.split(coef), strict=True))
-        return np.hstack([known.get(id(t), np.zeros((len(coef), len(t.owners)))) for t in self.terms])
+        return np.hstack(
+            [known.get(id(t), np.zeros((len(coef), len(t.owners)))) for t in self.terms]
+        )
 
     def split(self, array: Array) -> list[Array]:
         """Return each term's view of an array whose last axis runs along the matrix's columns."""

@@ -15,7 +15,7 @@ from .bases import coarse, make_pair
 from .columns import Columns
 from .smooth import Pair, with_constant
 
-AUTOMATIC_PAIRS = 15  # that are tried; the penalty then drops those that do not help
+AUTOMATIC_PAIRS = 20  # that are tried; the penalty then drops those that do not help
 MOST_SCREENED = 100  # axes, of the most important columns; the work grows as their square
 SCREENED_FUNCTIONS = 4  # of a number; the finer ones have too little variance to change a rank
 

@@ -32,7 +32,6 @@ MCP_FROM = 200  # observations; with fewer, the folds pick the wrong penalty too
 COSTLY_WITH_MCP = 1e7
 # With curves the score changes slowly with alpha, and each step is costly.
 SMOOTH_SEARCH = {"alphas": 32, "eps": 1e-5, "tol": 1e-3}
-ADAPTIVE_POWER = 1.0
 LEAST_SIZE = 1e-3  # of the largest; a smaller group would never enter again
 
 
@@ -110,7 +109,9 @@ class Stage:
             found = method.path(data, np.array([alpha]), watch, is_fold=True)
             eta, coef = found.linear_predictors(data.X, data.offset)[..., 0], found.coef(0)
             residuals.append(scores_at(data, method.model.loss, eta, 0).derivative)
-            importances.append(contribution_spreads(data, coef, encoding.owners, len(encoding.kinds)))
+            importances.append(
+                contribution_spreads(data, coef, encoding.owners, len(encoding.kinds))
+            )
             squares = np.bincount(groups, np.sum((coef * found.spreads) ** 2, axis=0))
             norms = np.sqrt(squares * np.bincount(groups))
             sizes.append(norms[groups] / (norms.max() or 1))
@@ -133,14 +134,19 @@ class Tuner:
     fit_arguments: tuple[Any, Any, Any, Mapping[str, Any]]
     by_row: Mapping[str, Any]
 
-    def stages(self, encoding: Encoding, has_curves: bool, pairs: int | list[Any]) -> Iterator[Stage]:
+    def stages(
+        self, encoding: Encoding, has_curves: bool, pairs: int | list[Any]
+    ) -> Iterator[Stage]:
         may_use_mcp = self.n_outputs == 1 and self.n_observations >= MCP_FROM
         search = self.make_search(may_use_mcp, alphas=N_ALPHAS, **self._penalty(Plan(encoding)))
         work = COSTLY_WITH_MCP if "mcp" in search.penalty else None
-        yield (stage := self._fit(search, encoding, None, partial(Depth.stopping_if_costly, work=work)))
+        yield (
+            stage := self._fit(search, encoding, None, partial(Depth.stopping_if_costly, work=work))
+        )
         if not has_curves and not pairs:
             return
-        width = n_functions(self.n_observations)
+        n_numbers = len(encoding.kinds) - len({*self.columns.labels, *encoding.ignored})
+        width = n_functions(self.n_observations, len(self.weight), n_numbers * self.n_outputs)
         axes = learn_axes(encoding, self.columns, self.weight, width, has_cycles=has_curves)
         if has_curves and (curves := make_curves(axes, self.columns, self.weight, self.signs)):
             yield (stage := self._smooth_stage(Plan(encoding.extended(curves))))
@@ -154,7 +160,7 @@ class Tuner:
                 richer = self._smooth_stage(Plan(stage.encoding.extended(maker.listed(pairs))))
             yield richer
             stage = best_stage(iter([stage, richer]), "best")
-        if stage.search.get_support().any() and ADAPTIVE_POWER:
+        if stage.search.get_support().any():
             planner = _Remembered(partial(_reweighted, stage))
             yield self._smooth_stage(planner(None, unwatched), planner)
 
@@ -165,7 +171,9 @@ class Tuner:
         with muted(OutlierWarning):  # The first search has judged the user's own values.
             return self._fit(self._smooth_search(plan), plan.encoding, planner, FirstPeak.of)
 
-    def _fit(self, search: Any, encoding: Encoding, planner: Planner | None, stopping: Any) -> Stage:
+    def _fit(
+        self, search: Any, encoding: Encoding, planner: Planner | None, stopping: Any
+    ) -> Stage:
         def fold_design(sample: Sample, method: Method, train: Array, watch: Watch) -> Any:
             return self.following(planner(train, watch), sample, method) if planner else None
 
@@ -182,8 +190,13 @@ class Tuner:
 
     def following(self, plan: Plan, sample: Sample, method: Method) -> tuple[Sample, Method]:
         """Return the sample and the method with the columns and the penalty of this plan."""
-        matrix, search = plan.encoding.matrix(self.columns, self.n_outputs), self._smooth_search(plan)
-        sample = replace(sample, X=matrix if sample.origin is None else matrix[sample.origin], names=None)
+        matrix, search = (
+            plan.encoding.matrix(self.columns, self.n_outputs),
+            self._smooth_search(plan),
+        )
+        sample = replace(
+            sample, X=matrix if sample.origin is None else matrix[sample.origin], names=None
+        )
         model = search._make_method(vars(search), sample).model
         return sample, replace(method, model=replace(model, loss=method.model.loss))
 
@@ -195,7 +208,11 @@ class Tuner:
         weights[groups] = np.where(is_kept, 0, plan.factors * np.sqrt(np.bincount(groups))[groups])
         signs = self.signs[encoding.owners] * encoding.follows_values
         bounds = np.where(signs > 0, 0, -np.inf), np.where(signs < 0, 0, np.inf)
-        return {"groups": groups, "group_weights": weights, "bounds": bounds if signs.any() else None}
+        return {
+            "groups": groups,
+            "group_weights": weights,
+            "bounds": bounds if signs.any() else None,
+        }
 
 
 @dataclass(frozen=True)
@@ -211,7 +228,9 @@ class _Remembered:
         return self.plans[key]
 
 
-def _with_pairs(base: Stage, maker: PairMaker, count: int, train: Array | None, watch: Watch) -> Plan:
+def _with_pairs(
+    base: Stage, maker: PairMaker, count: int, train: Array | None, watch: Watch
+) -> Plan:
     pilot = base.pilot(train, watch)
     pairs = maker.screened(count, pilot.rows, pilot.residuals, pilot.importances)
     return Plan(pilot.encoding.extended(pairs))
@@ -220,8 +239,10 @@ def _with_pairs(base: Stage, maker: PairMaker, count: int, train: Array | None, 
 def _reweighted(base: Stage, train: Array | None, watch: Watch) -> Plan:
     encoding, *_, sizes = base.pilot(train, watch)
     parts = zip(encoding.terms, encoding.split(sizes), strict=True)
-    terms, left = zip(*((t, own) for t, own in parts if not t.axes or own[0] > LEAST_SIZE), strict=True)
-    factors = np.maximum(np.concatenate(left), LEAST_SIZE**2) ** -ADAPTIVE_POWER
+    terms, left = zip(
+        *((t, own) for t, own in parts if not t.axes or own[0] > LEAST_SIZE), strict=True
+    )
+    factors = 1 / np.maximum(np.concatenate(left), LEAST_SIZE**2)
     return Plan(replace(encoding, terms=list(terms)), factors)
 
 
@@ -232,7 +253,9 @@ def best_stage(stages: Iterator[Stage], rule: str) -> Stage:
     for stage in stages:
         lead = np.ravel(stage.search.best_score_ - best.search.best_score_)
         if rule == "1se":
-            errors = zip(stage.results("sem_test_score"), np.ravel(stage.search.best_index_), strict=True)
+            errors = zip(
+                stage.results("sem_test_score"), np.ravel(stage.search.best_index_), strict=True
+            )
             lead = lead - [own[index] for own, index in errors]
         best = stage if np.sum(lead / units) > 0 else best
     return best
