@@ -16,7 +16,7 @@ from .columns import Columns
 from .terms import Levels
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Axis:
     """Pickles hold the class's name and the fields as a plain dict, so these must stay."""
 
@@ -45,7 +45,7 @@ class Axis:
         return sparse.csr_array((shares, cells, starts), shape=(len(positions), size))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Knots(Axis):
     """A cell for each of some rising `values` of a number or a time."""
 
@@ -76,7 +76,7 @@ PERIODS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Cycle(Axis):
     """Cells that divide one of the `PERIODS` evenly; the last leads back to the first."""
 
@@ -94,7 +94,7 @@ class Cycle(Axis):
         return f"{column_names[self.column]} ({self.period})"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Categories(Axis):
     """A cell for each of the `frequent` levels; the others count as gaps."""
 

@@ -1,7 +1,8 @@
 """The fit on a raw table: encode it, tune a group model, and describe it by the user's columns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import islice
 from numbers import Integral
 from typing import Any, Self
 
@@ -41,7 +42,19 @@ from .stages import Stage, Tuner, best_stage
 from .summary import MOST_COLUMNS, Summary, output_names, summarize
 
 N_FOLDS = 5
+# From so many rows, a search with curves or pairs uses so few of the folds, which hold out enough.
+MANY_ROWS, FEW_FOLDS = 40_000, 2
 FROM_SEARCH = "alpha", "penalty", "best_score", "weight_type", "objective", "optimality", "n_iter"
+
+
+class _FirstFolds:
+    """A splitter that stops after the first few folds of another."""
+
+    def __init__(self, splitter: Any) -> None:
+        self.splitter = splitter
+
+    def split(self, X: Any, y: Any, groups: Any = None) -> Iterator[Any]:
+        return islice(self.splitter.split(X, y, groups), FEW_FOLDS)
 
 
 class AutoSparse(Router, LinearModel):
@@ -136,12 +149,15 @@ class AutoSparse(Router, LinearModel):
             encoding = learn_encoding(
                 columns, weight, counts, kept, extrapolation, self._offset_column
             )
+            cv = self._splitter(groups)
+            if self.cv is None and (has_curves or pairs) and len(weight) >= MANY_ROWS:
+                cv = _FirstFolds(cv)
             shared = {
                 name: getattr(self, name)
                 for name in ("scoring", "rule", "weight_type", "n_jobs", "verbose")
             }
             tuner = Tuner(
-                partial(self._make_search, standardize=True, cv=self._splitter(groups), **shared),
+                partial(self._make_search, standardize=True, cv=cv, **shared),
                 columns,
                 self._names,
                 weight,

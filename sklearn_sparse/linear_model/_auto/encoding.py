@@ -1,6 +1,6 @@
 """An encoding: the list of terms that turns a table's columns into the matrix of a linear model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count
@@ -104,17 +104,17 @@ class Encoding:
         ]
         return np.cumsum(np.concatenate(starts)) - 1
 
-    def matrix(self, columns: Columns, n_outputs: int) -> Any:
-        """Return all terms side by side: sparse if X was, or if there are many levels."""
+    def matrix(self, columns: Columns, n_outputs: int, basis: Callable[[Term], Any]) -> Any:
+        """Return each term's `basis` side by side: sparse if X was, or if there are many levels."""
         if len(self.terms) == 1 and not self.terms[0].is_one_group:
-            return self.terms[0].basis(columns)
+            return basis(self.terms[0])
         width, n_rows = len(self.owners), columns.numbers.shape[0]
         n_levels = self.by_term({Levels: 1}, 0).sum()
         is_small = width <= min(NARROW / n_outputs, FEW_CELLS / n_rows)
         has_few_levels = n_levels <= DENSE_LEVELS + width - n_levels
         n_bytes = MATRIX_COPIES * 8.0 * n_rows * self.is_smooth.sum()
         check_memory(n_bytes, "A search with curves or pairs", "Use fewer rows, columns or pairs.")
-        blocks = (term.basis(columns) for term in self.terms)
+        blocks = map(basis, self.terms)
         if sparse.issparse(columns.numbers) or not (is_small or has_few_levels):
             return sparse.hstack([_as_sparse(block) for block in blocks], format="csc")
         matrix = np.zeros((n_rows, width), columns.numbers.dtype, "F")
@@ -146,10 +146,8 @@ class Encoding:
 
     def carried_over(self, other: Self, coef: Array) -> Array:
         """Return the other encoding's coefficients for the terms that both have, and else zeros."""
-        known = dict(zip(map(id, other.terms), other.split(coef), strict=True))
-        return np.hstack(
-            [known.get(id(t), np.zeros((len(coef), len(t.owners)))) for t in self.terms]
-        )
+        known = dict(zip(other.terms, other.split(coef), strict=True))
+        return np.hstack([known.get(t, np.zeros((len(coef), len(t.owners)))) for t in self.terms])
 
     def split(self, array: Array) -> list[Array]:
         """Return each term's view of an array whose last axis runs along the matrix's columns."""

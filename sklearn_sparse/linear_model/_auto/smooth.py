@@ -11,7 +11,7 @@ from .columns import Columns
 from .terms import Term
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Curve(Term):
     """The functions of one axis. They are zero on average, and in a gap."""
 
@@ -36,7 +36,7 @@ class Curve(Term):
         return [f"{self.axis.name(column_names)}={label}" for label in self.labels]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Pair(Term):
     """Combinations, by the columns of `mixing`, of the `products` of two axes' functions."""
 

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._solvers.core.designs import column_spreads
 from ..._solvers.core.method import Method, Watch, unwatched
 from ..._solvers.core.problem import Array
-from ..._solvers.inference.columns import contribution_spreads
 from ..._solvers.inference.scores import scores_at
 from ..._warnings import muted
 from ...exceptions import OutlierWarning
@@ -25,6 +25,7 @@ from .bases import learn_axes, make_curves, n_functions
 from .columns import Columns
 from .encoding import Encoding
 from .pairs import PairMaker
+from .terms import Term
 
 N_ALPHAS = 40  # a finer grid gains nothing that five folds can see
 MCP_FROM = 200  # observations; with fewer, the folds pick the wrong penalty too often
@@ -32,6 +33,7 @@ MCP_FROM = 200  # observations; with fewer, the folds pick the wrong penalty too
 COSTLY_WITH_MCP = 1e7
 # With curves the score changes slowly with alpha, and each step is costly.
 SMOOTH_SEARCH = {"alphas": 32, "eps": 1e-5, "tol": 1e-3}
+PILOT_TOL = 0.01  # a pilot only ranks and weighs, and the folds differ by far more
 LEAST_SIZE = 1e-3  # of the largest; a smaller group would never enter again
 
 
@@ -55,7 +57,6 @@ class Pilot(NamedTuple):
     encoding: Encoding
     rows: Array
     residuals: Array
-    importances: Array
     sizes: Array
 
 
@@ -100,23 +101,28 @@ class Stage:
         rows = np.flatnonzero(self.sample.weight) if train is None else train
         plan = self.planner(train, watch) if self.planner and train is not None else None
         encoding = plan.encoding if plan else self.encoding
-        groups, residuals, importances, sizes = encoding.groups(), [], [], []
+        groups, residuals, sizes = encoding.groups(), [], []
         for target, method, alpha in self.targets():
-            if plan and method.start:
+            assert method.start is not None
+            if plan:
                 start = encoding.carried_over(self.encoding, method.start[0]), method.start[1]
                 target, method = self.tuner.following(plan, target, replace(method, start=start))
             data = (target if len(rows) == target.n_rows else target.take(rows)).data()
-            found = method.path(data, np.array([alpha]), watch, is_fold=True)
-            eta, coef = found.linear_predictors(data.X, data.offset)[..., 0], found.coef(0)
-            residuals.append(scores_at(data, method.model.loss, eta, 0).derivative)
-            importances.append(
-                contribution_spreads(data, coef, encoding.owners, len(encoding.kinds))
+            if train is not None:
+                method = replace(method, model=replace(method.model, tol=PILOT_TOL))
+                found = method.fit_at(method.prepare(data, whole_path=True), alpha, watch).solutions
+                method = replace(method, start=(found.coef(0), found.intercepts[:, 0]))
+            coef, intercept = method.start
+            eta = (target.X @ coef.T + intercept)[rows].T + (
+                0 if data.offset is None else data.offset.T
             )
-            squares = np.bincount(groups, np.sum((coef * found.spreads) ** 2, axis=0))
+            residuals.append(scores_at(data, method.model.loss, eta, 0).derivative)
+            spreads = column_spreads(data, method.model) if train is None else found.spreads
+            squares = np.bincount(groups, np.sum((coef * spreads) ** 2, axis=0))
             norms = np.sqrt(squares * np.bincount(groups))
             sizes.append(norms[groups] / (norms.max() or 1))
         rows = rows if self.sample.origin is None else self.sample.origin[rows]
-        return Pilot(encoding, rows, np.vstack(residuals), sum(importances), np.max(sizes, axis=0))
+        return Pilot(encoding, rows, np.vstack(residuals), np.max(sizes, axis=0))
 
 
 @dataclass(frozen=True)
@@ -133,6 +139,7 @@ class Tuner:
     signs: Array
     fit_arguments: tuple[Any, Any, Any, Mapping[str, Any]]
     by_row: Mapping[str, Any]
+    blocks: dict[Term, Array] = field(default_factory=dict)
 
     def stages(
         self, encoding: Encoding, has_curves: bool, pairs: int | list[Any]
@@ -177,7 +184,7 @@ class Tuner:
         def fold_design(sample: Sample, method: Method, train: Array, watch: Watch) -> Any:
             return self.following(planner(train, watch), sample, method) if planner else None
 
-        matrix = encoding.matrix(self.columns, self.n_outputs)
+        matrix = self._matrix(encoding)
         search._fit(
             matrix,
             *self.fit_arguments,
@@ -188,10 +195,20 @@ class Tuner:
         )
         return Stage(self, encoding, matrix, search, planner)
 
+    def _matrix(self, encoding: Encoding) -> Any:
+        """Return the encoding's matrix; the block of a curve or a pair is computed once."""
+
+        def basis(term: Term) -> Any:
+            if term.axes and term not in self.blocks:
+                self.blocks[term] = np.asfortranarray(term.basis(self.columns))
+            return self.blocks[term] if term.axes else term.basis(self.columns)
+
+        return encoding.matrix(self.columns, self.n_outputs, basis)
+
     def following(self, plan: Plan, sample: Sample, method: Method) -> tuple[Sample, Method]:
         """Return the sample and the method with the columns and the penalty of this plan."""
         matrix, search = (
-            plan.encoding.matrix(self.columns, self.n_outputs),
+            self._matrix(plan.encoding),
             self._smooth_search(plan),
         )
         sample = replace(
@@ -232,7 +249,9 @@ def _with_pairs(
     base: Stage, maker: PairMaker, count: int, train: Array | None, watch: Watch
 ) -> Plan:
     pilot = base.pilot(train, watch)
-    pairs = maker.screened(count, pilot.rows, pilot.residuals, pilot.importances)
+    importances = np.zeros(len(pilot.encoding.kinds))
+    np.maximum.at(importances, pilot.encoding.owners, pilot.sizes)
+    pairs = maker.screened(count, pilot.rows, pilot.residuals, importances)
     return Plan(pilot.encoding.extended(pairs))
 
 

@@ -21,7 +21,7 @@ MISSING, RARE = "(missing)", "(rare)"
 UNSEEN_ROWS = 10  # So many rows without one known level suggest another spelling.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Term:
     """Pickles hold the class's name and the fields as a plain dict, so these must stay."""
 
@@ -47,7 +47,7 @@ class Term:
         return [f"{column_names[j]}={label}" for j, label in pairs]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Numbers(Term):
     """The columns of numbers and times, with `fills` in their gaps; an ignored one is zero."""
 
@@ -69,7 +69,7 @@ class Numbers(Term):
         return [str(column_names[j]) for j in self.owners.tolist()]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Gaps(Term):
     """An indicator of the missing cells, for each column of numbers that had enough of them."""
 
@@ -82,7 +82,7 @@ class Gaps(Term):
         return gaps_and_rest(columns.numbers_of(self.owners[used]))[0] @ coef[:, used].T
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Levels(Term):
     """An indicator for each level of one category."""
 

@@ -25,8 +25,8 @@ N_STRETCHES = 33  # in a grid; each costs a scoring of the folds, and the last m
 PATIENCE_FACTOR = 1.25  # by which alpha must fall while every score is clearly worse
 FEWEST_WORSE_SCORES = 4  # the number of such scores, which decides on a coarse grid
 # Features that help only together enter after some that do harm. So the last model must have this
-# many more than the best, or one more for so many rows.
-MORE_FEATURES, ROWS_PER_FEATURE = 100, 8
+# many more than the best, or one more for so many rows; or else this share of all.
+MORE_FEATURES, ROWS_PER_FEATURE, NEARLY_ALL = 100, 8, 0.99
 CLEAR_DEVIANCE = 4  # a gain of this size is more than a feature or two would bring by chance
 CROWDED_SHARE = 0.3  # features for each row; on wide data the criterion prefers no larger model
 BELOW_CRITERION = 10  # cross-validation tends to prefer an alpha up to so many times smaller
@@ -82,10 +82,11 @@ class Depth:
         if (best := passed_best(scores, alphas)) is None:
             return False
         sizes = np.concatenate([path.n_nonzero for path in paths])
+        enough = sizes[best] + min(MORE_FEATURES, n_rows / ROWS_PER_FEATURE)
         return bool(
             alphas[best] <= self.stops_below
             and alphas[-1] <= depth_for_entry(paths[0].spreads, model) * alphas[best]
-            and sizes[-1] >= sizes[best] + min(MORE_FEATURES, n_rows / ROWS_PER_FEATURE)
+            and sizes[-1] >= min(enough, NEARLY_ALL * np.count_nonzero(paths[0].spreads))
         )
 
     def deeper(self, power: float) -> Self:
