@@ -12,10 +12,12 @@ from .._input.by_name import check_features
 from .._input.parameters import check_real
 from .._parallel.tasks import run_tasks
 from .._solvers.core.problem import Array
-from .._solvers.inference.debiasing import Debiaser, unpenalized_fit
+from .._solvers.inference.debiasing import Debiaser, Unpenalized, unpenalized_fit
+from ..linear_model._auto.base import AutoSparse
+from ._automatic import Contrasts, read_automatic
 from ._fitted import read_fitted
 
-LOSSES = ("squared", "logistic")
+LOSSES = ("squared", "logistic", "cox")
 MOST_TASKS = 100  # the features are shared out among so many, each a step of the progress bar
 
 
@@ -28,6 +30,7 @@ def confidence_intervals(
     *,
     sample_weight: ArrayLike | None = None,
     offset: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> Array:
@@ -35,9 +38,10 @@ def confidence_intervals(
 
     An interval is for a feature's coefficient in the model with all the features, whether it is
     selected or not, and need not be centred on ``coef_``. With at least two rows for each feature
-    (five of the rarer class) it is the classical interval of the unpenalised fit. Otherwise it is
-    that of the debiased Lasso, which costs one Lasso for each feature. Both start from fits of
-    their own, so the model's penalty and alpha do not change the intervals.
+    (five events, or five of the rarer class) it is the classical interval of the unpenalised fit.
+    Otherwise it is that of the debiased Lasso, which costs one Lasso for each feature. Both start
+    from fits of their own, so the model's penalty and alpha do not change the intervals. For a Cox
+    model, their exponentials are intervals for the hazard ratios.
 
     Each interval has about the stated coverage by itself, if the linear model is right, the rows
     are independent with noise of one size, and few features matter. The intervals are not
@@ -49,7 +53,9 @@ def confidence_intervals(
     ----------
     model : fitted estimator
         A ``PicassoRegressor`` with the squared loss, a ``SparseLogisticRegression`` of two classes,
-        or one of their ``CV`` classes; without bounds, constraints, class weights or ``relax``.
+        a ``SparseCoxRegression``, or one of their ``CV`` classes; without bounds, constraints,
+        class weights or ``relax``. Or such an automatic model without curves or pairs: its features
+        are then its ``term_names_``, and a level's interval is against the average row.
     X : array-like or sparse matrix of shape (n_samples, n_features)
         The rows that it was fitted on.
     y : array-like of shape (n_samples,)
@@ -62,6 +68,8 @@ def confidence_intervals(
         As in that fit.
     offset : array-like of shape (n_samples,), default=None
         As in that fit.
+    strata : array-like of shape (n_samples,), default=None
+        As in that fit, for a Cox model.
     n_jobs : int, default=None
         How many features are worked on at once, on threads unless joblib is configured otherwise.
     verbose : int, default=0
@@ -98,21 +106,42 @@ def confidence_intervals(
     [[2.0, 2.6], [-0.4, 0.2]]
     """
     level = check_real(level, "level", 0, 1, "()")
-    by_row = {"sample_weight": sample_weight, "offset": offset}
-    fitted = read_fitted(model, X, y, LOSSES, "confidence_intervals", **by_row)
-    n_features, names = len(fitted.coef), getattr(model, "feature_names_in_", None)
-    features = np.arange(n_features) if features is None else features
-    features = check_features(features, "features", n_features, names)
-    if (exact := unpenalized_fit(fitted.data, fitted.method.model)) is not None:
-        estimates, errors, freedom = exact[0][features], exact[1][features], exact[2]
+    by_row = {"sample_weight": sample_weight, "offset": offset, "strata": strata}
+    names: Any
+    if isinstance(model, AutoSparse):
+        (data, plain, categories), names = (
+            read_automatic(model, X, y, LOSSES, **by_row),
+            model.term_names_,
+        )
     else:
-        debiaser = Debiaser(fitted.data, fitted.method.model)
-        parts = np.array_split(features, np.clip(len(features), 1, MOST_TASKS))
-        tasks = [partial(_estimate, debiaser, part) for part in parts]
-        estimates, errors = np.vstack(run_tasks(tasks, n_jobs, verbose, unit="batch")).T
-        freedom = debiaser.freedom
-    return estimates[:, None] + np.outer(errors, [-1, 1]) * t.ppf((1 + level) / 2, freedom)
+        fitted, categories = read_fitted(model, X, y, LOSSES, "confidence_intervals", **by_row), {}
+        data, plain, names = (
+            fitted.data,
+            fitted.method.model,
+            getattr(model, "feature_names_in_", None),
+        )
+    n_features = data.X.shape[1]
+    features = np.arange(n_features) if features is None else features
+    features = check_features(features, "features", n_features, names).tolist()
+    contrasts = list(dict.fromkeys(categories.get(j) or Contrasts.of_feature(j) for j in features))
+    fit = unpenalized_fit(data, plain) or Debiaser(data, plain)
+    n_tasks = min(len(contrasts), MOST_TASKS if isinstance(fit, Debiaser) else 1)
+    tasks = [partial(_estimate, fit, contrasts[i::n_tasks]) for i in range(n_tasks)]
+    batches = run_tasks(tasks, n_jobs, verbose, unit="batch")
+    found = {j: own for batch in batches for j, own in batch.items()}
+    estimates, errors = np.reshape([found[j] for j in features], (-1, 2)).T
+    return estimates[:, None] + np.outer(errors, [-1, 1]) * t.ppf((1 + level) / 2, fit.freedom)
 
 
-def _estimate(debiaser: Debiaser, features: Array, watch: Callable[[], None]) -> Array:
-    return np.reshape([debiaser.estimate(j, watch) for j in features], (-1, 2))
+def _estimate(
+    fit: Debiaser | Unpenalized, batch: list[Contrasts], watch: Callable[[], None]
+) -> dict[int, tuple[float, float]]:
+    """Return the estimate and the standard error of each term."""
+    found: dict[int, tuple[float, float]] = {}
+    for own in batch:
+        values, covariance = fit.estimate(own.fitted, watch)
+        errors = np.full(len(own.terms), np.inf)
+        if covariance is not None:
+            errors = np.sqrt(np.sum(own.matrix @ covariance * own.matrix, axis=1))
+        found |= zip(own.terms.tolist(), zip(own.matrix @ values, errors, strict=True), strict=True)
+    return found

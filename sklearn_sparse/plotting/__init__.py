@@ -2,6 +2,7 @@
 
 from ._coefficients import CoefficientDisplay, LoadingsDisplay
 from ._cross_validation import CrossValidationDisplay
+from ._effects import EffectDisplay
 from ._inference import FalseDiscoveryDisplay, IntervalDisplay
 from ._path import PathDisplay
 from ._stability import StabilityDisplay
@@ -9,6 +10,7 @@ from ._stability import StabilityDisplay
 __all__ = [
     "CoefficientDisplay",
     "CrossValidationDisplay",
+    "EffectDisplay",
     "FalseDiscoveryDisplay",
     "IntervalDisplay",
     "LoadingsDisplay",

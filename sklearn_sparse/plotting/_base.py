@@ -66,10 +66,10 @@ def labels_of(names: Any, features: Array, n_features: int) -> list[str]:
     return [shortened(names[j]) for j in features]
 
 
-def shortened(name: Any) -> str:
+def shortened(name: Any, longest: int = LONGEST_NAME) -> str:
     text = " ".join(str(name).split())
-    half = LONGEST_NAME // 2
-    return text if len(text) <= LONGEST_NAME else f"{text[: half - 1]}…{text[-half:]}"
+    half = longest // 2
+    return text if len(text) <= longest else f"{text[: half - 1]}…{text[-half:]}"
 
 
 def largest(sizes: Array, count: Any, name: str) -> Array:

@@ -1,7 +1,7 @@
 """Designs and losses for solvers written in Python. Every array has a row for each output."""
 
 from .base cimport Design
-from ..objective.losses cimport Loss
+from ..objective.losses cimport Curvature, Loss
 from ..simd cimport Index
 
 import numpy as np
@@ -47,6 +47,19 @@ def curvature(Loss loss, const double[:, ::1] eta, double damping):
     with nogil:
         loss.curvature(&eta[0, 0], damping, &out[0, 0, 0], &out[1, 0, 0])
     return result[0], result[1]
+
+
+def hessian_products(Loss loss, const double[:, ::1] eta, vectors):
+    """Return the Hessian in eta times each row of `vectors`, even where it couples the rows."""
+    result = np.array(vectors, float, order="C")
+    cdef double[:, ::1] out = result
+    cdef Curvature hessian = loss.new_curvature()
+    cdef Index i
+    with nogil:
+        loss.measure(&eta[0, 0], 0, hessian)
+        for i in range(out.shape[0]):
+            hessian.multiply(&out[i, 0])
+    return result
 
 
 def separates(Loss loss, const double[:, ::1] eta):

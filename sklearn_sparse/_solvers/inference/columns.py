@@ -4,17 +4,18 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.stats import chi2, f
+from scipy.stats import f
 
 from ..core.losses import Loss
 from ..core.problem import Array, Data
 from ..core.storage import storage_of
 from ..linalg.conjugate_gradient import conjugate_gradient
-from .scores import generalized_inverse, scores_at, weighted_gram
+from .scores import exact_gram, generalized_inverse, scores_at, weighted_gram
 
 MOST_TERMS = 1500  # that are tested, since their Gram matrix is inverted
 MANY_LEVELS = 200  # beyond MOST_TERMS, such categories are allowed for but not tested
 PANEL = 32  # terms that are regressed on those levels at once, which keeps them in the cache
+SEARCHED_FREEDOM = 2  # degrees of freedom that a term costs if it was chosen for its fit
 DETERMINED = 1e-9  # a term of which the levels leave this share is rounding error
 
 
@@ -37,13 +38,20 @@ def column_p_values(
     scores = scores_at(data, loss, eta, len(used) + 1)
     levels = sparse.csc_array(X[:, is_absorbed])
     X, coef, owners = X[:, ~is_absorbed], coef[:, ~is_absorbed], owners[~is_absorbed]
+    shares = data.weight / data.weight.sum()
     blocks = {j: np.flatnonzero(owners == j) for j in np.unique(owners)}
     for k, derivative in enumerate(scores.derivative):
         weight = np.maximum(scores.curvature[k] - scores.coupling[k] ** 2, 1e-300)
         gram, means = weighted_gram(X, weight, center=True)
+        if scores.exact and not levels.shape[1]:
+            gram = exact_gram(X, means, scores.exact)
         gram, slopes = _partial_out(levels, X, weight, gram, means)
         inverse, _, rank = generalized_inverse(gram)
         rank += levels.shape[1]
+        # A fitted model is surer of its own rows than it should be, which inflates a statistic as
+        # an unadjusted residual variance would. Rows count by their curvature (Kish's formula).
+        n_informative = data.size * weight.sum() ** 2 / (weight @ (weight / shares))
+        n_left = max(n_informative - SEARCHED_FREEDOM * rank - 1, 1)
         gradient = derivative @ X - derivative.sum() * means - derivative @ levels @ slopes
         for j, block in blocks.items():
             pull = gram[:, block] @ coef[k, block] - gradient
@@ -55,7 +63,8 @@ def column_p_values(
             gain, freedom = _gain(gram, inverse, pull, block)
             ratio = gain / (scores.dispersion + 1e-300)
             if freedom and loss.has_known_noise:
-                p_values[j] = np.nanmin([p_values[j], len(coef) * chi2.sf(ratio, freedom), 1])
+                tail = f.sf(ratio * n_left / n_informative / freedom, freedom, n_left)
+                p_values[j] = np.nanmin([p_values[j], len(coef) * tail, 1])
             elif freedom:
                 p_values[j] = f.sf(ratio / freedom, freedom, data.size - rank - 1)
     return p_values

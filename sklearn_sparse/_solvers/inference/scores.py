@@ -1,5 +1,7 @@
 """A loss's derivatives at a fitted model, and how they would vary from sample to sample."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..core.losses.base import Loss, RowScores
@@ -22,6 +24,12 @@ def weighted_gram(X: Matrix, weight: Array, *, center: bool) -> tuple[Array, Arr
     shares = weight / (weight.sum() or 1)
     means = shares @ X if center else np.zeros(X.shape[1])
     return weight.sum() * storage_of(X).gram(means, np.empty((len(weight), 0)), shares), means
+
+
+def exact_gram(X: Matrix, means: Array, multiply: Callable[[Array], Array]) -> Array:
+    """Return Z'HZ for Z = X less these means, given the product of rows with the Hessian H."""
+    Z = storage_of(X).dense_columns(np.arange(X.shape[1])) - means
+    return multiply(Z.T) @ Z
 
 
 def generalized_inverse(gram: Array) -> tuple[Array, Array, int]:

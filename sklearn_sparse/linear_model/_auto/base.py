@@ -1,32 +1,21 @@
 """The fit on a raw table: encode it, tune a group model, and describe it by the user's columns."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
-from itertools import islice
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from sklearn.base import is_regressor
-from sklearn.model_selection import (
-    GroupKFold,
-    KFold,
-    StratifiedGroupKFold,
-    StratifiedKFold,
-    check_cv,
-)
 from sklearn.utils import Tags, check_consistent_length
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..._input.by_name import check_features
 from ..._input.cells import column_names, naming_columns
 from ..._input.lazy import example_row, lazily, refuse_lazy
-from ..._input.parameters import check_count, check_flag, check_real, check_weights, draw_seed
+from ..._input.parameters import check_flag, check_real, check_weights
 from ..._model_selection.routing import Router
 from ..._solvers.core.problem import Array
-from ..._solvers.inference.columns import column_p_values, contribution_spreads
 from ..._utils.estimator import fitting
 from .._core.base import LinearModel
 from .._core.reading import resolve_weight_type
@@ -35,26 +24,15 @@ from .._core.sample.offsets import with_offset
 from .columns import Columns, as_table, read_columns, read_known_columns, take_columns
 from .effects import Profile, as_frame, contributions, profiles, used_effects
 from .encoding import Encoding
+from .evidence import by_column, weigh_effects
+from .folds import make_splitter
 from .learning import learn_encoding
 from .pairs import check_interactions
 from .settings import check_signs, find_columns, find_offset, offset_in
 from .stages import Stage, Tuner, best_stage
 from .summary import MOST_COLUMNS, Summary, output_names, summarize
 
-N_FOLDS = 5
-# From so many rows, a search with curves or pairs uses so few of the folds, which hold out enough.
-MANY_ROWS, FEW_FOLDS = 40_000, 2
 FROM_SEARCH = "alpha", "penalty", "best_score", "weight_type", "objective", "optimality", "n_iter"
-
-
-class _FirstFolds:
-    """A splitter that stops after the first few folds of another."""
-
-    def __init__(self, splitter: Any) -> None:
-        self.splitter = splitter
-
-    def split(self, X: Any, y: Any, groups: Any = None) -> Iterator[Any]:
-        return islice(self.splitter.split(X, y, groups), FEW_FOLDS)
 
 
 class AutoSparse(Router, LinearModel):
@@ -149,9 +127,10 @@ class AutoSparse(Router, LinearModel):
             encoding = learn_encoding(
                 columns, weight, counts, kept, extrapolation, self._offset_column
             )
-            cv = self._splitter(groups)
-            if self.cv is None and (has_curves or pairs) and len(weight) >= MANY_ROWS:
-                cv = _FirstFolds(cv)
+            is_smooth = bool(has_curves or pairs)
+            cv = make_splitter(
+                self, len(weight), has_groups=groups is not None, is_smooth=is_smooth
+            )
             shared = {
                 name: getattr(self, name)
                 for name in ("scoring", "rule", "weight_type", "n_jobs", "verbose")
@@ -184,17 +163,6 @@ class AutoSparse(Router, LinearModel):
         )
         return given if j is None else offset_in(columns, j)
 
-    def _splitter(self, groups: Any) -> Any:
-        is_count = self.cv is None or isinstance(self.cv, Integral)
-        seed = draw_seed(self.random_state, is_needed=is_count)
-        if not is_count:
-            # Every search needs the splits, which an iterator would give once.
-            return self.cv if hasattr(self.cv, "split") else check_cv(self.cv)
-        is_plain = is_regressor(self)
-        kinds = (KFold, GroupKFold) if is_plain else (StratifiedKFold, StratifiedGroupKFold)
-        n_folds = N_FOLDS if self.cv is None else check_count(self.cv, "cv", least=2)
-        return kinds[groups is not None](n_folds, shuffle=True, random_state=seed)
-
     def _store(self, stage: Stage, columns: Columns, weight: Array) -> None:
         self.search_, self._encoding = search, encoding = stage.search, stage.encoding
         for name in FROM_SEARCH:
@@ -210,41 +178,15 @@ class AutoSparse(Router, LinearModel):
         )
         self._set_coefficients(coef, intercept, is_flat=sample.y.ndim == 1)
         self._note_rows(sample)
-        self._weigh_effects(stage, coef, intercept)
+        self._p_values, self._importances = weigh_effects(
+            stage, coef, intercept, self._kept, self.interactions
+        )
+        self.p_values_ = per_target(list(by_column(encoding, self._p_values, np.fmin)), sample)
+        self.feature_importances_ = by_column(encoding, self._importances, np.hypot)
         effects, smooth = self._effects(), encoding.effects[encoding.is_smooth]
         shown = [e for i, e in enumerate(effects) if i < MOST_COLUMNS or e in smooth]
         found = profiles(encoding, coef, shown, columns, weight, self._names)
         self._profiles = [profile._asdict() for profile in found]
-
-    def _weigh_effects(self, stage: Stage, coef: Array, intercept: Array) -> None:
-        """Set the p-values and importances of the effects, and from those the columns'."""
-        encoding, n_columns, sample = self._encoding, len(self._names), stage.sample
-        # An effect that the search has found must stand out among all those that it has tried.
-        n_free = n_columns - len(self.ignored_)
-        n_tried = np.full(n_columns, n_free - len(self._kept))
-        n_tried[self._kept] = 1
-        n_pairs = (
-            len(self.interactions) if np.ndim(self.interactions) else n_free * (n_free - 1) // 2
-        )
-        others = [max(n_pairs, 1) if len(term.axes) > 1 else n_free for term in encoding.apart]
-        n_tried, p_values, spreads = np.append(n_tried, others), [], []
-        models = np.split(coef, sample.n_targets), np.split(intercept, sample.n_targets)
-        for (target, method, _), own, constant in zip(stage.targets(), *models, strict=True):
-            data, loss = target.data(), method.model.loss
-            found = column_p_values(data, loss, own, constant, encoding.effects, len(n_tried))
-            p_values.append(np.minimum(found * n_tried, 1))
-            spreads.append(contribution_spreads(data, own, encoding.effects, len(n_tried)))
-        self._p_values = np.array(p_values)
-        self._importances = np.sqrt(np.mean(np.square(spreads), axis=0))
-        least, importances = (
-            self._p_values[:, :n_columns].copy(),
-            self._importances[:n_columns].copy(),
-        )
-        for effect in range(n_columns, len(n_tried)):
-            own = encoding.sources(effect)
-            least[:, own] = np.fmin(least[:, own], self._p_values[:, [effect]])
-            importances[own] = np.hypot(importances[own], self._importances[effect])
-        self.p_values_, self.feature_importances_ = per_target(list(least), sample), importances
 
     def _effects(self) -> list[int]:
         return used_effects(self._encoding, np.atleast_2d(self.coef_), self._importances)

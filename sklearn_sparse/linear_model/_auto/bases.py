@@ -65,7 +65,8 @@ def learn_axes(
     encoding: Encoding, columns: Columns, weight: Array, most: int, *, has_cycles: bool
 ) -> list[Axis]:
     """Return an axis for each column that varies, and then those for the cycles of dates."""
-    axes, cycles = [], []
+    axes: list[Axis] = []
+    cycles: list[Axis] = []
     for j in np.setdiff1d(columns.positions, [*encoding.ignored, *columns.labels]).tolist():
         knots, u = place_knots(columns, j, weight)
         # This is the covariance of Brownian motion, whose norm is that of the slope.

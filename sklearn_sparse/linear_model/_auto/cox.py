@@ -29,7 +29,7 @@ class AutoSparseCox(AutoSparse, SurvivalModel):
         Columns that stay in the model, unpenalised, such as known confounders.
     curves : bool, default=False
         Let each number be left out, a line or a smooth curve, and give dates seasons, weekdays and
-        times of day. A curve is flat beyond the range of the fit.
+        times of day. Beyond the range of the fit, only the straight part of a curve goes on.
     interactions : int, "auto" or list of pairs, default=0
         The number of pairs of columns to try, which each fold picks on its own rows; "auto" is 20.
         Or the pairs themselves, by name or position. Only those that help are kept.

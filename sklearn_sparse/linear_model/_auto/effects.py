@@ -83,7 +83,7 @@ def profiles(
     shares, effect_names = weight / weight.sum(), encoding.effect_names(names)
     for effect in effects:
         parts = encoding.split(np.where(encoding.effects == effect, coef, 0))
-        terms = {
+        terms: dict[type, Any] = {
             type(t): (t, own) for t, own in zip(encoding.terms, parts, strict=True) if own.any()
         }
         name = effect_names[effect]

@@ -129,9 +129,13 @@ class Encoding:
         """Return matrix @ coef.T, from the `used_columns` alone."""
         dtype = np.result_type(columns.numbers.dtype, coef)
         total = np.zeros((columns.numbers.shape[0], len(coef)), dtype)
+        numbers: list[int] = []
         for term, own in zip(self.terms, self.split(coef), strict=True):
             if own.any():
                 total += term.effect(columns, own)
+                numbers += [axis.column for axis in term.axes if isinstance(axis, Knots)]
+        if numbers and isinstance(lines := self.terms[0], Numbers):
+            lines.warn_if_far(columns, numbers)
         return total
 
     def centered(self, means: Array, coef: Array, intercept: Array) -> tuple[Array, Array]:

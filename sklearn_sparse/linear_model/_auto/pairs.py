@@ -86,7 +86,7 @@ def pair_scores(blocks: list[Array], residuals: Array) -> Array:
     A pair's score is the sum of their squares, less its mean and over its deviation under noise.
     """
     Z = np.hstack(blocks, dtype=np.float32)
-    squares, excess, variance = Z**2, 0.0, 0.0
+    squares, (excess, variance) = Z**2, np.zeros((2, Z.shape[1], Z.shape[1]))
     for each in residuals:
         each = (each / (np.linalg.norm(each) or 1)).astype(np.float32)[:, None]
         scaled = squares * abs(each)

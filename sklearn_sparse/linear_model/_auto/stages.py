@@ -77,8 +77,8 @@ class Stage:
         by_row = self.tuner.by_row
         return read_sample(None, self.matrix, y, weights, params, search._loss_name(), **by_row)
 
-    def targets(self) -> Iterator[tuple[Sample, Method, float]]:
-        """Yield each target's sample, its method starting at its model, and its alpha."""
+    def targets(self) -> Iterator[tuple[Sample, Method, tuple[Array, Array], float]]:
+        """Yield each target's sample, its method, its coefficients and intercepts, and its alpha."""
         search, sample = self.search, self.sample
         coefs = np.split(np.atleast_2d(search.coef_).astype(float), sample.n_targets)
         intercepts = np.split(np.atleast_1d(getattr(search, "intercept_", 0.0)), sample.n_targets)
@@ -88,8 +88,8 @@ class Stage:
                 for name in ("penalty", "huber_delta", "dispersion")
                 if (value := getattr(search, f"{name}_", None)) is not None
             }
-            method = replace(search._make_method(params, target), start=(coefs[i], intercepts[i]))
-            yield target, method, float(np.ravel(search.alpha_)[i])
+            method, alpha = search._make_method(params, target), float(np.ravel(search.alpha_)[i])
+            yield target, method, (coefs[i], intercepts[i]), alpha
 
     def results(self, name: str) -> list[Array]:
         """Return a column of each target's `cv_results_`."""
@@ -102,17 +102,16 @@ class Stage:
         plan = self.planner(train, watch) if self.planner and train is not None else None
         encoding = plan.encoding if plan else self.encoding
         groups, residuals, sizes = encoding.groups(), [], []
-        for target, method, alpha in self.targets():
-            assert method.start is not None
+        for target, method, (coef, intercept), alpha in self.targets():
             if plan:
-                start = encoding.carried_over(self.encoding, method.start[0]), method.start[1]
-                target, method = self.tuner.following(plan, target, replace(method, start=start))
+                target, method = self.tuner.following(plan, target, method)
+                coef = encoding.carried_over(self.encoding, coef)
             data = (target if len(rows) == target.n_rows else target.take(rows)).data()
             if train is not None:
-                method = replace(method, model=replace(method.model, tol=PILOT_TOL))
+                rough = replace(method.model, tol=PILOT_TOL)
+                method = replace(method, model=rough, start=(coef, intercept))
                 found = method.fit_at(method.prepare(data, whole_path=True), alpha, watch).solutions
-                method = replace(method, start=(found.coef(0), found.intercepts[:, 0]))
-            coef, intercept = method.start
+                coef, intercept = found.coef(0), found.intercepts[:, 0]
             eta = (target.X @ coef.T + intercept)[rows].T + (
                 0 if data.offset is None else data.offset.T
             )

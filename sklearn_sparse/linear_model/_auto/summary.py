@@ -111,7 +111,14 @@ class Summary:
             rows = np.array(list(members))
             sizes = abs(effects[rows][:, ~is_ratio]).max(axis=1)
             cells = [
-                ["", _shown(self.terms[i]), *map(_number, effects[i], ~is_ratio), "", "", ""]
+                [
+                    "",
+                    _shown(self.terms[i]),
+                    *map(_number, effects[i], ~is_ratio, 3 + is_ratio),
+                    "",
+                    "",
+                    "",
+                ]
                 for i in np.sort(rows[np.argsort(-sizes)[:MOST_LEVELS]])
             ]
             if n_more := len(rows) - len(cells):
@@ -189,8 +196,10 @@ def _shown(name: Any) -> str:
     return text if len(text) <= LONGEST_NAME else f"{text[: LONGEST_NAME - 9]}…{text[-8:]}"
 
 
-def _number(value: float, is_signed: bool) -> str:
-    text = f"{value:+,.0f}" if 999.5 <= abs(value) < 1e9 else f"{value:+.3g}" if value else "0"
+def _number(value: float, is_signed: bool, digits: int = 3) -> str:
+    text = (
+        f"{value:+,.0f}" if 999.5 <= abs(value) < 1e9 else f"{value:+.{digits}g}" if value else "0"
+    )
     return text if is_signed else text.lstrip("+")
 
 
@@ -210,7 +219,7 @@ def output_names(model: Any) -> Sequence[Any]:
 def summarize(model: Any) -> Summary:
     names, coef = model._encoding.effect_names(model._names), np.atleast_2d(model.coef_)
     rows = list(_rows(model))
-    effects, kinds, terms = ([row[i] for row in rows] for i in range(3))
+    effects, kinds, terms = [r[0] for r in rows], [r[1] for r in rows], [r[2] for r in rows]
     values = np.array([row[3] for row in rows], float).reshape(len(rows), len(coef)).T
     keys = [f"effect on {name}" for name in output_names(model)] if len(coef) > 1 else ["effect"]
     numbers = dict(zip(keys, values, strict=True))
@@ -231,7 +240,7 @@ def summarize(model: Any) -> Summary:
 def _rows(model: Any) -> Iterator[tuple[int, str, str, Array]]:
     """Yield each row's effect, kind and term, and its value for each output."""
     encoding, coef = model._encoding, np.atleast_2d(model.coef_)
-    names, is_used = encoding.effect_names(model._names), coef.any(axis=0)
+    names, is_used = encoding.effect_names(model._names), np.count_nonzero(coef, axis=0) > 0
     labels = [label for term in encoding.terms for label in term.labels]
     kinds = encoding.by_term({Levels: "levels", Gaps: "gap"}, "line").tolist()
     levels = {int(term.owners[0]): term for term in encoding.terms if isinstance(term, Levels)}

@@ -60,7 +60,14 @@ class Numbers(Term):
         return _times_columns(block, ~self.is_ignored) if self.is_ignored.any() else block
 
     def effect(self, columns: Columns, coef: Array) -> Array:
-        used = np.flatnonzero(coef.any(axis=0))
+        return self._clipped(columns, coef, np.flatnonzero(coef.any(axis=0)))
+
+    def warn_if_far(self, columns: Columns, positions: list[int]) -> None:
+        """Warn of values beyond their limits in these columns of the table."""
+        used = np.flatnonzero(np.isin(self.owners, positions))
+        self._clipped(columns, np.zeros((0, len(self.owners))), used)
+
+    def _clipped(self, columns: Columns, coef: Array, used: Array) -> Array:
         block = _filled(columns.numbers_of(self.owners[used]), self.fills[used])
         limits = self.limits[:, used]
         return clipped_product(block, coef[:, used], limits, self.owners[used], columns.names)

@@ -1,5 +1,6 @@
 """What a loss must know. A linear predictor eta has a leading axis for the outputs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
@@ -44,13 +45,15 @@ class RowScores(NamedTuple):
     """Each row's derivative in eta, and its Hessian diag(curvature) - coupling coupling'.
 
     All are (n_outputs, n_samples), and include the rows' shares. The sum of x derivative over the
-    rows has the variance `dispersion` times that of x^2 curvature.
+    rows has the variance `dispersion` times that of x^2 curvature. Where the Hessian couples the
+    rows, `curvature` only bounds it, and `exact` multiplies each row of a matrix by it.
     """
 
     derivative: Array
     curvature: Array
     coupling: Array
     dispersion: float
+    exact: Callable[[Array], Array] | None = None
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Cox's partial likelihood (Cox, 1972), with the rules for ties of Breslow and of Efron."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -62,10 +63,13 @@ class Cox(Loss):
         self, y: Array, weight: Array, eta: Array, size: float, inflation: float
     ) -> RowScores:
         """Return the scores, with each row's expected events as a bound on the Hessian."""
-        derivative = operators.evaluate(self.kernel(y, weight), eta)[1]
-        return RowScores(
-            derivative, derivative + weight * y["event"], np.zeros(eta.shape), 1 / size
+        kernel = self.kernel(y, weight)
+        derivative = operators.evaluate(kernel, eta)[1]
+        bound, exact = (
+            derivative + weight * y["event"],
+            partial(operators.hessian_products, kernel, eta),
         )
+        return RowScores(derivative, bound, np.zeros(eta.shape), 1 / size, exact)
 
     def informative_share(self, y: Array, weight: Array) -> float:
         """Return the share of events (Volinsky and Raftery, Biometrics 2000)."""
