@@ -9,6 +9,7 @@ for variable in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
     os.environ[f"{variable}_NUM_THREADS"] = "1"
 
 from . import (  # noqa: E402
+    additive,
     best_subsets,
     blockwise,
     calibration,
@@ -66,6 +67,9 @@ STUDIES = {
     "defaults": defaults.defaults,
     "units": defaults.units,
     "raw-tables": raw_tables.raw_tables,
+    "additive": additive.against_boosting,
+    "hard-tables": additive.hard_tables,
+    "large-table": additive.large_table,
     "reading": raw_tables.reading,
     "column-p-values": calibration.column_p_values,
     "false-discoveries": calibration.false_discoveries,

@@ -24,7 +24,7 @@ from .report import table
 from .solvers import R_SOURCES
 from .typed_calls import clocked
 
-N_DRAWS = 100
+N_DRAWS, TAIL_DRAWS = 100, 600  # the latter to see a rate of 0.01, where fits are cheap
 # Five small and five large effects, each with three correlated columns of no effect.
 N_EFFECTS, BLOCK = 10, 4
 SIZES = {"squared": (0.2, 1), "logistic": (0.3, 1), "poisson": (0.1, 0.3), "cox": (0.2, 0.6)}
@@ -136,7 +136,7 @@ def _coverage(intervals: np.ndarray, coefs: np.ndarray) -> list[str]:
 def coverage(seed: int, repeats: int) -> str:
     rng, rows, features = np.random.default_rng(seed), [], np.arange(N_EFFECTS * BLOCK)
     shapes = (200, 1000), (1000, 60)
-    for loss, (n, p), correlation in product(("squared", "logistic"), shapes, (0.3, 0.8)):
+    for loss, (n, p), correlation in product(("squared", "logistic", "cox"), shapes, (0.3, 0.8)):
         draws = [draw(rng, loss, n, p, correlation) for _ in range(N_DRAWS)]
         coefs = np.array([coef[features] for _, _, coef in draws])
         with warnings.catch_warnings(action="ignore"):
@@ -177,10 +177,16 @@ def _fit_intervals(X: Any, y: Any, loss: str = "squared", features: Any = None) 
 def column_p_values(seed: int, repeats: int) -> str:
     """How often a summary calls a useless column strong, or some evidence; and a useful one."""
     rng, rows = np.random.default_rng(seed), []
-    for loss, (n, p) in product(("squared", "logistic"), ((500, 50), (200, 500))):
-        model, counts = sk.AutoSparseRegressor(), np.zeros(6)
-        model = model if loss == "squared" else sk.AutoSparseClassifier()
-        for _ in range(N_DRAWS):
+    models = {
+        "squared": sk.AutoSparseRegressor,
+        "logistic": sk.AutoSparseClassifier,
+        "cox": sk.AutoSparseCox,
+    }
+    cases = (500, 50, False), (500, 50, True), (200, 500, False)
+    for loss, (n, p, curves) in product(models, cases):
+        model, counts = models[loss](curves=curves), np.zeros(6)
+        n_draws = N_DRAWS if curves or p > n else TAIL_DRAWS
+        for _ in range(n_draws):
             X, y, coef = draw(rng, loss, n, p, 0.5)
             frame, kinds = pd.DataFrame(X).add_prefix("x"), kinds_of(coef)
             for name in frame.columns[-5:]:  # useless categories, with some rare levels
@@ -192,6 +198,8 @@ def column_p_values(seed: int, repeats: int) -> str:
                 model.get_support()[kinds == 0].sum(),
                 np.isnan(p_values).all(),
             ]
-        rows.append([loss, f"{n} x {p}", *(f"{each:.2f}" for each in counts / N_DRAWS)])
+        rows.append(
+            [loss, f"{n} x {p}{', curves' * curves}", *(f"{each:.3f}" for each in counts / n_draws)]
+        )
     header = ["Any false, 0.01", "Any false, 0.1", "Small found", "Large found", "Useless kept"]
     return table(["Loss", "Shape", *header, "Untested"], rows)

@@ -14,7 +14,7 @@ from sklearn.base import clone, is_classifier
 
 import sklearn_sparse
 
-from catalog import ESTIMATORS, EXPORTS, data_for, name_of, output, takes_text
+from catalog import ESTIMATORS, EXPORTS, data_for, name_of, output, takes_text, target_for
 
 METHODS = ["decision_function", "predict", "predict_proba", "transform"]
 METHODS += ["score_samples", "mahalanobis"]
@@ -57,7 +57,8 @@ def raw_table(estimator, n=120):
         "noise": rng.normal(size=n),
     }
     columns["size"][:6], columns["town"][6:12], columns["sold"][12:18] = np.nan, None, "NaT"
-    return columns, np.where(y > np.median(y), "high", "low") if is_classifier(estimator) else y
+    labels = np.where(y > np.median(y), "high", "low")
+    return columns, labels if is_classifier(estimator) else target_for(estimator, y)
 
 
 def as_input(X):

@@ -177,21 +177,18 @@ def _draw_curve(ax: Any, x: Array, values: Array, shares: Array) -> None:
     """Draw the values, and beneath them the rows' density along the axis as it is scaled."""
     ax.plot(x, values, color="tab:blue", linewidth=2)
     ax.axhline(0, color="0.2", linewidth=0.6)
+    ax.set_ylabel("Effect", fontsize="small")
+    style = {"color": "0.85", "zorder": 0, "transform": ax.get_xaxis_transform()}
+    if len(x) <= MOST_BARS:  # The rows have no values but these.
+        ax.vlines(x, 0, shares * DENSITY_HEIGHT / (shares.max() or 1), linewidth=8, **style)
+        return
     scale = ax.xaxis.get_transform()
     places = scale.transform(np.asarray(ax.convert_xunits(x), float))
     ends = np.concatenate([places[:1], (places[1:] + places[:-1]) / 2, places[-1:]])
     edges = np.linspace(ends[0], ends[-1], min(len(x), 24) + 1)
     density = np.diff(np.interp(edges, ends, np.append(0, shares.cumsum())))
-    ax.fill_between(
-        scale.inverted().transform(edges),
-        np.append(density, 0) * DENSITY_HEIGHT / (density.max() or 1),
-        step="post",
-        color="0.85",
-        linewidth=0,
-        zorder=0,
-        transform=ax.get_xaxis_transform(),
-    )
-    ax.set_ylabel("Effect", fontsize="small")
+    heights = np.append(density, 0) * DENSITY_HEIGHT / (density.max() or 1)
+    ax.fill_between(scale.inverted().transform(edges), heights, step="post", linewidth=0, **style)
 
 
 def _draw_number(ax: Any, profile: Profile, values: Array, target: int) -> None:

@@ -37,6 +37,7 @@ def column_p_values(
     eta = (X @ coef.T + intercept).T + (0 if data.offset is None else data.offset.T)
     scores = scores_at(data, loss, eta, len(used) + 1)
     levels = sparse.csc_array(X[:, is_absorbed])
+    n_absorbed = levels.shape[1] - len(np.unique(owners[is_absorbed]))  # each spans the constant
     X, coef, owners = X[:, ~is_absorbed], coef[:, ~is_absorbed], owners[~is_absorbed]
     shares = data.weight / data.weight.sum()
     blocks = {j: np.flatnonzero(owners == j) for j in np.unique(owners)}
@@ -47,7 +48,7 @@ def column_p_values(
             gram = exact_gram(X, means, scores.exact)
         gram, slopes = _partial_out(levels, X, weight, gram, means)
         inverse, _, rank = generalized_inverse(gram)
-        rank += levels.shape[1]
+        rank += n_absorbed
         # A fitted model is surer of its own rows than it should be, which inflates a statistic as
         # an unadjusted residual variance would. Rows count by their curvature (Kish's formula).
         n_informative = data.size * weight.sum() ** 2 / (weight @ (weight / shares))

@@ -1,6 +1,7 @@
 """The fit on a raw table: encode it, tune a group model, and describe it by the user's columns."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import partial
 from typing import Any, Self
 
@@ -135,8 +136,10 @@ class AutoSparse(Router, LinearModel):
                 name: getattr(self, name)
                 for name in ("scoring", "rule", "weight_type", "n_jobs", "verbose")
             }
+            # Workers may need a pickle of this, which an iterator of splits would prevent.
+            make_search = copy(self).set_params(cv=cv)._make_search
             tuner = Tuner(
-                partial(self._make_search, standardize=True, cv=cv, **shared),
+                partial(make_search, standardize=True, cv=cv, **shared),
                 columns,
                 self._names,
                 weight,

@@ -206,7 +206,8 @@ class AutoSparseCox(AutoSparse, SurvivalModel):
     def hazard_ratios_(self) -> Array:
         """The factor by which each term multiplies the hazard."""
         check_is_fitted(self)
-        return np.exp(self.coef_)
+        with np.errstate(over="ignore"):  # as for a column in tiny units
+            return np.exp(self.coef_)
 
     def _make_search(self, may_use_mcp: bool, is_smooth: bool = False, **params: Any) -> Any:
         return SparseCoxRegressionCV(ties=self.ties, **params)

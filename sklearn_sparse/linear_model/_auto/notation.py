@@ -24,6 +24,7 @@ AMOUNT = re.compile(
 )
 GROUPED = re.compile(r"[-+]?([1-9]\d{0,2}([,' ]\d{3})+|\d*)(\.\d*)?(e[-+]?\d+)?")
 QUANTITY = re.compile(r"[\s$€£(+-]*\.?\d[\d.,:/\sTZe%€)+-]*")  # in any notation, known or not
+WORD = re.compile(r"\D*|#DIV/0!")  # the latter is a spreadsheet's
 TYPOGRAPHY = str.maketrans("\u2212\u2019\u00a0\u202f", "-'  ")
 ISO = "ISO 8601"
 DAY_FORMATS = [
@@ -97,7 +98,7 @@ def find_notation(labels: list[str | None], totals: Array, place: str) -> Notati
     Where they look like quantities and stay labels all the same, this warns.
     """
     texts, totals = list(filter(None, labels)), totals[[bool(label) for label in labels]]
-    is_word = np.array([not re.search(r"\d", text) for text in texts], bool)
+    is_word = np.array([bool(WORD.fullmatch(text)) for text in texts], bool)
     has_strays = 0 < totals @ is_word <= STRAY_SHARE * totals.sum()
     quantities = [text for text, word in zip(texts, is_word, strict=True) if not word]
     if len(quantities) < 2 or not (has_strays or len(quantities) >= LEAST_READ * len(texts)):

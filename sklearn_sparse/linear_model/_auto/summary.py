@@ -224,7 +224,8 @@ def summarize(model: Any) -> Summary:
     keys = [f"effect on {name}" for name in output_names(model)] if len(coef) > 1 else ["effect"]
     numbers = dict(zip(keys, values, strict=True))
     if LOSSES[model._loss_name()].is_for_survival:
-        numbers[HAZARD_RATIO] = np.exp(values[0])
+        with np.errstate(over="ignore"):  # as for a column in tiny units
+            numbers[HAZARD_RATIO] = np.exp(values[0])
     return Summary(
         heading=list(_heading(model)),
         columns=[names[effect] for effect in effects],
