@@ -1,4 +1,4 @@
-"""The automatic models with curves and pairs, beside boosting and an explainable boosting machine."""
+"""The automatic models with curves and pairs, beside boosting and interpret's EBM."""
 
 import warnings
 from collections.abc import Callable

@@ -78,7 +78,7 @@ class Stage:
         return read_sample(None, self.matrix, y, weights, params, search._loss_name(), **by_row)
 
     def targets(self) -> Iterator[tuple[Sample, Method, tuple[Array, Array], float]]:
-        """Yield each target's sample, its method, its coefficients and intercepts, and its alpha."""
+        """Yield each target's sample, method, coefficients with intercepts, and alpha."""
         search, sample = self.search, self.sample
         coefs = np.split(np.atleast_2d(search.coef_).astype(float), sample.n_targets)
         intercepts = np.split(np.atleast_1d(getattr(search, "intercept_", 0.0)), sample.n_targets)
