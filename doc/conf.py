@@ -74,6 +74,12 @@ def _unlink(app, what, name, documented, options, lines: list[str]) -> None:
         lines[i] = re.sub(r":term:`([^<`]*?)(?: <\w+>)?`", r"``\1``", line)
 
 
+def _link_pages(app, path: Path, parent: str, content: list[str]) -> None:
+    """Turn the README's links to files, which serve in the repository, into links to pages."""
+    content[0] = re.sub(r"`([^<`]+)<doc/(\w+)\.rst>`_", r":doc:`\1<\2>`", content[0])
+
+
 def setup(app) -> None:
+    app.connect("include-read", _link_pages)
     app.connect("autodoc-process-docstring", _escape_shapes, priority=400)  # before numpydoc
     app.connect("autodoc-process-docstring", _unlink, priority=600)  # after it

@@ -48,7 +48,7 @@ from .linear_model import (
 from .model_selection import PathSearchCV
 from .simplex import SparseKernelDensity, SparsePortfolio
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AutoSparseClassifier",

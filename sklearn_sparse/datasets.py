@@ -1,5 +1,7 @@
 """Generators for the published experiments."""
 
+from __future__ import annotations
+
 import numpy as np
 from sklearn.utils import Bunch
 

@@ -1,5 +1,6 @@
 import gc
 import os
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -27,10 +28,19 @@ QUICK = (
 )
 
 
+def pytest_configure(config):
+    """A library's later release may deprecate something, which must fail only our own runs."""
+    if not os.environ.get("SKLEARN_SPARSE_STRICT"):
+        for kind in ("DeprecationWarning", "PendingDeprecationWarning", "FutureWarning"):
+            config.addinivalue_line("filterwarnings", f"default::{kind}")
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     quick = {path for pattern in QUICK for path in Path(__file__).parent.glob(pattern)}
     for item in items:
         if item.path in quick:
             item.add_marker(pytest.mark.quick)
+        if item.path.name == "export.rst" and not find_spec("onnxruntime"):
+            item.add_marker(pytest.mark.skip(reason="This Python has no onnxruntime yet."))
     gc.freeze()

@@ -126,3 +126,9 @@ def test_the_test_command_runs_the_examples():
     options = project["tool"]["pytest"]["ini_options"]
     assert "sklearn_sparse" in options["testpaths"]
     assert "--doctest-modules" in options["addopts"].split()
+
+
+@pytest.mark.parametrize("name", METHODS | {n: o for n, o in OBJECTS.items() if "Warning" not in n})
+def test_a_signature_shows_its_types_as_they_are_written(name):
+    """Expanded, ArrayLike alone would fill a notebook's help with hundreds of characters."""
+    assert not re.search(r"numpy\.|collections\.abc", str(inspect.signature(EVERYTHING[name])))

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = sorted([*ROOT.glob("*.rst"), *ROOT.glob("doc/*.rst")])
+PAGES = sorted([*ROOT.glob("*.rst"), *ROOT.glob("doc/*.rst"), *ROOT.glob("doc/benchmarks/*.rst")])
 LINK = re.compile(r"<([^<>`]+)>`__?|\.\. image:: (\S+)$", re.MULTILINE)
 PROJECT_PATH = re.compile(r"``((?:\.ci|benchmarks|doc|examples|tests|tools)/[\w./-]+)``")
 

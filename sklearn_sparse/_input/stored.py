@@ -1,5 +1,7 @@
 """The matrix that users hold, for columns that are no single array."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -64,7 +66,7 @@ class StoredMatrix:
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __getitem__(self, key: Any) -> "StoredMatrix":
+    def __getitem__(self, key: Any) -> StoredMatrix:
         rows, columns = key if isinstance(key, tuple) else (key, ...)
         storage, feature_names, row_names = self._storage, self.feature_names, self.row_names
         if not _is_whole(columns):

@@ -1,5 +1,7 @@
 """What every fitted matrix completer can do."""
 
+from __future__ import annotations
+
 from copy import copy
 from typing import Any, Self
 

@@ -1,5 +1,7 @@
 """Matrix completion by the posterior mean, with a deviation for each cell."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np

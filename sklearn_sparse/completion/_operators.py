@@ -1,5 +1,7 @@
 """Measurements of a matrix that are applied, and never formed."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Regression with a coefficient matrix of low rank."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial

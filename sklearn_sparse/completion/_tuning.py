@@ -1,5 +1,7 @@
 """Cross-validation of matrix completion, over folds of the observed entries."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial

@@ -1,5 +1,7 @@
 """What the covariance estimators share: their input, and scikit-learn's covariance methods."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,5 +1,7 @@
 """A sparse covariance matrix."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any, Self
 

@@ -1,5 +1,7 @@
 """The graphical Lasso."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from copy import copy
@@ -204,7 +206,7 @@ class SparsePrecision(SparseGaussian):
 class _GraphCandidate(Candidate):
     """`model` is a copy of the estimator, for its settings and to stand in for scorers."""
 
-    model: "SparsePrecisionCV"
+    model: SparsePrecisionCV
     X: Any
     settings: GraphSettings
     alphas: Array

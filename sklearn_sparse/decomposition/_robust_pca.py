@@ -1,5 +1,7 @@
 """Robust PCA."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Sparse PCA."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from typing import Any, Self
 

@@ -1,5 +1,7 @@
 """How many of a model's features may be noise."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Confidence intervals for the coefficients of a sparse model."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 from typing import Any

@@ -1,5 +1,7 @@
 """CLASH and Normed Pursuits."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Cox's proportional hazards model with l1, MCP or SCAD penalties."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 

@@ -1,5 +1,7 @@
 """`picasso_path_gram`: a least-squares path from sums alone."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial

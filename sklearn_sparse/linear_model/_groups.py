@@ -1,5 +1,7 @@
 """Regression and classification that select whole groups of features."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 

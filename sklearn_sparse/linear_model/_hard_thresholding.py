@@ -1,5 +1,7 @@
 """Regression and classification with a limit on the number of features."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any

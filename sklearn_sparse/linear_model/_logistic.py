@@ -1,5 +1,7 @@
 """Binary and multinomial logistic regression with l1, MCP or SCAD penalties."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 

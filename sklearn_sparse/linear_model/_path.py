@@ -1,5 +1,7 @@
 """The result of a path function."""
 
+from __future__ import annotations
+
 import math
 import mmap
 from collections.abc import Sequence

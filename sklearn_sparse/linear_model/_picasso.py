@@ -1,5 +1,7 @@
 """Regression with MCP, SCAD or l1 penalties."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """`picasso_path`: whole regularisation paths for every loss and penalty."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 

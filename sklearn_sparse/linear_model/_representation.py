@@ -1,5 +1,7 @@
 """Classification by sparse representation."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any, Self
 

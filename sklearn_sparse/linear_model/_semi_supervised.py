@@ -1,5 +1,7 @@
 """Logistic regression on rows of which few have labels."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any, Self
 

@@ -1,5 +1,7 @@
 """Sparse relaxed regularised regression."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral

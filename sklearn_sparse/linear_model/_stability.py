@@ -1,5 +1,7 @@
 """Stability selection."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self

@@ -1,5 +1,7 @@
 """Regression with the convex penalty of a structure."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,5 +1,7 @@
 """A linear ranker for the top of the list."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The trimmed Lasso."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 

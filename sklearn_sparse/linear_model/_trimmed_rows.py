@@ -1,5 +1,7 @@
 """Regression that finds and leaves out outlying samples."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import partial
 from numbers import Integral

@@ -1,5 +1,7 @@
 """PLINK 1 files of genotypes."""
 
+from __future__ import annotations
+
 from os import PathLike
 from pathlib import Path
 

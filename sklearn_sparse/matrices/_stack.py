@@ -1,5 +1,7 @@
 """Matrices side by side."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The search that takes the place of GridSearchCV."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from numbers import Integral, Real

@@ -1,5 +1,7 @@
 """The effects of an automatic model, each in a panel with the density of the data."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, Self
 

@@ -1,5 +1,7 @@
 """False discovery rates along a path, and confidence intervals."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np

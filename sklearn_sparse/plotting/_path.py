@@ -1,5 +1,7 @@
 """The coefficients along a path."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np

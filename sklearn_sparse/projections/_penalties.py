@@ -1,5 +1,7 @@
 """The convex penalties that stand in for the structures, and their proximal maps."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The nearest point of a sparse set. The input is never changed, and float32 stays float32."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

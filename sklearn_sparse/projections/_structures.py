@@ -1,5 +1,7 @@
 """Models of structured sparsity: which sets of coefficients may be nonzero together."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any

@@ -1,5 +1,7 @@
 """A kernel density estimate with few kernels."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, Self

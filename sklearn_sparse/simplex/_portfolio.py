@@ -1,5 +1,7 @@
 """Mean-variance portfolios of few assets."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any, Self
 

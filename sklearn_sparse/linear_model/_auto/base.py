@@ -1,5 +1,7 @@
 """The fit on a raw table: encode it, tune a group model, and describe it by the user's columns."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from copy import copy
 from functools import partial

@@ -1,5 +1,7 @@
 """A clinical table in, hazard ratios and survival curves out."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, Self
 

@@ -199,11 +199,15 @@ def _is_apart(term: Term) -> bool:
 def _to_record(part: Term | Axis) -> tuple[str, dict[str, Any], dict[str, Any]]:
     """Return the name of the class, its plain fields, and the records of its other fields."""
     inner = {name: _to_record(v) for name, v in vars(part).items() if isinstance(v, Term | Axis)}
-    return type(part).__name__, {k: v for k, v in vars(part).items() if k not in inner}, inner
+    plain = {name: value for name, value in vars(part).items() if name not in inner}
+    if isinstance(part, Levels):  # skops cannot load a dict with the key None.
+        plain["places"] = list(part.places.items())
+    return type(part).__name__, plain, inner
 
 
 def _from_record(record: tuple[str, dict[str, Any], dict[str, Any]]) -> Any:
     kind, plain, inner = record
+    plain = plain | {"places": dict(plain["places"])} if "places" in plain else plain
     return RECORDS[kind](**plain, **{name: _from_record(each) for name, each in inner.items()})
 
 

@@ -1,5 +1,7 @@
 """A raw table in, a tuned sparse model out."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from typing import Any
 

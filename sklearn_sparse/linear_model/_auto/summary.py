@@ -1,5 +1,7 @@
 """A fitted model in the words of the user's table, as text, HTML or a data frame."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

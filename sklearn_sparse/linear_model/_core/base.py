@@ -1,5 +1,7 @@
 """What a fitted sparse linear model can do: predict, and select features."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import fields
 from types import MappingProxyType

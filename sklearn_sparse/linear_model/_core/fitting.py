@@ -1,5 +1,7 @@
 """The fit of one model for each target, whatever the method."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial

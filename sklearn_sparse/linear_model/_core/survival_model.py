@@ -1,5 +1,7 @@
 """What a fitted Cox model can do."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

@@ -12,7 +12,7 @@ from ...linalg.svd import leading_eigenpairs
 from ..factors import Factors
 from .nuclear import PENALIZED_TOL, ROUGH_SWEEPS, ROUGH_TOL, SensedMatrix, Sensing
 
-OVERSAMPLING = 5  # as in the source
+OVERSAMPLING = 5  # columns of the sketch beyond the rank, as in Kyrillidis (2014)
 # The curvature along matrices of low rank is far below the largest, so the step keeps growing, and
 # is cut back whenever a move turns out to curve more.
 STEP_GROWTH, STEP_DECAY = 1.1, 0.6

@@ -1,5 +1,7 @@
 """The cross-validated fit, whatever the method."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial

@@ -1,0 +1,1 @@
+"""The converters for skl2onnx."""
