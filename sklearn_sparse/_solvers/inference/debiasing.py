@@ -23,9 +23,9 @@ from .scores import exact_gram, generalized_inverse, scores_at, weighted_gram
 ROWS_PER_FEATURE, EVENTS_PER_FEATURE = 2, 5
 MOST_UNPENALIZED = 2000  # features, whose Gram matrix is inverted
 # Alphas over the spread of the residuals, in units of sqrt(log(p) / n): of the pilot for least
-# squares and for classes or events, and of u. The bias is in proportion to them, and the theory's
+# squares, for classes and for events, and of u. The bias is in proportion to them, and the theory's
 # sqrt(2) leaves too much of it on correlated columns; smaller ones widen the intervals.
-PILOT_ALPHA, CLASS_ALPHA, INNER_ALPHA = 1.0, 0.45, 0.5
+PILOT_ALPHA, CLASS_ALPHA, EVENT_ALPHA, INNER_ALPHA = 1.0, 0.45, 0.65, 0.5
 INNER_TOL, SETTLED = 1e-3, 0.9  # the inner alpha is found once a round leaves this share of it
 COLLINEAR = 1e-4  # of a column's spread; with less left in u, the others determine it
 
@@ -113,7 +113,7 @@ class Debiaser:
             next(pilot.walk([CLASS_ALPHA * self.unit * np.sqrt(share * (1 - share))]))
         elif model.loss.is_for_survival:
             share = model.loss.informative_share(data.y, data.weight)
-            next(pilot.walk([CLASS_ALPHA * self.unit * np.sqrt(share)]))
+            next(pilot.walk([EVENT_ALPHA * self.unit * np.sqrt(share)]))
         else:
             scaled_lasso(pilot, PILOT_ALPHA * self.unit)
         self.coef = pilot.collect([read_point(pilot.engine, 0.0)]).coef(0)[0]
@@ -121,6 +121,10 @@ class Debiaser:
         self.scores = scores_at(data, model.loss, pilot.linear_predictor(), n_fitted)
         self.freedom = np.inf if model.loss.has_known_noise else max(data.size - n_fitted, 1)
         self.weight = np.maximum(self.scores.curvature[0], 1e-10 * self.scores.curvature.max())
+        if self.scores.exact:
+            # A row's expected events grow with its own time, so weighting by them would let u
+            # adapt to the outcome.
+            self.weight = data.weight / data.weight.sum()
         self.model = replace(plain(model, n_features), loss=Squared())
 
     def estimate(self, features: Array, watch: Callable[[], None]) -> tuple[Array, Array | None]:

@@ -6,6 +6,7 @@ A column has one notation. It is found in the fit and kept, so that one new row 
 
 import datetime
 import re
+import unicodedata
 from collections import Counter
 from contextlib import suppress
 from typing import NamedTuple
@@ -25,7 +26,7 @@ AMOUNT = re.compile(
 GROUPED = re.compile(r"[-+]?([1-9]\d{0,2}([,' ]\d{3})+|\d*)(\.\d*)?(e[-+]?\d+)?")
 QUANTITY = re.compile(r"[\s$€£(+-]*\.?\d[\d.,:/\sTZe%€)+-]*")  # in any notation, known or not
 WORD = re.compile(r"\D*|#DIV/0!")  # the latter is a spreadsheet's
-TYPOGRAPHY = str.maketrans("\u2212\u2019\u00a0\u202f", "-'  ")
+TYPOGRAPHY = str.maketrans("\u2212\u2019", "-'")  # the minus sign and the apostrophe
 ISO = "ISO 8601"
 DAY_FORMATS = [
     *(order.replace("/", mark) for order in ("%d/%m/%Y", "%m/%d/%Y", "%Y/%m/%d") for mark in "/.-"),
@@ -71,7 +72,8 @@ class Notation(NamedTuple):
 
 
 def _tidy(text: str) -> str:
-    return re.sub(r"(?<=\d)E(?=[-+]?\d)", "e", " ".join(text.translate(TYPOGRAPHY).split()))
+    text = " ".join(unicodedata.normalize("NFKC", text).translate(TYPOGRAPHY).split())
+    return re.sub(r"(?<=\d)E(?=[-+]?\d)", "e", text)
 
 
 def _unit(parts: re.Match[str]) -> str:
