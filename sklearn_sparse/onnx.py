@@ -29,6 +29,9 @@ def register_converters() -> None:
     """
     try:
         from ._onnx.registry import register
-    except ModuleNotFoundError as error:
-        raise ImportError("Export needs skl2onnx, which the extra 'onnx' installs.") from error
+    except ImportError as error:
+        raise ImportError(
+            "Export needs skl2onnx, which the extra 'onnx' installs, and a release of scikit-learn "
+            f"that it supports: {error}"
+        ) from error
     register()

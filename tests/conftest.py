@@ -1,6 +1,6 @@
 import gc
+import importlib
 import os
-from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -28,8 +28,26 @@ QUICK = (
 )
 
 
+class WithoutOnnx:
+    """Leaves out what needs ONNX's tools where those fail to import, as on a very new release."""
+
+    def __init__(self, error):
+        self.error = error
+
+    def pytest_ignore_collect(self, collection_path):
+        return collection_path.name in ("_onnx", "onnx.py", "test_onnx.py", "export.rst") or None
+
+    def pytest_terminal_summary(self, terminalreporter):
+        terminalreporter.write_line(f"The export to ONNX was not tested: {self.error}")
+
+
 def pytest_configure(config):
-    """A library's later release may deprecate something, which must fail only our own runs."""
+    try:
+        for name in ("onnxruntime", "skl2onnx"):
+            importlib.import_module(name)
+    except ImportError as error:
+        config.pluginmanager.register(WithoutOnnx(error))
+    # A library's later release may deprecate something, which must fail only our own runs.
     if not os.environ.get("SKLEARN_SPARSE_STRICT"):
         for kind in ("DeprecationWarning", "PendingDeprecationWarning", "FutureWarning"):
             config.addinivalue_line("filterwarnings", f"default::{kind}")
@@ -41,6 +59,4 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path in quick:
             item.add_marker(pytest.mark.quick)
-        if item.path.name == "export.rst" and not find_spec("onnxruntime"):
-            item.add_marker(pytest.mark.skip(reason="This Python has no onnxruntime yet."))
     gc.freeze()

@@ -16,6 +16,7 @@ MOST_TERMS = 1500  # that are tested, since their Gram matrix is inverted
 MANY_LEVELS = 200  # beyond MOST_TERMS, such categories are allowed for but not tested
 PANEL = 32  # terms that are regressed on those levels at once, which keeps them in the cache
 SEARCHED_FREEDOM = 2  # degrees of freedom that a term costs if it was chosen for its fit
+LEAST_LEFT = 0.85  # of the rows; a model with still more terms is shrunk harder, and no surer
 DETERMINED = 1e-9  # a term of which the levels leave this share is rounding error
 
 
@@ -52,7 +53,7 @@ def column_p_values(
         # A fitted model is surer of its own rows than it should be, which inflates a statistic as
         # an unadjusted residual variance would. Rows count by their curvature (Kish's formula).
         n_informative = data.size * weight.sum() ** 2 / (weight @ (weight / shares))
-        n_left = max(n_informative - SEARCHED_FREEDOM * rank - 1, 1)
+        n_left = max(n_informative - SEARCHED_FREEDOM * rank - 1, LEAST_LEFT * n_informative)
         gradient = derivative @ X - derivative.sum() * means - derivative @ levels @ slopes
         for j, block in blocks.items():
             pull = gram[:, block] @ coef[k, block] - gradient

@@ -62,6 +62,10 @@ class AutoSparse(Router, LinearModel):
         """Return how many linear predictors are fitted together."""
         return 1
 
+    def _may_be_smooth(self) -> bool:
+        """Return whether the parameters, which need not be valid, ask for curves or pairs."""
+        return not (np.array_equal(self.curves, False) and np.array_equal(self.interactions, 0))
+
     def _consumers(self) -> dict[str, tuple[Any, str]]:
         return super()._consumers() | {"scorer": (self.scoring, "score")}
 
@@ -335,5 +339,5 @@ class AutoSparse(Router, LinearModel):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
-        tags.input_tags.sparse = self.curves is False and str(self.interactions) in ("0", "[]")
+        tags.input_tags.sparse = not self._may_be_smooth()
         return tags

@@ -57,16 +57,17 @@ def merge_spellings(
     """Return the level of each distinct label, and each level's most usual spelling.
 
     Blanks never part two levels, and the case does not if it is that of whole words. Other labels
-    with one `loose_key` stay apart, with a warning. A categorical type is taken at its word.
+    with one `loose_key` stay apart, with a warning. A categorical type is taken at its word, and
+    identifiers are left as they are.
     """
-    if cells.is_declared:
+    if cells.is_declared or names_its_rows(totals):
         return np.arange(len(cells.distinct)), cells.distinct
     keys: list[Any] = [label and tidy(label) for label in cells.distinct]
     usual_first = np.argsort(-totals, kind="stable").tolist()
     spellings = by_loose_key(dict.fromkeys(keys[i] for i in usual_first)).values()
     if not (doubtful := [own for own in spellings if len(own) > 1 and not _are_one_word(own)]):
         keys = [key and loose_key(key) for key in keys]
-    elif not names_its_rows(totals):
+    else:
         warn(
             f"X has the labels {doubtful[0][0]!r} and {doubtful[0][1]!r} in {place}, which are "
             "read as two levels. If they are one, spell them alike; if they are two, give the "

@@ -106,8 +106,8 @@ def find_notation(labels: list[str | None], totals: Array, place: str) -> Notati
     if len(quantities) < 2 or not (has_strays or len(quantities) >= LEAST_READ * len(texts)):
         return None
     is_lost = names_its_rows(totals)
-    is_poor_as_levels = is_lost or has_strays or len(quantities) >= MANY_QUANTITIES
-    notations = _candidates(quantities[:: len(quantities) // N_PROBES + 1])
+    is_varied = is_lost or len(quantities) >= MANY_QUANTITIES
+    notations = _candidates(probes := quantities[:: len(quantities) // N_PROBES + 1])
     values = np.array([each.read([*quantities]) for each in notations]).reshape(-1, len(quantities))
     shares = np.isfinite(values).mean(axis=1)
     best = np.flatnonzero(shares >= shares.max(initial=LEAST_READ))
@@ -122,13 +122,13 @@ def find_notation(labels: list[str | None], totals: Array, place: str) -> Notati
         )
 
     if not len(best):
-        looks = [bool(QUANTITY.fullmatch(text) or AMOUNT.fullmatch(text)) for text in quantities]
-        if is_poor_as_levels and np.mean(looks) >= LEAST_READ:
+        looks = [bool(QUANTITY.fullmatch(text) or AMOUNT.fullmatch(text)) for text in probes]
+        if is_varied and np.mean(looks) >= LEAST_READ:
             others = np.isnan(values[shares.argmax()]).argmax() if notations else 0
             stays(f"no one notation or unit fits cells such as {quantities[others]!r}")
         return None
     notation, own = notations[best[0]], values[best[0]]
-    if not is_poor_as_levels:
+    if not (is_varied or has_strays):
         if notation.style == ",":
             stays(f"{next(t for t in quantities if ',' in t or '.' in t)!r} may be a number")
         return None

@@ -109,12 +109,13 @@ class Stage:
             data = (target if len(rows) == target.n_rows else target.take(rows)).data()
             if train is not None:
                 rough = replace(method.model, tol=PILOT_TOL)
-                method = replace(method, model=rough, start=(coef, intercept))
+                # A local minimum would remember the held-out rows of the model that it started at.
+                start = (coef, intercept) if rough.is_convex else None
+                method = replace(method, model=rough, start=start)
                 found = method.fit_at(method.prepare(data, whole_path=True), alpha, watch).solutions
                 coef, intercept = found.coef(0), found.intercepts[:, 0]
-            eta = (target.X @ coef.T + intercept)[rows].T + (
-                0 if data.offset is None else data.offset.T
-            )
+            eta = (target.X @ coef.T + intercept)[rows].T
+            eta += 0 if data.offset is None else data.offset.T
             residuals.append(scores_at(data, method.model.loss, eta, 0).derivative)
             spreads = column_spreads(data, method.model) if train is None else found.spreads
             squares = np.bincount(groups, np.sum((coef * spreads) ** 2, axis=0))
@@ -143,12 +144,12 @@ class Tuner:
     def stages(
         self, encoding: Encoding, has_curves: bool, pairs: int | list[Any]
     ) -> Iterator[Stage]:
+        """Run the searches in turn; `pairs` is a number to screen for, or a list."""
         may_use_mcp = self.n_outputs == 1 and self.n_observations >= MCP_FROM
         search = self.make_search(may_use_mcp, alphas=N_ALPHAS, **self._penalty(Plan(encoding)))
         work = COSTLY_WITH_MCP if "mcp" in search.penalty else None
-        yield (
-            stage := self._fit(search, encoding, None, partial(Depth.stopping_if_costly, work=work))
-        )
+        stopping = partial(Depth.stopping_if_costly, work=work)
+        yield (stage := self._fit(search, encoding, None, stopping))
         if not has_curves and not pairs:
             return
         n_numbers = len(encoding.kinds) - len({*self.columns.labels, *encoding.ignored})
@@ -206,13 +207,9 @@ class Tuner:
 
     def following(self, plan: Plan, sample: Sample, method: Method) -> tuple[Sample, Method]:
         """Return the sample and the method with the columns and the penalty of this plan."""
-        matrix, search = (
-            self._matrix(plan.encoding),
-            self._smooth_search(plan),
-        )
-        sample = replace(
-            sample, X=matrix if sample.origin is None else matrix[sample.origin], names=None
-        )
+        matrix, search = self._matrix(plan.encoding), self._smooth_search(plan)
+        matrix = matrix if sample.origin is None else matrix[sample.origin]
+        sample = replace(sample, X=matrix, names=None)
         model = search._make_method(vars(search), sample).model
         return sample, replace(method, model=replace(model, loss=method.model.loss))
 
@@ -267,7 +264,7 @@ def _reweighted(base: Stage, train: Array | None, watch: Watch) -> Plan:
 def best_stage(stages: Iterator[Stage], rule: str) -> Stage:
     """Return the stage with the best score; under "1se", the first within an error of it."""
     best = next(stages)
-    units = np.array([np.nanmax(abs(scores)) or 1 for scores in best.results("mean_test_score")])
+    units = np.array([abs(score) or 1 for score in np.ravel(best.search.best_score_)])
     for stage in stages:
         lead = np.ravel(stage.search.best_score_ - best.search.best_score_)
         if rule == "1se":

@@ -236,7 +236,7 @@ def summarize(model: Any) -> Summary:
         importances=model._importances[effects],
         p_values=np.minimum(len(model._p_values) * np.fmin.reduce(model._p_values), 1)[effects],
         notes=list(_notes(model, kinds)),
-        kinds=kinds if model.curves or np.ndim(model.interactions) or model.interactions else None,
+        kinds=kinds if model._may_be_smooth() else None,
     )
 
 
