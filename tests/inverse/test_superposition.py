@@ -22,7 +22,7 @@ def test_agrees_with_a_conic_solver(kind, shape, accelerate):
     A, x, errors, noise = problem(*shape)
     y, v = A @ x + errors + noise, cp.Variable(len(x))
     nets = [cp.norm1(each) + 0.35 * cp.sum_squares(each) for each in (v, y - A @ v)]
-    expected = cp.Problem(cp.Minimize(nets[0] + 0.4 * nets[1])).solve()
+    expected = cp.Problem(cp.Minimize(nets[0] + 0.4 * nets[1])).solve("CLARABEL")
     result = superposition(kind(A), y, mu=0.4, ridge=0.7, accelerate=accelerate, tol=1e-6)
     assert result.fun == pytest.approx(expected, rel=2e-6)
     assert_allclose(result.x, v.value, atol=2e-3)

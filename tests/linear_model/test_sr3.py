@@ -194,7 +194,9 @@ def test_a_refit_keeps_to_bounds_in_the_units_of_x(store, penalty):
     model = SR3Regressor(0.005, penalty=penalty, bounds=(-0.1, 0.2), refit=True, standardize=True)
     used = np.flatnonzero(model.fit(store(X), y).sparse_coef_)
     x, b = cp.Variable(len(used)), cp.Variable()
-    cp.Problem(cp.Minimize(cp.sum_squares(y - X[:, used] @ x - b)), [x >= -0.1, x <= 0.2]).solve()
+    cp.Problem(cp.Minimize(cp.sum_squares(y - X[:, used] @ x - b)), [x >= -0.1, x <= 0.2]).solve(
+        "CLARABEL"
+    )
     np.testing.assert_allclose(model.coef_[used], x.value, atol=1e-4)
     assert model.sparse_coef_.max() == pytest.approx(0.2)
 

@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
@@ -232,6 +233,8 @@ def test_metadata_without_routing(scoring):
 
 @pytest.mark.parametrize("n_metrics", [0, 1, 2])
 def test_metadata_with_routing(n_metrics):
+    if not n_metrics and sklearn.__version__.startswith("1.6."):
+        pytest.skip("This scikit-learn's searches route nothing to a pipeline's score.")
     with config_context(enable_metadata_routing=True):
         model = clone(EXACT).set_fit_request(sample_weight="for_fit")
         model.set_score_request(sample_weight=True)  # GridSearchCV cannot route an alias to this

@@ -52,7 +52,7 @@ def test_unlimited_trades_match_cvxpy(long_only):
     X, held = market(200, 120)
     options = {"max_trades": None, "long_only": long_only, "shrinkage": 0}
     w = cp.Variable(120, nonneg=long_only)
-    cp.Problem(cp.Minimize(cp.sum_squares((X - X.mean(0)) @ w)), [cp.sum(w) == 1]).solve()
+    cp.Problem(cp.Minimize(cp.sum_squares((X - X.mean(0)) @ w)), [cp.sum(w) == 1]).solve("CLARABEL")
     model = SparsePortfolio(current_weights=held, **options).fit(X)
     assert_allclose(model.weights_, w.value, atol=1e-4)
 

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 
+import dask
 import dask.array as da
 import dask.dataframe as dd
 import joblib
@@ -31,7 +32,13 @@ def client(monkeypatch):
         monkeypatch.setattr("distributed.nanny.get_mp_context", lambda: context)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     options["memory_limit"] = WORKER_BYTES
-    with LocalCluster(2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+    # The imports alone take over half the limit, so a paused worker might never resume. One that
+    # passes the limit is still killed.
+    with (
+        dask.config.set({"distributed.worker.memory.pause": False}),
+        LocalCluster(2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
         yield client
 
 
