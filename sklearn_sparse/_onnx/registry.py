@@ -61,17 +61,17 @@ def register() -> None:
         graphs.convert_selector,
         options={"transform": [True, False]},
     )
+    predictor = graphs.shape_predictor, graphs.convert_predictor
+    components = graphs.shape_components, graphs.convert_components
     for package in PACKAGES:
         for kind in vars(import_module(f"sklearn_sparse.{package}")).values():
             if isinstance(kind, type) and issubclass(kind, Estimator):
-                steps = graphs.shape_predictor, graphs.convert_predictor
-                if kind is SparsePCA:
-                    steps = graphs.shape_components, graphs.convert_components
+                steps = components if kind is SparsePCA else predictor
                 update_registered_converter(
                     kind, f"SklearnSparse{kind.__name__}", *steps, parser=_parse, options=OPTIONS
                 )
     update_registered_converter(
-        PathSearchCV, "SklearnSparseSearch", *steps, parser=_parse_search, options=OPTIONS
+        PathSearchCV, "SklearnSparseSearch", *predictor, parser=_parse_search, options=OPTIONS
     )
     for container, transformers in TRANSFORMERS.items():
         update_registered_parser(container, _marking(sklearn_parsers_map[container], transformers))

@@ -11,6 +11,7 @@ from .._solvers.core.problem import Array, Data, Model
 from ..linear_model._auto.settings import offset_in
 from ..linear_model._auto.terms import Levels
 from ..linear_model._core.reading import read_sample
+from ._fitted import check_covered
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,19 +33,14 @@ def read_automatic(
     """Return the encoded rows, a model in which they are identified, and each level's contrasts."""
     check_is_fitted(model)
     encoding, search, loss = model._encoding, model.search_, model._loss_name()
-    options = {
-        f"loss={loss!r}": loss not in losses,
-        "several targets, or three or more classes": len(np.atleast_2d(model.coef_)) > 1,
-        "curves or pairs": encoding.is_smooth.any(),
-        "monotonic_cst": search.bounds is not None,
-    }
-    if used := [name for name, is_used in options.items() if is_used]:
-        raise ValueError(f"confidence_intervals does not cover a model with {used[0]}.")
     columns = model._read_rows(X, np.unique(encoding.owners))
     if model._offset_column is not None and by_row["offset"] is None:
         by_row["offset"] = offset_in(columns, model._offset_column)
-    if model._has_offset != (by_row["offset"] is not None):
-        raise ValueError("Pass offset= if, and only if, the model was fitted with one.")
+    options = {
+        "curves or pairs": encoding.is_smooth.any(),
+        "monotonic_cst": search.bounds is not None,
+    }
+    check_covered(model, losses, options, by_row["offset"], "confidence_intervals")
     if (getattr(model, "strata_", None) is None) != (by_row["strata"] is None):
         raise ValueError("Pass strata= if, and only if, the model was fitted with them.")
     matrix = encoding.matrix(columns, 1, lambda term: term.basis(columns))

@@ -46,8 +46,6 @@ def read_fitted(
         params[name] = params.get(f"{name}_", params.get(name))
     coef = np.atleast_2d(estimator.coef_).astype(float)
     options = {
-        f"loss={loss!r}": loss not in losses,
-        "several targets, or three or more classes": len(coef) > 1,
         "relax": np.any(params["relax"]),
         "l1_ratio=0": np.any(params["l1_ratio"] == 0),
     }
@@ -55,10 +53,7 @@ def read_fitted(
         name: params.get(name) is not None
         for name in ("groups", "bounds", "constraints", "class_weight")
     }
-    if used := [name for name, is_used in options.items() if is_used]:
-        raise ValueError(f"{caller} does not cover a model with {used[0]}.")
-    if estimator._has_offset != (by_row["offset"] is not None):
-        raise ValueError("Pass offset= if, and only if, the model was fitted with one.")
+    check_covered(estimator, losses, options, by_row["offset"], caller)
 
     refuse_lazy(X, "X", caller)
     read_rows(X, coef.shape[1], names := getattr(estimator, "feature_names_in_", None))
@@ -80,6 +75,22 @@ def read_fitted(
     fitted = Fitted(method, data, coef[0], discoveries, gradients)
     _check_training_rows(fitted, np.ravel(estimator.alpha_), estimator.optimality_)
     return fitted
+
+
+def check_covered(
+    estimator: Any, losses: Collection[str], options: dict[str, Any], offset: Any, caller: str
+) -> None:
+    """Refuse another loss, several outputs, any of the `options` in use, or a wrong offset."""
+    loss = estimator._loss_name()
+    options = {
+        f"loss={loss!r}": loss not in losses,
+        "several targets, or three or more classes": len(np.atleast_2d(estimator.coef_)) > 1,
+        **options,
+    }
+    if used := [name for name, is_used in options.items() if is_used]:
+        raise ValueError(f"{caller} does not cover a model with {used[0]}.")
+    if estimator._has_offset != (offset is not None):
+        raise ValueError("Pass offset= if, and only if, the model was fitted with one.")
 
 
 def _check_training_rows(fitted: Fitted, alpha: Array, optimality: float) -> None:

@@ -91,11 +91,6 @@ class Stage:
             method, alpha = search._make_method(params, target), float(np.ravel(search.alpha_)[i])
             yield target, method, (coefs[i], intercepts[i]), alpha
 
-    def results(self, name: str) -> list[Array]:
-        """Return a column of each target's `cv_results_`."""
-        results = self.search.cv_results_
-        return [each[name] for each in (results if isinstance(results, list) else [results])]
-
     def pilot(self, train: Array | None, watch: Watch) -> Pilot:
         """Return the model at the chosen alpha on the training rows of a fold, or on all."""
         rows = np.flatnonzero(self.sample.weight) if train is None else train
@@ -261,6 +256,12 @@ def _reweighted(base: Stage, train: Array | None, watch: Watch) -> Plan:
     return Plan(replace(encoding, terms=list(terms)), factors)
 
 
+def result_columns(search: Any, name: str) -> list[Array]:
+    """Return a column of each target's `cv_results_`."""
+    results = search.cv_results_
+    return [each[name] for each in (results if isinstance(results, list) else [results])]
+
+
 def best_stage(stages: Iterator[Stage], rule: str) -> Stage:
     """Return the stage with the best score; under "1se", the first within an error of it."""
     best = next(stages)
@@ -269,7 +270,9 @@ def best_stage(stages: Iterator[Stage], rule: str) -> Stage:
         lead = np.ravel(stage.search.best_score_ - best.search.best_score_)
         if rule == "1se":
             errors = zip(
-                stage.results("sem_test_score"), np.ravel(stage.search.best_index_), strict=True
+                result_columns(stage.search, "sem_test_score"),
+                np.ravel(stage.search.best_index_),
+                strict=True,
             )
             lead = lead - [own[index] for own, index in errors]
         best = stage if np.sum(lead / units) > 0 else best

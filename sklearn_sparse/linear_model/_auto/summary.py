@@ -15,6 +15,7 @@ import numpy as np
 from ..._solvers.core.losses import LOSSES
 from ..._solvers.core.problem import Array
 from .effects import Profile
+from .stages import result_columns
 from .terms import MISSING, Gaps, Levels
 
 MOST_COLUMNS, MOST_LEVELS, MOST_NAMES, LONGEST_NAME = 25, 8, 8, 30  # shown; the frame has all
@@ -290,10 +291,7 @@ def _heading(model: Any) -> Iterator[str]:
     if model.scoring is not None:
         yield f"The cross-validated score is {best:.3g}."
     elif n_selected > len(model._kept):
-        results = (
-            search.cv_results_ if isinstance(search.cv_results_, list) else [search.cv_results_]
-        )
-        first = np.mean([each["mean_test_score"][0] for each in results])
+        first = np.mean([scores[0] for scores in result_columns(search, "mean_test_score")])
         rival = "the kept columns alone" if len(model._kept) else "a constant"
         gain = max(1 - best / first, 0)
         share = "over 99%" if gain > 0.99 else f"{gain:.0%}"
