@@ -45,7 +45,7 @@ def read_fitted(
     for name in ("penalty", "gamma", "l1_ratio", "relax", "sparse_ratio", "weight_type"):
         params[name] = params.get(f"{name}_", params.get(name))
     coef = np.atleast_2d(estimator.coef_).astype(float)
-    options = {
+    options: dict[str, Any] = {
         "relax": np.any(params["relax"]),
         "l1_ratio=0": np.any(params["l1_ratio"] == 0),
     }
